@@ -1,0 +1,44 @@
+// Builds dist/: three bundles, left unminified so that what root runs can be read on the host.
+import { copyFileSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { build } from 'esbuild';
+import { generate } from './generate.ts';
+
+rmSync('dist', { recursive: true, force: true });
+rmSync('src/generated', { recursive: true, force: true });
+generate();
+
+const { metafile } = await build({
+  entryPoints: {
+    cli: 'src/cli/main.ts',
+    helper: 'src/helper/main.ts',
+    worker: 'src/worker/main.ts',
+  },
+  outdir: 'dist',
+  outExtension: { '.js': '.cjs' },
+  bundle: true,
+  platform: 'node',
+  target: 'node22.14',
+  format: 'cjs',
+  // yaml's ES modules lack the debugging hooks of its Node build, and shed what is not used.
+  alias: { yaml: './node_modules/yaml/browser/index.js' },
+  metafile: true,
+  logLevel: 'warning',
+});
+writeFileSync('dist/metafile.json', JSON.stringify(metafile));
+
+copyFileSync('src/helper/helper.sh', 'dist/helper');
+copyFileSync('src/host/cli.sh', 'dist/cli.sh');
+copyFileSync('sudoers.d/siterun-SITE', 'dist/sudoers-rule');
+copyFileSync('logrotate.d/siterun', 'dist/logrotate');
+
+const packages = Object.keys(metafile.inputs).flatMap(
+  (path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? [],
+);
+const notices = [...new Set(packages)].sort().map((folder) => {
+  const { name, version, license } = JSON.parse(
+    readFileSync(`${folder}/package.json`, 'utf8'),
+  ) as Record<string, string>;
+  const file = readdirSync(folder).find((entry) => /^licen[cs]e/i.test(entry));
+  return `== ${name} ${version} (${license}) ==\n\n${file ? readFileSync(`${folder}/${file}`, 'utf8') : ''}`;
+});
+writeFileSync('dist/THIRD-PARTY-LICENSES', notices.join('\n'));

@@ -1,0 +1,61 @@
+// Compiles each schema into its validator and into the schema file that editors read.
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { Ajv } from 'ajv';
+import standalone from 'ajv/dist/standalone/index.js';
+import { replayRecordSchema } from '../src/admission/replay.schema.ts';
+import { envelopeSchema, jobFileSchema, jobSchema } from '../src/job/job.schema.ts';
+import { workerMessageSchema } from '../src/job/worker.schema.ts';
+import { hostSettingsSchema, policySchema } from '../src/policy/policy.schema.ts';
+
+// Files that people write arrive as text, and get their types and defaults from the schema.
+const WRITTEN = { coerceTypes: true, useDefaults: true };
+
+const MODULES = {
+  'root-validators': [
+    ['Envelope', 'job/job', envelopeSchema, {}],
+    ['Job', 'job/job', jobSchema, {}],
+    ['WorkerMessage', 'job/worker', workerMessageSchema, {}],
+    ['ReplayRecord', 'admission/replay', replayRecordSchema, {}],
+    ['Policy', 'policy/policy', policySchema, WRITTEN],
+    ['HostSettings', 'policy/policy', hostSettingsSchema, WRITTEN],
+  ],
+  'client-validators': [['JobFile', 'job/job', jobFileSchema, WRITTEN]],
+} as const;
+
+const FOR_EDITORS = {
+  policy: policySchema,
+  'host-settings': hostSettingsSchema,
+  'job-file': jobFileSchema,
+  job: jobSchema,
+};
+
+function compile(schema: object, options: object): string {
+  const ajv = new Ajv({
+    ...{ code: { source: true, esm: true, lines: true }, verbose: true, discriminator: true },
+    // Counting lengths in UTF-16 units spares the validators ajv's run-time library.
+    ...{ unicode: false, allowUnionTypes: true, strictTypes: false, logger: false },
+    ...options,
+  });
+  return standalone.default(ajv, ajv.compile(schema));
+}
+
+export function generate(): void {
+  mkdirSync('src/generated', { recursive: true });
+  for (const [module, validators] of Object.entries(MODULES)) {
+    let code = '';
+    let types = "import type { Validator } from '../job/validation.ts';\n";
+    for (const [type, home, schema, options] of validators) {
+      writeFileSync(`src/generated/${type}.js`, compile(schema, options));
+      code += `export { default as validate${type} } from './${type}.js';\n`;
+      types += `import type { ${type} } from '../${home}.schema.ts';\n`;
+      types += `export const validate${type}: Validator<${type}>;\n`;
+    }
+    writeFileSync(`src/generated/${module}.js`, code);
+    writeFileSync(`src/generated/${module}.d.ts`, types);
+  }
+  mkdirSync('dist/schemas', { recursive: true });
+  for (const [name, schema] of Object.entries(FOR_EDITORS)) {
+    const document = { $schema: 'http://json-schema.org/draft-07/schema#', ...schema };
+    writeFileSync(`dist/schemas/${name}.schema.json`, `${JSON.stringify(document, null, 2)}\n`);
+  }
+}

@@ -1,0 +1,27 @@
+import type { Command } from 'commander';
+import { formatError } from '../client/progress.ts';
+import { applySite, listSites, removeStaleRules } from '../host/apply.ts';
+import { asSiterunError, EXIT_STATUS } from '../job/errors.ts';
+import { defineCommand, parseSite, print, requireRoot } from './options.ts';
+
+export function addApply(program: Command): void {
+  defineCommand(
+    program,
+    'apply',
+    'check policies, then write their sudoers rules and folders',
+    'sudo siterun apply alpha',
+  )
+    .argument('[site]', 'default: every site', parseSite)
+    .action(async (only: string | undefined) => {
+      requireRoot('apply');
+      removeStaleRules(print, only);
+      // One site's mistake does not hold the others back.
+      for (const site of only ? [only] : listSites(print)) {
+        await applySite(site, print).catch((thrown: unknown) => {
+          const error = asSiterunError(thrown);
+          process.stderr.write(`${site}: not applied\n${formatError(error)}`);
+          process.exitCode = EXIT_STATUS[error.code];
+        });
+      }
+    });
+}

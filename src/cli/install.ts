@@ -1,0 +1,20 @@
+import type { Command } from 'commander';
+import { install } from '../host/install.ts';
+import { defineCommand, print, requireRoot } from './options.ts';
+
+export function addInstall(program: Command): void {
+  defineCommand(
+    program,
+    'install',
+    'install or upgrade the helper; policies, keys and records stay',
+    'sudo siterun install',
+  )
+    .option(
+      '--node <path>',
+      'run on this root-owned Node, 22.14 or later, instead of the pinned one',
+    )
+    .action(async (options: { node?: string }) => {
+      requireRoot('install');
+      await install(options.node, print);
+    });
+}

@@ -1,0 +1,119 @@
+// What every command that runs a job has in common.
+import { closeSync, openSync, writeFileSync } from 'node:fs';
+import { openArtifact } from '../client/artifact.ts';
+import { loadSigningKey } from '../client/keys.ts';
+import { Progress } from '../client/progress.ts';
+import { signJob } from '../client/sign.ts';
+import { submitThroughSudo, type Submission } from '../client/sudo-transport.ts';
+import { asSiterunError, errnoOf, SiterunError } from '../job/errors.ts';
+import { escapeControls, exitStatusOf, makeResult, type Result } from '../job/events.ts';
+import type { JobFile, Step } from '../job/job.schema.ts';
+import type { JobOptions, OutputOptions, SigningOptions } from './options.ts';
+
+type Say = (message: string) => void;
+
+export function runOneStep(site: string, step: Step, options: JobOptions): Promise<Result> {
+  return follow(site, options, (say) => prepare(site, { steps: [step] }, options, say));
+}
+
+/** Applies the command line to a job and signs it. */
+export async function prepare(
+  site: string,
+  file: JobFile,
+  options: SigningOptions,
+  say: Say,
+): Promise<Submission> {
+  const { dryRun = file.dryRun, wait = file.wait, timeout = file.timeout } = options;
+  const env = options.env ? { ...file.env, ...fromEnvironment(options.env) } : file.env;
+  if (file.steps.some(({ type }) => type === 'artifact') !== (options.artifact !== undefined)) {
+    const cure = 'Give both the step { type: artifact } and --artifact PATH, or neither.';
+    throw new SiterunError(
+      'USAGE',
+      `The job and the command line disagree about an artifact. ${cure}`,
+    );
+  }
+  const key = await loadSigningKey(options.key);
+  const artifact =
+    options.artifact === undefined
+      ? undefined
+      : await openArtifact(options.artifact, { keyFile: options.key, say });
+  const envelope = signJob(
+    { ...file, dryRun, wait, timeout, env },
+    { site, host: options.host, artifact },
+    key,
+  );
+  return { site, envelope, artifact };
+}
+
+/** Submits a job and reports on it. Whatever goes wrong, here or there, ends in a result. */
+export async function follow(
+  site: string,
+  options: OutputOptions & { bareOutput?: boolean },
+  makeSubmission: (say: Say) => Promise<Submission>,
+): Promise<Result> {
+  const { json, bareOutput } = options;
+  const progress = new Progress(
+    json || bareOutput ? process.stderr : process.stdout,
+    bareOutput && !json,
+  );
+  let resultFile: number | undefined;
+  let id: string | null = null;
+  let result: Result;
+  try {
+    // Opened first: a job whose result cannot be kept must not run, nor an old result remain.
+    resultFile = openReport(options.result);
+    const submission = await makeSubmission((message) => progress.say(message));
+    site = submission.site;
+    result = await submitThroughSudo(
+      submission,
+      (event) => {
+        if (event.event === 'admitted') id = event.id;
+        return progress.show(event);
+      },
+      cancelOnSignals(),
+    );
+  } catch (error) {
+    result = makeResult(site, asSiterunError(error), { id });
+  }
+  progress.summarise(result);
+  const line = `${escapeControls(JSON.stringify(result))}\n`;
+  if (json) process.stdout.write(line);
+  writeReport(resultFile, line);
+  process.exitCode = exitStatusOf(result);
+  return result;
+}
+
+export function openReport(path: string | undefined): number | undefined {
+  try {
+    return path === undefined ? undefined : openSync(path, 'w');
+  } catch (error) {
+    const cause = `Cannot write ${String(path)} (${String(errnoOf(error))}).`;
+    throw new SiterunError('USAGE', `${cause} Name a file in a folder that you can write to.`);
+  }
+}
+
+export function writeReport(fd: number | undefined, text: string): void {
+  if (fd === undefined) return;
+  writeFileSync(fd, text);
+  closeSync(fd);
+}
+
+/** Jenkins may send TERM twice. Each one asks for the same orderly end. */
+function cancelOnSignals(): AbortSignal {
+  const controller = new AbortController();
+  const cancel = (): void =>
+    controller.abort(new SiterunError('CANCELLED', 'Cancelled. Run the job again to finish.'));
+  for (const signal of ['SIGTERM', 'SIGINT', 'SIGHUP']) process.on(signal, cancel);
+  process.stdout.on('error', cancel);
+  return controller.signal;
+}
+
+function fromEnvironment(names: string[]): Record<string, string> {
+  return Object.fromEntries(
+    names.map((name) => {
+      const value = process.env[name];
+      if (value !== undefined) return [name, value];
+      throw new SiterunError('USAGE', `--env names ${name}, which is not set. Export it first.`);
+    }),
+  );
+}

@@ -1,0 +1,93 @@
+import { InvalidArgumentError, Option, type Command } from 'commander';
+import { SiterunError } from '../job/errors.ts';
+import * as field from '../job/fields.schema.ts';
+import { plainText } from '../job/plain-text.ts';
+
+export interface SigningOptions {
+  key?: string;
+  host?: string;
+  dryRun?: boolean;
+  wait?: string;
+  timeout?: string;
+  env?: string[];
+  artifact?: string;
+}
+
+export interface OutputOptions {
+  json?: boolean;
+  result?: string;
+}
+
+export type JobOptions = SigningOptions & OutputOptions;
+
+/** Checks a word from the command line against the schema that it will have to pass anyway. */
+export function parserFor({
+  pattern,
+  description,
+}: {
+  pattern: string;
+  description: string;
+}): (word: string) => string {
+  return (word) => {
+    if (new RegExp(pattern).test(word)) return word;
+    throw new InvalidArgumentError(`It must be ${description}.`);
+  };
+}
+
+export const parseSite = parserFor(field.site);
+
+export function defineCommand(
+  program: Command,
+  name: string,
+  summary: string,
+  example: string,
+): Command {
+  return program
+    .command(name)
+    .description(summary)
+    .addHelpText('after', `\nExample:\n  ${example}`);
+}
+
+/** A command that builds a job for a site, signs it and runs it. */
+export function defineJobCommand(...definition: Parameters<typeof defineCommand>): Command {
+  const command = defineCommand(...definition).argument('<site>', "the site's name", parseSite);
+  return addOutputOptions(addSigningOptions(command));
+}
+
+export function addSigningOptions(command: Command): Command {
+  const addName = (name: string, names: string[] = []): string[] => [
+    ...names,
+    parserFor(field.variable)(name),
+  ];
+  return command
+    .addOption(
+      new Option('--key <file>', 'the private key; root needs none').env('SITERUN_KEY_FILE'),
+    )
+    .option('--dry-run', 'check the job and say what it would do')
+    .option(
+      '--wait <duration>',
+      'queue for this long if the site is busy',
+      parserFor(field.duration),
+    )
+    .option(
+      '--timeout <duration>',
+      "stop sooner than the policy's timeout",
+      parserFor(field.duration),
+    )
+    .option('--env <name>', 'pass on this variable, which passEnv must list (repeatable)', addName);
+}
+
+export function addOutputOptions(command: Command): Command {
+  return command
+    .option('--json', 'print only the result on standard output, and progress on standard error')
+    .option('--result <file>', 'also write the result to this file, as JSON');
+}
+
+export function requireRoot(command: string): void {
+  if (process.geteuid?.() === 0) return;
+  throw new SiterunError('USAGE', `Only root can do this. Run: sudo siterun ${command}`);
+}
+
+export function print(line: string): void {
+  process.stdout.write(`${plainText(line)}\n`);
+}

@@ -1,0 +1,34 @@
+import type { Command } from 'commander';
+import { isFolder } from '../client/artifact.ts';
+import { readJobFile } from '../client/job-file.ts';
+import { SiterunError } from '../job/errors.ts';
+import { prepare } from './job-command.ts';
+import {
+  addSigningOptions,
+  defineCommand,
+  parseSite,
+  print,
+  type SigningOptions,
+} from './options.ts';
+
+export function addSign(program: Command): void {
+  const example = 'siterun sign alpha deploy.yaml --key alpha.key --host web1 >envelope.json';
+  addSigningOptions(
+    defineCommand(program, 'sign', 'print a signed job, good for five minutes', example),
+  )
+    .argument('<site>', "the site's name", parseSite)
+    .argument('<jobfile>', 'YAML or JSON; - reads standard input')
+    .option('--host <name>', 'the host that will run it (default: this one)')
+    .option('--artifact <file>', 'the tar or tar.gz file that will be submitted with it')
+    .action(async (site: string, path: string, options: SigningOptions) => {
+      if (options.artifact !== undefined && isFolder(options.artifact)) {
+        const cure = `Pack it first: tar -czf build.tar.gz -C ${options.artifact} .`;
+        throw new SiterunError(
+          'USAGE',
+          `A signature covers exact bytes, which a folder does not have. ${cure}`,
+        );
+      }
+      const { envelope } = await prepare(site, await readJobFile(path), options, () => undefined);
+      print(envelope);
+    });
+}

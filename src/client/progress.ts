@@ -1,0 +1,111 @@
+import { once } from 'node:events';
+import type { JobEvent, Result, StepResult } from '../job/events.ts';
+import type { Step } from '../job/job.schema.ts';
+import { plainText } from '../job/plain-text.ts';
+import type { Finding } from '../permissions/findings.ts';
+import { describeFindings } from './findings.ts';
+
+const GUTTER = '    | ';
+
+/**
+ * Shows a job to a person. What a step prints stands behind a gutter and has no control
+ * characters, so it cannot pass for a line of siterun's or change the terminal.
+ */
+export class Progress {
+  readonly #out: NodeJS.WriteStream;
+  readonly #bareOutput: boolean;
+  #midLine = false;
+
+  /** With `bareOutput`, what a step prints on its standard output goes to ours, with no gutter. */
+  constructor(out: NodeJS.WriteStream, bareOutput = false) {
+    this.#out = out;
+    this.#bareOutput = bareOutput;
+  }
+
+  async show(event: JobEvent): Promise<void> {
+    switch (event.event) {
+      case 'admitted':
+        this.say(
+          `${event.site}: ${event.dryRun ? 'dry run' : 'job'} ${event.id} as ${event.owner}, key ${event.key}`,
+        );
+        break;
+      case 'waiting':
+        this.say(`waiting: ${event.message}`);
+        break;
+      case 'warning':
+        this.say(`    warning: ${event.message}`);
+        break;
+      case 'progress':
+        this.say(`    ${event.message}`);
+        break;
+      case 'step-start':
+        this.say(`[${event.index + 1}] ${describeStep(event.step)}`);
+        break;
+      case 'output':
+        if (this.#bareOutput && event.stream === 'stdout')
+          process.stdout.write(plainText(event.text));
+        else this.#output(plainText(event.text));
+        break;
+      case 'step-end':
+        this.#stepEnd(event);
+        break;
+      default:
+    }
+    for (const stream of [process.stdout, process.stderr]) {
+      if (stream.writableNeedDrain) await once(stream, 'drain').catch(() => undefined);
+    }
+  }
+
+  summarise({ site, status, steps, revision, durationMs, dryRun, error }: Result): void {
+    const count = (wanted: (step: StepResult) => boolean): number => steps.filter(wanted).length;
+    const skipped = count((step) => step.status === 'skipped');
+    const facts = [
+      `${count((step) => step.status === 'succeeded')} of ${steps.length} steps done`,
+      `${count((step) => step.changed)} ${dryRun ? 'would change' : 'changed'} something`,
+      ...(skipped > 0 ? [`${skipped} skipped`] : []),
+      ...(revision ? [`revision ${revision.slice(0, 12)}`] : []),
+    ];
+    const tally = steps.length > 0 ? ` in ${seconds(durationMs ?? 0)}: ${facts.join(', ')}` : '';
+    this.say(`${site || 'siterun'}: ${dryRun ? 'dry run ' : ''}${status}${tally}`);
+    if (error) process.stderr.write(formatError(error));
+  }
+
+  say(line: string): void {
+    this.#out.write(`${this.#midLine ? '\n' : ''}${behindGutter(line)}\n`);
+    this.#midLine = false;
+  }
+
+  #stepEnd({ status, changed, durationMs, summary, details }: StepResult): void {
+    const { findings = [] } = (details ?? {}) as { findings?: Finding[] };
+    for (const line of describeFindings(findings)) this.say(`    ${line}`);
+    const word = status === 'succeeded' ? (changed ? 'changed' : 'ok') : status;
+    this.say(`    ${word} in ${seconds(durationMs)}${summary ? `: ${summary}` : ''}`);
+  }
+
+  #output(text: string): void {
+    if (text === '') return;
+    this.#out.write((this.#midLine ? '' : GUTTER) + text.replace(/\n(?!$)/g, `\n${GUTTER}`));
+    this.#midLine = !text.endsWith('\n');
+  }
+}
+
+export function formatError({ code, message }: { code: string; message: string }): string {
+  return `${behindGutter(`error ${code}: ${message}`)}\n`;
+}
+
+export function describeStep(step: Step): string {
+  const { type, ...fields } = step;
+  const words = Object.values(fields).flatMap((value: unknown) => {
+    if (typeof value !== 'object' || value === null || Array.isArray(value)) return value;
+    return Object.entries(value).map(([name, given]) =>
+      given === true ? `--${name}` : `--${name}=${String(given)}`,
+    );
+  });
+  return [type, ...(words as string[])].join(' ');
+}
+
+export const seconds = (milliseconds: number): string => `${(milliseconds / 1000).toFixed(1)} s`;
+
+function behindGutter(text: string): string {
+  return plainText(text).replaceAll('\n', `\n${GUTTER}`);
+}

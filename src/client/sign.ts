@@ -1,0 +1,46 @@
+import { randomUUID, sign, type KeyObject } from 'node:crypto';
+import { hostname } from 'node:os';
+import {
+  MAX_ENVELOPE_BYTES,
+  MAX_LIFETIME_MS,
+  parseJob,
+  PAYLOAD_TYPE,
+  signedBytes,
+  tooLarge,
+} from '../job/envelope.ts';
+import type { Job, JobFile } from '../job/job.schema.ts';
+import { toMilliseconds } from '../job/quantities.ts';
+
+const LIFETIME_MS = 5 * 60_000;
+
+export interface Address {
+  site: string;
+  host?: string;
+  artifact?: Job['artifact'];
+}
+
+/** Wraps a job in its payload and returns the signed envelope, as one line. */
+export function signJob(file: JobFile, { site, host, artifact }: Address, key: KeyObject): string {
+  const now = Date.now();
+  // A job must still be fresh when its turn comes.
+  const lifetime = Math.min(
+    LIFETIME_MS + (file.wait ? toMilliseconds(file.wait) : 0),
+    MAX_LIFETIME_MS,
+  );
+  const job: Job = {
+    ...{ version: 1, id: randomUUID(), site, host: host ?? hostname(), transport: 'sudo' },
+    issuedAt: new Date(now).toISOString(),
+    expiresAt: new Date(now + lifetime).toISOString(),
+    artifact: artifact && { size: artifact.size, sha256: artifact.sha256 },
+    ...file,
+  };
+  const payload = Buffer.from(JSON.stringify(job));
+  const envelope = JSON.stringify({
+    payloadType: PAYLOAD_TYPE,
+    payload: payload.toString('base64'),
+    signatures: [{ sig: sign(null, signedBytes(payload), key).toString('base64') }],
+  });
+  if (envelope.length > MAX_ENVELOPE_BYTES) throw tooLarge();
+  parseJob(payload);
+  return envelope;
+}

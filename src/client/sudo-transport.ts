@@ -1,0 +1,104 @@
+import { existsSync } from 'node:fs';
+import { userInfo } from 'node:os';
+import { pipeline } from 'node:stream/promises';
+import { execa } from 'execa';
+import { ByteReader } from '../job/byte-reader.ts';
+import { SiterunError } from '../job/errors.ts';
+import type { JobEvent, Result } from '../job/events.ts';
+import { LIBEXEC, policyFile } from '../policy/paths.ts';
+import type { Artifact } from './artifact.ts';
+
+const HELPER = `${LIBEXEC}/helper`;
+const CANCEL_PATIENCE_MS = 15_000;
+
+export interface Submission {
+  site: string;
+  envelope: string;
+  artifact?: Artifact;
+}
+
+/** Hands a job to the helper and follows it to its result. Aborting `cancel` cancels the job. */
+export async function submitThroughSudo(
+  { site, envelope, artifact }: Submission,
+  onEvent: (event: JobEvent) => Promise<void>,
+  cancel: AbortSignal,
+): Promise<Result> {
+  if (!existsSync(HELPER)) {
+    throw new SiterunError(
+      'NOT_INSTALLED',
+      `${HELPER} is missing. On this host, run: sudo siterun install`,
+    );
+  }
+  cancel.throwIfAborted();
+  const [program, ...args] = [
+    ...(process.geteuid?.() === 0 ? [] : ['sudo', '-n']),
+    HELPER,
+    'run',
+    site,
+  ];
+  // With no terminal, sudo can neither prompt nor put a pseudo-terminal between the pipes.
+  const helper = execa(program ?? HELPER, args, {
+    env: { LC_ALL: 'C' },
+    detached: true,
+    reject: false,
+    buffer: { stdout: false },
+  });
+  helper.stdin.on('error', () => undefined).write(`${envelope}\n`);
+  let sending = artifact !== undefined;
+  if (artifact) {
+    // A helper that refuses the job closes its input, and its result says why.
+    void pipeline(whole(artifact), helper.stdin, { end: false }).then(
+      () => (sending = false),
+      () => helper.stdin.end(),
+    );
+  }
+  cancel.addEventListener('abort', () => {
+    // Old versions of sudo relay no signal, so the pipe comes first; but it may be full of artifact.
+    if (sending) helper.nodeChildProcess.kill('SIGTERM');
+    else helper.stdin.write('cancel\n');
+    setTimeout(() => helper.stdout.destroy(), sending ? 7000 : CANCEL_PATIENCE_MS).unref();
+  });
+
+  const output = new ByteReader(helper.stdout);
+  let heard = false;
+  for (let line; (line = await output.line(Infinity));) {
+    const event = parseEvent(line);
+    if (event?.event === 'result') return event;
+    if (event) await onEvent(event);
+    heard ||= event !== undefined;
+  }
+  cancel.throwIfAborted();
+  const { stderr, code } = await helper;
+  if (!heard && (code === 'ENOENT' || /^(sudo|Sorry)|sudoers/m.test(stderr)))
+    throw sudoRefusal(site, stderr);
+  const cause = `The helper ended without a result${stderr ? ` (${stderr.slice(-500)})` : ''}.`;
+  throw new SiterunError('HELPER_LOST', `${cause} The job may have run in part. Run it again.`);
+}
+
+async function* whole(artifact: Artifact): AsyncGenerator<Buffer> {
+  let size = 0;
+  for await (const chunk of artifact.open() as AsyncIterable<Buffer>) {
+    size += chunk.length;
+    yield chunk;
+  }
+  if (size < artifact.size) throw new Error('the artifact shrank after it was signed');
+}
+
+/** PAM may print a notice of its own, and a killed helper may leave half a line. */
+function parseEvent(line: Buffer): JobEvent | undefined {
+  try {
+    return JSON.parse(line.toString()) as JobEvent;
+  } catch {
+    return undefined;
+  }
+}
+
+function sudoRefusal(site: string, stderr: string): SiterunError {
+  const user = userInfo().username;
+  const cause = `sudo refused (${stderr.trim() || 'it is not installed'}).`;
+  const cure = stderr.includes('must have a tty')
+    ? `With visudo, add the line: Defaults:${user} !requiretty`
+    : `It needs the rule "${user} ALL=(root) NOPASSWD: ${HELPER} run ${site}". ` +
+      `Check the site's name, list ${user} under callers in ${policyFile(site)}, and run: sudo siterun apply ${site}`;
+  return new SiterunError('SUDO_REFUSED', `${cause} ${cure}`);
+}

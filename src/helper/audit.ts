@@ -1,0 +1,138 @@
+import * as fs from 'node:fs';
+import { pino, stdTimeFunctions, type Logger } from 'pino';
+import type { SignedJob } from '../admission/admit.ts';
+import { messageOf, SiterunError } from '../job/errors.ts';
+import { escapeControls, type Result } from '../job/events.ts';
+import type { Job } from '../job/job.schema.ts';
+import { redact, redactFields, secretsOf } from '../job/secrets.ts';
+import { pathOf } from '../permissions/pinned.ts';
+import { LOGS, STATE } from '../policy/paths.ts';
+import type { Holder } from './lock.ts';
+
+const { O_APPEND, O_CREAT, O_DIRECTORY, O_NOFOLLOW, O_RDWR } = fs.constants;
+const REFUSALS_AN_HOUR = 100;
+const SPARE_BYTES = 16 * 1024 * 1024;
+
+/** A site's audit log. Each method returns only once its record is on disk. */
+export class Audit {
+  readonly caller = process.env.SUDO_USER || 'root';
+  id: string | null = null;
+  readonly #site: string;
+  readonly #log: Logger;
+  #signed = {};
+  #secrets: string[] = [];
+  #started = false;
+
+  constructor(site: string) {
+    this.#site = site;
+    const options = { base: { version: 1, site }, timestamp: stdTimeFunctions.isoTime };
+    this.#log = pino(options, { write: (line) => append(`${site}.jsonl`, line) });
+  }
+
+  identify({ job, key }: SignedJob): void {
+    this.id = job.id;
+    this.#secrets = secretsOf(job);
+    const origin = job.origin && redactFields(job.origin, this.#secrets);
+    this.#signed = {
+      id: job.id,
+      key: key.name,
+      origin,
+      steps: job.steps.map(({ type }) => ({ type })),
+    };
+  }
+
+  started({ steps, env = {}, dryRun, artifact }: Job, owner: string): void {
+    const job = {
+      steps: redactFields(steps, this.#secrets),
+      env: Object.keys(env),
+      dryRun,
+      artifact,
+    };
+    this.#record('started', { owner, ...job });
+    this.#started = true;
+  }
+
+  interrupted({ id, caller, key }: Holder): void {
+    this.#log.warn({ event: 'interrupted', id, caller, key });
+  }
+
+  ended({ status, revision, durationMs, usage, error, ...result }: Result): void {
+    const reason = error && {
+      ...error,
+      message: redact(error.message, this.#secrets).slice(0, 1000),
+    };
+    if (this.#started) {
+      const steps = result.steps.map((step) => ({
+        ...step,
+        summary: undefined,
+        details: undefined,
+      }));
+      return this.#record('finished', {
+        status,
+        steps,
+        revision,
+        durationMs,
+        usage,
+        error: reason,
+      });
+    }
+    const count = countRefusal(this.#site);
+    const laterRefusalsDropped = count === REFUSALS_AN_HOUR || undefined;
+    if (count <= REFUSALS_AN_HOUR)
+      this.#record('refused', { status, error: reason, laterRefusalsDropped });
+  }
+
+  #record(event: string, fields: object): void {
+    const callerUid = Number(process.env.SUDO_UID || 0);
+    const record = { event, caller: this.caller, callerUid, ...this.#signed, ...fields };
+    this.#log[event === 'refused' ? 'warn' : 'info'](record);
+  }
+}
+
+/** Counts this hour's refusals as the size of a file, which needs no lock. A full disk has room for none. */
+function countRefusal(site: string): number {
+  const file = `${STATE}/refusals/${site}`;
+  const hourOf = (time = 0): number => Math.floor(time / 3_600_000);
+  try {
+    const { bavail, bsize } = fs.statfsSync(LOGS);
+    if (bavail * bsize < SPARE_BYTES) return Infinity;
+    const last = fs.statSync(file, { throwIfNoEntry: false });
+    if (hourOf(last?.mtimeMs) !== hourOf(Date.now())) fs.writeFileSync(file, '');
+    else if (last && last.size >= REFUSALS_AN_HOUR) return Infinity;
+    fs.appendFileSync(file, '.');
+    return fs.statSync(file).size;
+  } catch {
+    return Infinity;
+  }
+}
+
+/** Opens the file anew for each record, so that logrotate needs no signal. */
+function append(name: string, line: string): void {
+  const open: number[] = [];
+  try {
+    // Some systems let the syslog group write to /var/log, so pin the folder and judge that.
+    const folder = fs.openSync(LOGS, O_DIRECTORY | O_NOFOLLOW);
+    open.push(folder);
+    const { uid, mode } = fs.fstatSync(folder);
+    if (uid !== 0 || mode & 0o022) throw new Error('someone other than root can change its folder');
+    const file = fs.openSync(`${pathOf(folder)}/${name}`, O_RDWR | O_APPEND | O_CREAT | O_NOFOLLOW);
+    open.push(file);
+    const { size } = fs.fstatSync(file);
+    // A record that a power cut tore must not swallow this one.
+    const last = Buffer.from('\n');
+    if (size > 0) fs.readSync(file, last, 0, 1, size - 1);
+    const bytes = Buffer.from((last.toString() === '\n' ? '' : '\n') + escapeControls(line));
+    if (fs.writeSync(file, bytes) < bytes.length) {
+      fs.ftruncateSync(file, size);
+      throw new Error('the disk is full');
+    }
+    fs.fsyncSync(file);
+    if (size === 0) fs.fsyncSync(folder);
+  } catch (error) {
+    const cause = `Cannot write the audit log ${LOGS}/${name} (${messageOf(error)}).`;
+    const cure = 'No job starts until it can. Free some space, or run: sudo siterun install';
+    throw new SiterunError('AUDIT_UNWRITABLE', `${cause} ${cure}`);
+  } finally {
+    open.forEach((fd) => fs.closeSync(fd));
+  }
+}

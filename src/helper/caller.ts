@@ -1,0 +1,110 @@
+import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { ByteReader, LineTooLong } from '../job/byte-reader.ts';
+import { MAX_ENVELOPE_BYTES, tooLarge } from '../job/envelope.ts';
+import { SiterunError } from '../job/errors.ts';
+import { escapeControls, type JobEvent, type Result } from '../job/events.ts';
+
+const PATIENCE_SECONDS = 20;
+const MAX_WARNINGS = 50;
+
+/** Whoever started the helper: the job comes from them, events go to them, and they may cancel. */
+export class Caller {
+  readonly input = new ByteReader(process.stdin);
+  readonly warnings: string[] = [];
+  readonly #stopper = new AbortController();
+  /** Aborts, with a SiterunError as its reason, when the job must end early. */
+  readonly signal = this.#stopper.signal;
+  #lastWritten = Promise.resolve();
+  #stalledSeconds = 0;
+  // Only a write shows that the reader has gone, and a step may be silent for long.
+  readonly #heartbeat = setInterval(() => this.#beat(), 1000);
+
+  constructor() {
+    for (const name of ['SIGTERM', 'SIGINT', 'SIGHUP', 'SIGQUIT']) {
+      process.on(name, () => this.#cancel(name));
+    }
+    // A suspended helper would hold the lock and miss its timeout.
+    process.on('SIGTSTP', () => undefined);
+    process.stdout.on('error', () => this.#gone());
+  }
+
+  stop(reason: SiterunError): void {
+    this.#stopper.abort(reason);
+  }
+
+  /** Settles as `work` does, unless the job is stopped first. */
+  async unlessStopped<T>(work: Promise<T>): Promise<T> {
+    const settled = new AbortController();
+    const stopped = this.signal.aborted ? undefined : once(this.signal, 'abort', settled);
+    await Promise.race([work, stopped]).finally(() => settled.abort());
+    this.signal.throwIfAborted();
+    return work;
+  }
+
+  async readEnvelope(): Promise<Buffer> {
+    const patience = sleep(PATIENCE_SECONDS * 1000, undefined, { ref: false });
+    const reading = this.input.line(MAX_ENVELOPE_BYTES).catch((error: unknown) => {
+      throw error instanceof LineTooLong ? tooLarge() : error;
+    });
+    const line = await this.unlessStopped(Promise.race([reading, patience]));
+    if (line) return line;
+    const cause = `No job arrived on standard input within ${PATIENCE_SECONDS} s.`;
+    throw new SiterunError('JOB_MISSING', `${cause} Send what "siterun sign" prints, on one line.`);
+  }
+
+  /** Reads what follows the job. The end of input is no cancel; junk ends the reading. */
+  async listenForCancel(): Promise<void> {
+    for (let lines = 0; lines < 100; lines++) {
+      const line = await this.input.line(1024).catch(() => undefined);
+      if (!line) return;
+      if (line.toString().trim() === 'cancel') return this.#cancel('the caller');
+    }
+  }
+
+  emit(event: JobEvent): void {
+    const line = `${escapeControls(JSON.stringify(event))}\n`;
+    this.#lastWritten = new Promise((resolve) => {
+      process.stdout.write(line, () => {
+        this.#stalledSeconds = 0;
+        resolve();
+      });
+    });
+  }
+
+  warn(message: string): void {
+    if (this.warnings.length >= MAX_WARNINGS) return;
+    this.warnings.push(message);
+    this.emit({ event: 'warning', message });
+  }
+
+  /** Waits for a slow reader, so that output is never piled up in the helper. */
+  async drained(): Promise<void> {
+    if (process.stdout.writableNeedDrain) await this.unlessStopped(this.#lastWritten);
+  }
+
+  async finish(result: Result): Promise<void> {
+    clearInterval(this.#heartbeat);
+    this.emit(result);
+    await Promise.race([
+      this.#lastWritten,
+      sleep(this.signal.aborted ? 2000 : PATIENCE_SECONDS * 1000),
+    ]);
+  }
+
+  #beat(): void {
+    if (process.stdout.writableLength === 0) this.emit({ event: 'heartbeat' });
+    else if (++this.#stalledSeconds >= PATIENCE_SECONDS) this.#gone();
+  }
+
+  #cancel(source: string): void {
+    this.stop(
+      new SiterunError('CANCELLED', `Cancelled by ${source}. Run the job again to finish.`),
+    );
+  }
+
+  #gone(): void {
+    const cause = 'The caller stopped reading the output, so the job was cancelled.';
+    this.stop(new SiterunError('CALLER_GONE', `${cause} Run it again and read to the end.`));
+  }
+}

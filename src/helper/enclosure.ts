@@ -1,0 +1,85 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { VerifiedJob } from '../admission/admit.ts';
+import { asSiterunError, SiterunError } from '../job/errors.ts';
+import { markedProcesses, signalAll } from '../job/process-mark.ts';
+import type { Limits } from '../policy/policy.schema.ts';
+import type { Caller } from './caller.ts';
+import { Cgroup, UNIFIED } from './cgroup.ts';
+import { applyLimits, limitsHit, usageOf } from './limits.ts';
+import type { Outcome } from './run-steps.ts';
+
+const KILL_PATIENCE_MS = 4000;
+
+/** What holds a job's processes together: a cgroup where the host has them, and always the mark. */
+export class Enclosure {
+  readonly #site: string;
+  readonly #caller: Caller;
+  #job?: { cgroup: Cgroup; limits: Limits; uid: number };
+
+  constructor(site: string, caller: Caller) {
+    this.#site = site;
+    this.#caller = caller;
+  }
+
+  /** The files that a process writes "0" to, to join. Under v1, `tasks` spares a kernel-wide lock. */
+  get entrances(): string[] {
+    return (
+      this.#job?.cgroup.folders.map(
+        (folder) => `${folder}/${UNIFIED ? 'cgroup.procs' : 'tasks'}`,
+      ) ?? []
+    );
+  }
+
+  /** Ends whatever a killed job left, then sets this one's limits. The site must be locked. */
+  async prepare({ job, policy, settings, accounts }: VerifiedJob): Promise<void> {
+    await this.#killAll(accounts.uid);
+    const limits = { ...settings.limits, ...policy.limits };
+    this.#job = { cgroup: Cgroup.forJob(this.#site, job.id), limits, uid: accounts.uid };
+    const missed = await applyLimits(this.#job.cgroup, limits);
+    if (missed.length === 0) return;
+    const cause = `This host cannot enforce these limits: ${missed.join(', ')}.`;
+    const message = `${cause} Enable their cgroup controllers, or take them out of the policy.`;
+    if (limits.required) throw new SiterunError('LIMIT_UNENFORCEABLE', message);
+    this.#caller.warn(message);
+  }
+
+  /** Ends every process of the job, and adds what it used and which limit it hit. */
+  async close(outcome: Outcome): Promise<Outcome> {
+    if (!this.#job) return outcome;
+    const { cgroup, limits, uid } = this.#job;
+    let { error } = outcome;
+    for (const { code, message } of limitsHit(cgroup, limits)) {
+      if (!code || !error || this.#caller.signal.aborted) this.#caller.warn(message);
+      else error = new SiterunError(code, `${message} It led to this: ${error.message}`);
+    }
+    const usage = usageOf(cgroup);
+    await this.#killAll(uid).catch((stuck: unknown) =>
+      this.#caller.warn(asSiterunError(stuck).message),
+    );
+    return { ...outcome, usage, error };
+  }
+
+  async #killAll(uid: number): Promise<void> {
+    const cgroups = Cgroup.ofSite(this.#site);
+    const deadline = performance.now() + KILL_PATIENCE_MS;
+    for (;;) {
+      const pids = [
+        ...cgroups.flatMap((cgroup) => cgroup.processes()),
+        ...markedProcesses(this.#site, uid),
+      ];
+      if (pids.length === 0) return cgroups.forEach((cgroup) => cgroup.remove());
+      if (performance.now() > deadline) {
+        const cause = `A process of an earlier job (${String(pids[0])}) outlives SIGKILL.`;
+        const cure = 'It is probably stuck on a disk or a network mount. Mend that, and try again.';
+        throw new SiterunError('LEFTOVER_PROCESSES', `${cause} ${cure}`);
+      }
+      // Either of these keeps a process that forks quickly from staying ahead of the list.
+      for (const cgroup of cgroups) {
+        cgroup.write('cgroup.kill', 1);
+        cgroup.write('pids.max', 0);
+      }
+      signalAll(pids, 'SIGKILL');
+      await sleep(5);
+    }
+  }
+}

@@ -1,0 +1,123 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { closeSync, constants, ftruncateSync, openSync, writeFileSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { VerifiedJob } from '../admission/admit.ts';
+import { stateUnusable } from '../admission/replay.ts';
+import { SiterunError } from '../job/errors.ts';
+import { readOrEmpty } from '../job/process-mark.ts';
+import { toMilliseconds } from '../job/quantities.ts';
+import { STATE, SYSTEM_PATH } from '../policy/paths.ts';
+import { resolveRootOwned } from '../policy/root-owned.ts';
+import type { Caller } from './caller.ts';
+
+const FOLDER = `${STATE}/locks`;
+const CURE = 'Try again later, or queue with --wait 10m.';
+
+export interface Holder {
+  id: string;
+  caller: string;
+  key: string;
+  since: string;
+}
+
+/**
+ * The site's lock, and a place under the host's limit. Both are the kernel's (flock), so they end
+ * with their holder whatever happens to it. No process of the site's owner ever has them.
+ */
+export class SiteLock {
+  descriptor = -1;
+  readonly #site: string;
+  readonly #caller: Caller;
+  readonly #open: number[] = [];
+  #named = false;
+
+  constructor(site: string, caller: Caller) {
+    this.#site = site;
+    this.#caller = caller;
+  }
+
+  async acquire({ job, settings }: VerifiedJob): Promise<void> {
+    const wait = job.wait ? toMilliseconds(job.wait) : 0;
+    const deadline = Math.min(Date.now() + wait, Date.parse(job.expiresAt) - 1000);
+    this.descriptor = this.#openFile(`${this.#site}.lock`);
+    if (!(await this.#flock(this.descriptor))) {
+      if (wait) this.#caller.emit({ event: 'waiting', message: this.#describeHolder() });
+      if (!wait || !(await this.#flock(this.descriptor, deadline))) {
+        throw new SiterunError('SITE_BUSY', `${this.#describeHolder()} ${CURE}`);
+      }
+    }
+    if (settings.maxConcurrentJobs) await this.#takeSlot(settings.maxConcurrentJobs, deadline);
+  }
+
+  /** The job that has the lock. Read just after `acquire`, it is one that was killed. */
+  holder(): Holder | undefined {
+    try {
+      return JSON.parse(readOrEmpty(`${FOLDER}/${this.#site}.lock`)) as Holder;
+    } catch {
+      return undefined;
+    }
+  }
+
+  nameHolder(holder: Holder): void {
+    try {
+      this.#named = true;
+      writeFileSync(`${FOLDER}/${this.#site}.lock`, JSON.stringify(holder));
+    } catch (error) {
+      throw stateUnusable(FOLDER, error);
+    }
+  }
+
+  release(): void {
+    if (this.#named) ftruncateSync(this.descriptor);
+    this.#open.reverse().forEach((fd) => closeSync(fd));
+  }
+
+  async #takeSlot(slots: number, deadline: number): Promise<void> {
+    const files = Array.from({ length: slots }, (_, slot) => this.#openFile(`_slot-${slot}`));
+    const takeAny = async (): Promise<boolean> => {
+      for (const fd of files) if (await this.#flock(fd)) return true;
+      return false;
+    };
+    if (await takeAny()) return;
+    const cause = `This host is running its limit of ${slots} jobs (maxConcurrentJobs).`;
+    if (Date.now() < deadline) this.#caller.emit({ event: 'waiting', message: cause });
+    // Only the head of the queue polls.
+    const queue = this.#openFile('_queue');
+    while (Date.now() < deadline && (await this.#flock(queue, deadline))) {
+      if (await takeAny()) return closeSync(this.#open.pop() ?? queue);
+      await sleep(100);
+    }
+    throw new SiterunError('HOST_BUSY', `${cause} ${CURE}`);
+  }
+
+  /** Node has no flock(). The program locks our descriptor, and the lock outlives the program. */
+  async #flock(fd: number, deadline = 0): Promise<boolean> {
+    const seconds = Math.max(0, deadline - Date.now()) / 1000;
+    const child = spawn('flock', ['--timeout', String(seconds), '3'], {
+      env: { PATH: SYSTEM_PATH },
+      stdio: ['ignore', 'ignore', 'ignore', fd],
+    });
+    await this.#caller.unlessStopped(once(child, 'exit')).finally(() => child.kill('SIGKILL'));
+    return child.exitCode === 0;
+  }
+
+  #openFile(name: string): number {
+    try {
+      const fd = openSync(
+        `${resolveRootOwned(FOLDER)}/${name}`,
+        constants.O_RDWR | constants.O_CREAT,
+      );
+      this.#open.push(fd);
+      return fd;
+    } catch (error) {
+      throw error instanceof SiterunError ? error : stateUnusable(FOLDER, error);
+    }
+  }
+
+  #describeHolder(): string {
+    const held = this.holder();
+    const job = held && `job ${held.id} of ${held.caller} (key ${held.key}) since ${held.since}`;
+    return `The site ${this.#site} is busy with ${job ?? 'a job that is starting or ending'}.`;
+  }
+}

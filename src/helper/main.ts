@@ -1,0 +1,21 @@
+// The root side starts here. It reads one signed job and always ends with a result.
+import { SiterunError } from '../job/errors.ts';
+import { exitStatusOf, makeResult, type Result } from '../job/events.ts';
+import { SITE_NAME } from '../policy/paths.ts';
+import { Caller } from './caller.ts';
+import { handleJob } from './handle-job.ts';
+
+async function respond(caller: Caller, [verb, site = '', ...extra]: string[]): Promise<Result> {
+  const wellFormed = verb === 'run' && SITE_NAME.test(site) && extra.length === 0;
+  if (wellFormed && process.geteuid?.() === 0) return handleJob(site, caller);
+  const usage =
+    'Usage: siterun sign SITE JOBFILE | sudo /usr/local/libexec/siterun/helper run SITE';
+  return makeResult('', new SiterunError('USAGE', usage));
+}
+
+process.umask(0o077);
+const caller = new Caller();
+void respond(caller, process.argv.slice(2)).then(async (result) => {
+  await caller.finish(result);
+  process.exit(exitStatusOf(result));
+});

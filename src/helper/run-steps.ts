@@ -1,0 +1,79 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { VerifiedJob } from '../admission/admit.ts';
+import { asSiterunError, type SiterunError } from '../job/errors.ts';
+import { statusOf, type Result, type StepReport, type StepResult } from '../job/events.ts';
+import type { Step } from '../job/job.schema.ts';
+import { redactFields, secretsOf } from '../job/secrets.ts';
+import { enforce } from '../permissions/enforce.ts';
+import { settle } from '../permissions/settle.ts';
+import type { Caller } from './caller.ts';
+import type { Enclosure } from './enclosure.ts';
+import type { SiteLock } from './lock.ts';
+import { reload } from './reload.ts';
+import { Worker } from './worker.ts';
+
+export interface Run {
+  verified: VerifiedJob;
+  caller: Caller;
+  lock: SiteLock;
+  enclosure: Enclosure;
+}
+
+export type Outcome = Pick<Result, 'steps' | 'revision' | 'dryRun' | 'usage'> & {
+  error?: SiterunError;
+};
+
+/** The helper decides which step runs when. The worker can only report on the one that it was given. */
+export async function runSteps(run: Run): Promise<Outcome> {
+  const { caller, verified } = run;
+  const { steps, dryRun } = verified.job;
+  const outcome: Outcome = { steps: [], dryRun };
+  const rootOnly = steps.every(({ type }) => type === 'permissions' || type === 'reload');
+  const worker = rootOnly ? undefined : new Worker(run);
+  outcome.error = (await worker?.report().catch(failure))?.error;
+  for (const [index, step] of steps.entries()) {
+    outcome.error ??= caller.signal.reason as SiterunError | undefined;
+    if (outcome.error) {
+      outcome.steps.push({ type: step.type, status: 'skipped', changed: false, durationMs: 0 });
+      continue;
+    }
+    const startedAt = performance.now();
+    caller.emit({ event: 'step-start', index, step: redactFields(step, secretsOf(verified.job)) });
+    const { error, revision, warning, ...report } = await runStep(index, step, run, worker).catch(
+      failure,
+    );
+    if (warning) caller.warn(warning);
+    const durationMs = Math.round(performance.now() - startedAt);
+    const result: StepResult = { type: step.type, status: statusOf(error), durationMs, ...report };
+    caller.emit({ event: 'step-end', index, ...result });
+    outcome.steps.push(result);
+    outcome.revision = revision ?? outcome.revision;
+    outcome.error = error;
+  }
+  await worker?.dismiss();
+  return outcome;
+}
+
+async function runStep(index: number, step: Step, run: Run, worker?: Worker): Promise<StepReport> {
+  const { verified, caller } = run;
+  let reportedAt = performance.now();
+  async function pause(entries: number): Promise<void> {
+    await nextTurn();
+    caller.signal.throwIfAborted();
+    if (performance.now() - reportedAt < 2000) return;
+    reportedAt = performance.now();
+    caller.emit({ event: 'progress', message: `${entries} entries checked` });
+  }
+
+  if (step.type === 'permissions') return enforce(step, verified, pause);
+  if (step.type === 'reload') return reload(step, run);
+  if (!worker) throw new Error('a step of the owner has no worker');
+  const report = await worker.run(index);
+  if (step.type === 'status' || verified.job.dryRun) return report;
+  const unsettled = await settle(step, verified, pause).catch(asSiterunError);
+  return { ...report, error: report.error ?? unsettled ?? undefined };
+}
+
+function failure(error: unknown): StepReport {
+  return { changed: false, error: asSiterunError(error) };
+}

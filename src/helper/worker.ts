@@ -1,0 +1,156 @@
+import { spawn, type ChildProcessWithoutNullStreams } from 'node:child_process';
+import type { Writable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { validateWorkerMessage } from '../generated/root-validators.js';
+import { ByteReader } from '../job/byte-reader.ts';
+import { SiterunError } from '../job/errors.ts';
+import type { StepReport } from '../job/events.ts';
+import { markOf } from '../job/process-mark.ts';
+import { quote } from '../job/validation.ts';
+import type { Assignment, WorkerMessage } from '../job/worker.schema.ts';
+import { LIBEXEC, SYSTEM_PATH, workFolder } from '../policy/paths.ts';
+import type { Policy } from '../policy/policy.schema.ts';
+import type { Run } from './run-steps.ts';
+
+const MAX_MESSAGE_BYTES = 512 * 1024;
+const MAX_WARNINGS = 1000;
+const GRACE_MS = 5000;
+
+// Joins the job's cgroups, so that nothing can be forked outside them. It holds the site's lock
+// (descriptor 4) until it has: if the helper dies now, the next job still finds this process.
+const JOIN = 'while [ "$1" != -- ]; do echo 0 >"$1" || exit; shift; done; shift; exec "$@" 4>&-';
+
+/** The process that runs steps as the site's owner, who can take it over: trust nothing it says. */
+export class Worker {
+  readonly #run: Run;
+  readonly #child: ChildProcessWithoutNullStreams;
+  readonly #messages: ByteReader;
+  readonly #exited: Promise<string>;
+  #stderr = '';
+  #warnings = 0;
+
+  constructor(run: Run) {
+    const { job, policy, accounts } = run.verified;
+    const command = [
+      ...['runuser', '-u', policy.owner, '--', 'prlimit', `--locks=${markOf(job.site)}`],
+      ...[
+        `${LIBEXEC}/node`,
+        '--disable-sigusr1',
+        '--max-semi-space-size=4',
+        `${LIBEXEC}/worker.cjs`,
+      ],
+    ];
+    // `detached` gives it a session of its own, away from the caller's terminal.
+    const child = spawn(
+      '/bin/sh',
+      ['-c', JOIN, 'sh', ...run.enclosure.entrances, '--', ...command],
+      {
+        env: { PATH: SYSTEM_PATH },
+        detached: true,
+        stdio: ['pipe', 'pipe', 'pipe', 'pipe', run.lock.descriptor],
+      },
+    ) as ChildProcessWithoutNullStreams;
+    this.#run = run;
+    this.#child = child;
+    this.#messages = new ByteReader(child.stdout);
+    this.#exited = new Promise((resolve) => {
+      child.on('error', (error) => resolve(error.message));
+      child.on('exit', (status, signal) => resolve(signal ?? `exit status ${String(status)}`));
+    });
+    child.stdin.on('error', () => undefined);
+    child.stderr.on('data', (chunk: Buffer) => {
+      this.#stderr += chunk.toString();
+      // Unread, the pipe fills and stops a flood.
+      if (this.#stderr.length > MAX_MESSAGE_BYTES) child.stderr.pause();
+    });
+    // The job goes through the pipe: its secrets are in no root process's arguments or environment.
+    this.#send({
+      job,
+      policy,
+      uid: accounts.uid,
+      gid: accounts.gid,
+      workFolder: workFolder(job.site),
+    });
+    if (!job.artifact) return;
+    const bytes = run.caller.input.bytes(job.artifact.size);
+    // If this breaks, the worker finds the artifact cut short and says so.
+    pipeline(bytes, child.stdio[3] as Writable).then(
+      () => run.caller.listenForCancel(),
+      () => undefined,
+    );
+  }
+
+  run(index: number): Promise<StepReport> {
+    this.#send({ step: index });
+    return this.report();
+  }
+
+  /** Passes output on until the worker is done with a step, or with getting ready. */
+  report(): Promise<StepReport> {
+    return this.#run.caller.unlessStopped(this.#relay());
+  }
+
+  /** The end of its input tells the worker to end its children gently. The enclosure does the rest. */
+  async dismiss(): Promise<void> {
+    this.#child.stdin.end();
+    this.#child.stdout.destroy();
+    await Promise.race([this.#exited, sleep(GRACE_MS)]);
+    this.#child.kill('SIGKILL');
+  }
+
+  async #relay(): Promise<StepReport> {
+    const { caller } = this.#run;
+    for (;;) {
+      const message = await this.#next();
+      caller.signal.throwIfAborted();
+      if (message.event === 'done') {
+        const { changed, summary, details, revision, error } = message;
+        return {
+          changed,
+          summary,
+          details,
+          revision,
+          error: error && new SiterunError(error.code, error.message),
+        };
+      }
+      if (message.event === 'output') caller.emit(message);
+      else if (++this.#warnings <= MAX_WARNINGS) caller.warn(message.message);
+      else throw this.#misbehaved('a flood of warnings');
+      await caller.drained();
+    }
+  }
+
+  async #next(): Promise<WorkerMessage> {
+    const line = await this.#messages.line(MAX_MESSAGE_BYTES).catch(() => {
+      throw this.#misbehaved('an overlong message');
+    });
+    if (!line) {
+      const how = await Promise.race([this.#exited, sleep(1000, 'it closed its output')]);
+      const cause = `The worker ended early (${how}; it said ${quote(this.#stderr.trim())}).`;
+      throw new SiterunError(
+        'WORKER_LOST',
+        `${cause} Mend that, or if it was killed, run the job again.`,
+      );
+    }
+    try {
+      const message: unknown = JSON.parse(line.toString());
+      if (validateWorkerMessage(message)) return message;
+    } catch {
+      // Reported below.
+    }
+    throw this.#misbehaved('a message that is not in the protocol');
+  }
+
+  #misbehaved(what: string): SiterunError {
+    const cure = `Find out what runs as ${this.#run.verified.policy.owner}: the account may be compromised.`;
+    return new SiterunError(
+      'WORKER_MISBEHAVED',
+      `The worker sent ${what} and was cut off. ${cure}`,
+    );
+  }
+
+  #send(message: Assignment<Policy> | { step: number }): void {
+    this.#child.stdin.write(`${JSON.stringify(message)}\n`);
+  }
+}

@@ -1,0 +1,114 @@
+import * as fs from 'node:fs';
+import { dirname } from 'node:path';
+import { SiterunError } from '../job/errors.ts';
+import { lookUp, resolveAccounts, type Accounts } from '../policy/accounts.ts';
+import {
+  assertRootOwnedProgram,
+  loadHostSettings,
+  loadOperatorKey,
+  loadPolicy,
+} from '../policy/load.ts';
+import { CONFIG, LIBEXEC, policyFile, SITE_NAME, workFolder } from '../policy/paths.ts';
+import type { Policy } from '../policy/policy.schema.ts';
+import { resolveRootOwned } from '../policy/root-owned.ts';
+import { makeRootFolder, type Say } from './files.ts';
+import { ruleFile, sitesWithRules, writeRule } from './sudoers.ts';
+
+export function listSites(say: Say): string[] {
+  assertInstalled();
+  const names = fs.readdirSync(`${CONFIG}/sites`).sort();
+  const isPolicy = (name: string): boolean =>
+    name.endsWith('.yaml') && SITE_NAME.test(name.slice(0, -5));
+  for (const name of names.filter((other) => !isPolicy(other) && /\.ya?ml$/.test(other))) {
+    say(
+      `Passed over ${name}: a policy is named SITE.yaml, in lower-case letters, digits, . and -.`,
+    );
+  }
+  if (!names.some(isPolicy)) say(`There is no policy yet. Write one to ${policyFile('SITE')}.`);
+  return names.filter(isPolicy).map((name) => name.slice(0, -5));
+}
+
+export function removeStaleRules(say: Say, only?: string): void {
+  for (const site of sitesWithRules()) {
+    if ((only ?? site) !== site || fs.existsSync(policyFile(site))) continue;
+    fs.rmSync(ruleFile(site));
+    say(`${site}: removed ${ruleFile(site)}, whose policy is gone`);
+  }
+}
+
+/** Checks a site's policy in full, then writes its rule and makes its folders. */
+export async function applySite(site: string, say: Say): Promise<void> {
+  assertInstalled();
+  const policy = loadPolicy(site);
+  const accounts = resolveAccounts(policy, loadHostSettings().minUid);
+  for (const caller of policy.callers)
+    lookUp(caller.startsWith('%') ? 'group' : 'passwd', [caller.replace('%', '')]);
+  Object.values(policy.reload).flat().forEach(assertRootOwnedProgram);
+  assertDistinctKeys(site, policy);
+
+  await writeRule(site, policy.callers);
+  makeWorkFolder(site, accounts, say);
+  makeSiteRoot(site, policy, accounts, say);
+  const callers =
+    policy.callers.length > 0 ? `${policy.callers.join(', ')} (${ruleFile(site)})` : 'root alone';
+  say(`${site}: jobs run as ${policy.owner} in ${policy.root}, for ${callers}`);
+}
+
+/** A rule may name the helper only while nobody else can replace it. */
+function assertInstalled(): void {
+  loadOperatorKey();
+  for (const path of ['helper', 'helper.cjs', 'worker.cjs', 'node'].map(
+    (name) => `${LIBEXEC}/${name}`,
+  )) {
+    if (!fs.existsSync(path))
+      throw new SiterunError('NOT_INSTALLED', `${path} is missing. Run: sudo siterun install`);
+    resolveRootOwned(path);
+  }
+}
+
+/** The first entry that fits a signature decides, so a second with other limits would mislead. */
+function assertDistinctKeys(site: string, { keys }: Policy): void {
+  for (const values of [
+    keys.map(({ name }) => name),
+    keys.map(({ publicKey }) => publicKey.split(' ')[1]),
+  ]) {
+    const twice = keys[values.findIndex((value, index) => values.indexOf(value) !== index)];
+    if (!twice) continue;
+    const cause = `${policyFile(site)}: the key "${twice.name}" repeats the name or publicKey of another.`;
+    throw new SiterunError('POLICY_INVALID', `${cause} Keep one entry for each key.`);
+  }
+}
+
+function makeWorkFolder(site: string, { uid }: Accounts, say: Say): void {
+  const folder = workFolder(site);
+  makeRootFolder(dirname(folder), 0o755);
+  const existing = fs.lstatSync(folder, { throwIfNoEntry: false });
+  if (existing?.uid === uid) return;
+  if (existing) {
+    // Root does not chown what a tenant filled, and the new owner has no claim to it.
+    const aside = `${folder}_${Date.now()}`;
+    fs.renameSync(folder, aside);
+    say(`${site}: the former owner's work folder is now ${aside}`);
+  }
+  fs.mkdirSync(folder, { mode: 0o700 });
+  fs.chownSync(folder, uid, 0);
+}
+
+/** Only a root that is missing, and only where no tenant could redirect the mkdir. */
+function makeSiteRoot(
+  site: string,
+  { root, owner }: Policy,
+  { uid, gid }: Accounts,
+  say: Say,
+): void {
+  if (fs.lstatSync(root, { throwIfNoEntry: false })) return;
+  try {
+    makeRootFolder(dirname(root), 0o755);
+  } catch {
+    return say(`${site}: ${root} is missing. Its parent is not root's, so make it as ${owner}.`);
+  }
+  fs.mkdirSync(root, { mode: 0o700 });
+  fs.chownSync(root, uid, gid);
+  fs.chmodSync(root, 0o2750);
+  say(`${site}: made ${root}`);
+}

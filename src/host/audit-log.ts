@@ -1,0 +1,70 @@
+import { createReadStream, existsSync, readdirSync } from 'node:fs';
+import { pipeline } from 'node:stream';
+import { createGunzip } from 'node:zlib';
+import { ByteReader } from '../job/byte-reader.ts';
+import { SiterunError } from '../job/errors.ts';
+import type { Result } from '../job/events.ts';
+import type { Step } from '../job/job.schema.ts';
+import { LOGS, policyFile } from '../policy/paths.ts';
+
+export interface AuditRecord extends Partial<
+  Pick<Result, 'status' | 'revision' | 'durationMs' | 'error'>
+> {
+  time: string;
+  event: 'started' | 'finished' | 'refused' | 'interrupted';
+  caller: string;
+  id?: string;
+  key?: string;
+  dryRun?: boolean;
+  steps?: Step[];
+}
+
+/** A site's records, oldest first. `onDamage` hears of whatever could not be read. */
+export async function* readAuditLog(
+  site: string,
+  onDamage: (note: string) => void,
+): AsyncGenerator<AuditRecord> {
+  const files = logFiles(site);
+  if (files.length === 0 && !existsSync(policyFile(site))) {
+    throw new SiterunError(
+      'SITE_UNKNOWN',
+      `The site ${site} has neither a log nor a policy. Check the name.`,
+    );
+  }
+  for (const file of files) {
+    const raw = createReadStream(file);
+    const stream = file.endsWith('.gz') ? pipeline(raw, createGunzip(), () => undefined) : raw;
+    stream.on('error', (error: Error) =>
+      onDamage(`${file}: the rest is unreadable (${error.message})`),
+    );
+    const reader = new ByteReader(stream);
+    for (let line, number = 1; (line = await reader.line(Infinity)); number++) {
+      const record = parseRecord(line);
+      if (record) yield record;
+      else onDamage(`${file}, line ${number}: not a record, passed over`);
+    }
+  }
+}
+
+/** logrotate names old files by a number that grows with age, or by their date. */
+function logFiles(site: string): string[] {
+  const current = `${site}.jsonl`;
+  const found = (existsSync(LOGS) ? readdirSync(LOGS) : []).flatMap((name) => {
+    const suffix =
+      name.startsWith(current) &&
+      /^(?:\.(\d+)|-([\d-]+))?(?:\.gz)?$/.exec(name.slice(current.length));
+    if (!suffix) return [];
+    const [, number = '0', date] = suffix;
+    return [{ name, order: date ? Number(date.replaceAll('-', '')) - 1e15 : -Number(number) }];
+  });
+  return found.sort((a, b) => a.order - b.order).map(({ name }) => `${LOGS}/${name}`);
+}
+
+function parseRecord(line: Buffer): AuditRecord | undefined {
+  try {
+    const record = JSON.parse(line.toString()) as Partial<AuditRecord>;
+    return typeof record.time === 'string' ? (record as AuditRecord) : undefined;
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,40 @@
+import * as fs from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+import { resolveRootOwned } from '../policy/root-owned.ts';
+
+export const CLI = '/usr/local/bin/siterun';
+export const LOGROTATE = '/etc/logrotate.d/siterun';
+
+export type Say = (line: string) => void;
+
+/** Makes a folder and its parents, and only where root alone can change them. */
+export function makeRootFolder(path: string, mode: number): void {
+  if (!fs.existsSync(path)) {
+    makeRootFolder(dirname(path), 0o755);
+    fs.mkdirSync(path);
+    // Not left to mkdir, which obeys the operator's umask and inherits setgid.
+    fs.chmodSync(path, mode);
+  }
+  resolveRootOwned(path);
+}
+
+/** A name beside the file. sudo passes over it, because it has a dot. */
+export const draftOf = (path: string): string => join(dirname(path), `.${basename(path)}.new`);
+
+export function writeDraft(path: string, content: Buffer | string, mode: number): string {
+  const draft = draftOf(path);
+  fs.rmSync(draft, { force: true });
+  fs.writeFileSync(draft, content, { mode: 0o600, flag: 'wx', flush: true });
+  fs.chmodSync(draft, mode);
+  return draft;
+}
+
+/** A job that starts meanwhile sees the old file or the new one, never part of either. */
+export function replaceFile(path: string, content: Buffer | string, mode: number): void {
+  fs.renameSync(writeDraft(path, content, mode), path);
+}
+
+export function isWrittenBySiterun(path: string): boolean {
+  const isFile = fs.lstatSync(path, { throwIfNoEntry: false })?.isFile() ?? false;
+  return isFile && /^# Written by siterun/m.test(fs.readFileSync(path, 'latin1').slice(0, 200));
+}

@@ -1,0 +1,119 @@
+import * as fs from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
+import { execa } from 'execa';
+import { generateKeyFiles, writePublicKeyFile } from '../client/keys.ts';
+import { SiterunError } from '../job/errors.ts';
+import { CONFIG, LIBEXEC, LOGS, OPERATOR_KEY, STATE, SYSTEM_PATH } from '../policy/paths.ts';
+import { resolveRootOwned } from '../policy/root-owned.ts';
+import {
+  CLI,
+  draftOf,
+  isWrittenBySiterun,
+  LOGROTATE,
+  makeRootFolder,
+  replaceFile,
+  type Say,
+} from './files.ts';
+import { shipped } from './shipped.ts';
+
+const FOLDERS: [string, number][] = [
+  [LIBEXEC, 0o755],
+  [dirname(CLI), 0o755],
+  [CONFIG, 0o755],
+  [`${CONFIG}/sites`, 0o700],
+  [STATE, 0o755],
+  [`${STATE}/locks`, 0o700],
+  [`${STATE}/replay`, 0o700],
+  [`${STATE}/refusals`, 0o700],
+  [`${STATE}/work`, 0o755],
+];
+const FILES = [
+  'worker.cjs',
+  'helper.cjs',
+  'cli.cjs',
+  'cli.sh',
+  'sudoers-rule',
+  'logrotate',
+  'THIRD-PARTY-LICENSES',
+];
+const PROGRAMS = ['runuser', 'flock', 'prlimit', 'getent', 'timeout'];
+
+/** Installs or upgrades. It checks all that it can before it replaces the first file. */
+export async function install(ownNode: string | undefined, say: Say): Promise<void> {
+  assertProgramsPresent();
+  if (ownNode !== undefined) assertRootOwnedNode(resolve(ownNode));
+  await assertSafeNode(ownNode === undefined ? process.execPath : resolve(ownNode));
+  const cliIsNpms = isNpmLink(CLI);
+  if (fs.lstatSync(CLI, { throwIfNoEntry: false }) && !cliIsNpms && !isWrittenBySiterun(CLI)) {
+    throw new SiterunError(
+      'FILE_UNTRUSTED',
+      `${CLI} exists, and siterun did not write it. Move it away.`,
+    );
+  }
+  for (const [folder, mode] of FOLDERS) makeRootFolder(folder, mode);
+  // Its parent may be the syslog group's; the helper allows for that.
+  fs.mkdirSync(LOGS, { recursive: true, mode: 0o700 });
+
+  installNode(ownNode);
+  for (const name of FILES) replaceFile(join(LIBEXEC, name), shipped(name), 0o644);
+  replaceFile(join(LIBEXEC, 'helper'), shipped('helper'), 0o755);
+  if (!cliIsNpms) replaceFile(CLI, shipped('cli.sh'), 0o755);
+  if (!fs.existsSync(LOGROTATE)) {
+    makeRootFolder(dirname(LOGROTATE), 0o755);
+    replaceFile(LOGROTATE, shipped('logrotate'), 0o644);
+  }
+  say(`Installed the helper in ${LIBEXEC} and the command ${CLI}.`);
+
+  if (!fs.existsSync(OPERATOR_KEY)) {
+    fs.rmSync(`${OPERATOR_KEY}.pub`, { force: true });
+    await generateKeyFiles(OPERATOR_KEY, 'operator');
+    say(`Made ${OPERATOR_KEY}, with which root signs its own jobs.`);
+  } else if (!fs.existsSync(`${OPERATOR_KEY}.pub`)) await writePublicKeyFile(OPERATOR_KEY);
+  say(
+    `Next: write a policy to ${CONFIG}/sites/SITE.yaml if there is none, and run "sudo siterun apply".`,
+  );
+}
+
+function installNode(ownNode: string | undefined): void {
+  const target = join(LIBEXEC, 'node');
+  if (
+    ownNode === undefined &&
+    fs.existsSync(target) &&
+    fs.realpathSync(target) === process.execPath
+  )
+    return;
+  if (ownNode !== undefined && resolve(ownNode) === target) return;
+  // Not copyFile, which would keep the owner of the source: whoever ran npm.
+  if (ownNode === undefined) return replaceFile(target, fs.readFileSync(process.execPath), 0o755);
+  fs.rmSync(draftOf(target), { force: true });
+  fs.symlinkSync(resolve(ownNode), draftOf(target));
+  fs.renameSync(draftOf(target), target);
+}
+
+function assertRootOwnedNode(path: string): void {
+  if (!fs.existsSync(path))
+    throw new SiterunError('USAGE', `${path} does not exist. Give the path of a node program.`);
+  resolveRootOwned(path);
+}
+
+async function assertSafeNode(path: string): Promise<void> {
+  const options = { reject: false, extendEnv: false, env: {} };
+  if (!(await execa(path, ['--disable-sigusr1', '--eval', ''], options)).failed) return;
+  const cause = `${path} does not accept --disable-sigusr1, so any caller could open a debugger as root.`;
+  throw new SiterunError('USAGE', `${cause} Give Node 22.14 or later, or leave --node out.`);
+}
+
+function assertProgramsPresent(): void {
+  const missing = PROGRAMS.filter(
+    (name) => !SYSTEM_PATH.split(':').some((folder) => fs.existsSync(join(folder, name))),
+  );
+  if (missing.length === 0) return;
+  const cure = "Install util-linux, coreutils and the C library's tools.";
+  throw new SiterunError('NOT_INSTALLED', `The helper needs ${missing.join(', ')}. ${cure}`);
+}
+
+/** Where npm's prefix is /usr/local, its link is the command already, and npm needs it to upgrade. */
+function isNpmLink(path: string): boolean {
+  const isLink = fs.lstatSync(path, { throwIfNoEntry: false })?.isSymbolicLink() ?? false;
+  return isLink && fs.readlinkSync(path).endsWith('node_modules/siterun/bin/siterun');
+}

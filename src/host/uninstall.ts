@@ -1,0 +1,14 @@
+import { rmSync } from 'node:fs';
+import { CONFIG, LIBEXEC, LOGS, STATE } from '../policy/paths.ts';
+import { CLI, isWrittenBySiterun, LOGROTATE, type Say } from './files.ts';
+import { ruleFile, sitesWithRules } from './sudoers.ts';
+
+export function uninstall(say: Say): void {
+  // The rules go first, so that none is ever left naming a program that is not there.
+  const files = [...sitesWithRules().map(ruleFile), ...[CLI, LOGROTATE].filter(isWrittenBySiterun)];
+  for (const path of [...files, LIBEXEC]) {
+    rmSync(path, { recursive: true, force: true });
+    say(`Removed ${path}`);
+  }
+  say(`Kept the sites, ${CONFIG} (policies, keys), ${STATE} (records, saved work) and ${LOGS}.`);
+}

@@ -1,0 +1,83 @@
+import { validateEnvelope, validateJob } from '../generated/root-validators.js';
+import { messageOf, SiterunError } from './errors.ts';
+import type { Job } from './job.schema.ts';
+import { explain, type Validator } from './validation.ts';
+
+export const PAYLOAD_TYPE = 'application/vnd.siterun.job+json';
+export const MAX_ENVELOPE_BYTES = 1024 * 1024;
+export const MAX_LIFETIME_MS = 3_600_000;
+
+/** Opens a DSSE envelope. Nothing in the payload is trusted, or even parsed, at this point. */
+export function parseEnvelope(line: Buffer): { payload: Buffer; signatures: Buffer[] } {
+  const envelope = parseStrictJson(line, validateEnvelope, 'envelope');
+  if (envelope.payloadType !== PAYLOAD_TYPE) throw malformed(`payloadType is not ${PAYLOAD_TYPE}`);
+  const signatures = envelope.signatures.map(({ sig }) => decodeBase64(sig, 'sig'));
+  return { payload: decodeBase64(envelope.payload, 'payload'), signatures };
+}
+
+/** DSSE's pre-authentication encoding: the bytes that a signature covers. */
+export function signedBytes(payload: Buffer): Buffer {
+  const header = `DSSEv1 ${PAYLOAD_TYPE.length} ${PAYLOAD_TYPE} ${payload.length} `;
+  return Buffer.concat([Buffer.from(header), payload]);
+}
+
+export function parseJob(payload: Buffer): Job {
+  const job = parseStrictJson(payload, validateJob, 'payload');
+  if (!(Date.parse(job.issuedAt) < Date.parse(job.expiresAt))) {
+    throw malformed('issuedAt and expiresAt must be real times, in that order');
+  }
+  if (job.steps.filter((step) => step.type === 'artifact').length !== (job.artifact ? 1 : 0)) {
+    throw malformed('the artifact field and exactly one artifact step go together');
+  }
+  return job;
+}
+
+function parseStrictJson<T>(bytes: Buffer, validate: Validator<T>, what: string): T {
+  let text: string, data: unknown;
+  try {
+    text = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true }).decode(bytes);
+    data = JSON.parse(text);
+  } catch (error) {
+    // The parser's message may quote the text, which may hold a secret.
+    const position = /at position \d+/.exec(messageOf(error))?.[0] ?? 'in UTF-8';
+    throw malformed(`the ${what} is not valid JSON ${position}`);
+  }
+  if (!validate(data)) throw malformed(`in the ${what}, ${explain(validate).problem}`);
+  if (hasDuplicateKey(text)) throw malformed(`the ${what} has the same key twice in one object`);
+  return data;
+}
+
+/** JSON.parse keeps the last of two equal keys, while whoever approved the job may read the first. */
+function hasDuplicateKey(json: string): boolean {
+  const objects: Set<string>[] = [];
+  for (const [token, quoted, colon] of json.matchAll(/("[^"\\]*(?:\\.[^"\\]*)*")(\s*:)?|[{}]/g)) {
+    if (token === '{') objects.push(new Set());
+    if (token === '}') objects.pop();
+    if (!quoted || !colon) continue;
+    const key = JSON.parse(quoted) as string;
+    if (objects.at(-1)?.has(key)) return true;
+    objects.at(-1)?.add(key);
+  }
+  return false;
+}
+
+/** Node's decoder skips junk, so accept only text that the bytes encode back to. */
+function decodeBase64(text: string, field: string): Buffer {
+  const bytes = Buffer.from(text, 'base64');
+  const plain = text
+    .replace(/={1,2}$/, '')
+    .replaceAll('+', '-')
+    .replaceAll('/', '_');
+  if (bytes.toString('base64url') !== plain) throw malformed(`${field} is not base64`);
+  return bytes;
+}
+
+function malformed(cause: string): SiterunError {
+  const cure = 'Correct it and sign it again; "siterun sign SITE JOBFILE" prints a valid envelope.';
+  return new SiterunError('JOB_MALFORMED', `The job is malformed: ${cause}. ${cure}`);
+}
+
+export function tooLarge(): SiterunError {
+  const cure = 'Shorten its steps and env; send files as an artifact.';
+  return new SiterunError('JOB_TOO_LARGE', `The signed job is larger than 1 MiB. ${cure}`);
+}

@@ -1,0 +1,89 @@
+/** Every error code, and the exit status that goes with it. Both are public and never change. */
+export const EXIT_STATUS = {
+  USAGE: 64,
+  KEY_UNUSABLE: 64,
+
+  JOB_TOO_LARGE: 65,
+  JOB_MALFORMED: 65,
+  JOB_MISSING: 65,
+
+  SITE_BUSY: 75,
+  HOST_BUSY: 75,
+
+  SUDO_REFUSED: 77,
+  SIGNATURE_INVALID: 77,
+  KEY_EXPIRED: 77,
+  WRONG_SITE: 77,
+  WRONG_HOST: 77,
+  WRONG_TRANSPORT: 77,
+  JOB_NOT_YET_VALID: 77,
+  JOB_EXPIRED: 77,
+  JOB_LIFETIME_TOO_LONG: 77,
+  JOB_REPLAYED: 77,
+  STEP_NOT_ALLOWED: 77,
+  REF_NOT_ALLOWED: 77,
+  DRUSH_NOT_ALLOWED: 77,
+  NAME_NOT_IN_POLICY: 77,
+  ADOPT_NOT_ALLOWED: 77,
+  ENV_NOT_ALLOWED: 77,
+
+  NOT_INSTALLED: 78,
+  SITE_UNKNOWN: 78,
+  POLICY_INVALID: 78,
+  FILE_UNTRUSTED: 78,
+  ACCOUNT_UNKNOWN: 78,
+  UID_TOO_LOW: 78,
+  SUDOERS_INVALID: 78,
+  STATE_UNUSABLE: 78,
+  AUDIT_UNWRITABLE: 78,
+  LIMIT_UNENFORCEABLE: 78,
+  LEFTOVER_PROCESSES: 78,
+
+  STEP_FAILED: 1,
+  PROGRAM_UNUSABLE: 1,
+  SITE_ROOT_UNUSABLE: 1,
+  WRONG_OWNER: 1,
+  GIT_FETCH_FAILED: 1,
+  GIT_REF_UNKNOWN: 1,
+  GIT_COMMIT_UNREACHABLE: 1,
+  GIT_LOCAL_CHANGES: 1,
+  PERMISSIONS_DRIFT: 1,
+  PERMISSIONS_INCOMPLETE: 1,
+  ARTIFACT_INVALID: 1,
+  MEMORY_LIMIT: 1,
+  PROCESS_LIMIT: 1,
+  WORKER_LOST: 1,
+  WORKER_MISBEHAVED: 1,
+  HELPER_LOST: 1,
+  INTERNAL: 1,
+
+  TIMED_OUT: 124,
+  CANCELLED: 130,
+  CALLER_GONE: 130,
+} as const;
+
+export type ErrorCode = keyof typeof EXIT_STATUS;
+
+/** The message gives the cause, then what to do about it. */
+export class SiterunError extends Error {
+  readonly code: ErrorCode;
+
+  constructor(code: ErrorCode, message: string) {
+    super(message);
+    this.code = code;
+  }
+}
+
+export function asSiterunError(error: unknown): SiterunError {
+  if (error instanceof SiterunError) return error;
+  const message = `Unexpected error: ${messageOf(error)}. If it repeats, report it as a bug.`;
+  return new SiterunError('INTERNAL', message);
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+export function errnoOf(error: unknown): string | undefined {
+  return (error as NodeJS.ErrnoException | undefined)?.code;
+}

@@ -1,0 +1,37 @@
+// A job's processes carry a mark in RLIMIT_LOCKS, a limit that Linux no longer enforces. Unlike a
+// process group or a variable it survives setsid and env -i, and it needs no cgroup.
+import { createHash } from 'node:crypto';
+import { readdirSync, readFileSync } from 'node:fs';
+
+export function markOf(site: string): number {
+  return 2 ** 40 + createHash('sha256').update(site).digest().readUIntBE(0, 5);
+}
+
+/** The living processes of one user that carry a site's mark. */
+export function markedProcesses(site: string, uid: number): number[] {
+  const mark = new RegExp(`^Max file locks +\\S+ +${markOf(site)} `, 'm');
+  const alive = new RegExp(`^State:\\t[^Z].*^Uid:\\t${uid}\\t`, 'ms');
+  return readdirSync('/proc')
+    .map(Number)
+    .filter((pid) => pid > 0 && mark.test(readOrEmpty(`/proc/${pid}/limits`)))
+    .filter((pid) => alive.test(readOrEmpty(`/proc/${pid}/status`)));
+}
+
+export function signalAll(pids: number[], signal: NodeJS.Signals): void {
+  for (const pid of pids) {
+    try {
+      process.kill(pid, signal);
+    } catch {
+      // It has ended already.
+    }
+  }
+}
+
+/** For the kernel's files, which come and go with processes and kernel versions. */
+export function readOrEmpty(path: string): string {
+  try {
+    return readFileSync(path, 'utf8');
+  } catch {
+    return '';
+  }
+}

@@ -1,0 +1,82 @@
+// Node has no openat() or fchmodat(). An O_PATH descriptor pins an inode without opening it, so a
+// FIFO cannot block and a device is not touched, and /proc/self/fd/N then names that inode alone.
+import * as fs from 'node:fs';
+import { basename, dirname } from 'node:path';
+import { errnoOf, messageOf, SiterunError } from '../job/errors.ts';
+import { resolveRootOwned } from '../policy/root-owned.ts';
+
+const O_PATH = 0o10000000;
+
+export const pathOf = (fd: number): string => `/proc/self/fd/${fd}`;
+
+/** Names are bytes, held in a string as Latin-1 so that none is ever corrupted. */
+export const asBytes = (name: string): string | Buffer =>
+  /[\x80-\xff]/.test(name) ? Buffer.from(name, 'latin1') : name;
+
+/** Pins the last part of a path. If that is a link, it pins the link. */
+export function pin(path: string | Buffer): number {
+  return fs.openSync(path, O_PATH | fs.constants.O_NOFOLLOW);
+}
+
+/** Pins a site's root, following only links that root alone can have placed. */
+export function pinSiteRoot(root: string): number {
+  try {
+    return pinFolder(root);
+  } catch (error) {
+    const reason = errnoOf(error) ?? messageOf(error);
+    const cure = 'Set "root" in the policy to the real folder, then run: sudo siterun apply';
+    throw new SiterunError('SITE_ROOT_UNUSABLE', `Cannot open ${root} (${reason}). ${cure}`);
+  }
+}
+
+function pinFolder(path: string): number {
+  if (path === '/') return pin('/');
+  const parent = pinFolder(dirname(path));
+  try {
+    const fd = pin(`${pathOf(parent)}/${basename(path)}`);
+    const stats = fs.fstatSync(fd);
+    if (stats.isDirectory()) return fd;
+    fs.closeSync(fd);
+    if (!stats.isSymbolicLink()) throw new Error(`${path} is not a folder`);
+    const folder = resolveRootOwned(dirname(path));
+    const target = fs.readlinkSync(`${folder}/${basename(path)}`);
+    // Throws on a loop of links, which would otherwise recurse without end.
+    fs.statSync(path);
+    return pinFolder(target.startsWith('/') ? target : `${folder}/${target}`);
+  } finally {
+    fs.closeSync(parent);
+  }
+}
+
+const scratch = Buffer.alloc(256);
+
+/** Unlike the device number, this also tells a bind mount from its surroundings. */
+export function mountOf(fd: number): string | undefined {
+  const info = fs.openSync(`/proc/self/fdinfo/${fd}`, 'r');
+  const size = fs.readSync(info, scratch);
+  fs.closeSync(info);
+  return /mnt_id:\s*(\d+)/.exec(scratch.toString('latin1', 0, size))?.[1];
+}
+
+/** Whether the inode has another name, or had one that was removed just after it was pinned. */
+export function isLinkedElsewhere(fd: number, stats: fs.Stats): boolean {
+  if (stats.isDirectory()) return false;
+  return stats.nlink !== 1 || fs.readlinkSync(pathOf(fd)).endsWith(' (deleted)');
+}
+
+export interface Ownership {
+  uid: number;
+  gid: number;
+  mode: number;
+}
+
+/** Narrows the mode before the owner changes, so that no moment is more open than either end. */
+export function repair(fd: number, stats: fs.Stats, { uid, gid, mode }: Ownership): void {
+  const path = pathOf(fd);
+  const link = stats.isSymbolicLink();
+  if (stats.uid !== uid || stats.gid !== gid) {
+    if (!link && stats.mode & 0o7777 & ~mode) fs.chmodSync(path, stats.mode & mode);
+    fs.chownSync(path, uid, gid);
+  }
+  if (!link) fs.chmodSync(path, mode);
+}

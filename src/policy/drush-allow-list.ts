@@ -1,0 +1,25 @@
+/**
+ * Drush commands that every site may run, each with its options. None runs code that a job chose,
+ * reads a path or prints a password: that is why core:status lacks --fields.
+ */
+export const BUILT_IN_DRUSH: Record<string, string[]> = {
+  'cache:clear': [],
+  'cache:rebuild': [],
+  'config:import': [],
+  'config:status': ['format', 'state'],
+  'core:cron': [],
+  'core:requirements': ['format', 'severity'],
+  'core:status': ['format'],
+  deploy: [],
+  'deploy:hook': [],
+  'deploy:hook-status': ['format'],
+  'locale:check': [],
+  'locale:update': ['langcodes'],
+  'maint:get': [],
+  'maint:set': [],
+  'maint:status': [],
+  'pm:list': ['format', 'status', 'type', 'no-core'],
+  updatedb: ['no-cache-clear'],
+  'updatedb:status': ['format'],
+  version: ['format'],
+};

@@ -1,0 +1,49 @@
+import { statSync } from 'node:fs';
+import { validateHostSettings, validatePolicy } from '../generated/root-validators.js';
+import { SiterunError } from '../job/errors.ts';
+import { CONFIG, OPERATOR_KEY, policyFile } from './paths.ts';
+import type { HostSettings, Key, Policy } from './policy.schema.ts';
+import { readRootOwnedFile, resolveRootOwned } from './root-owned.ts';
+import { parseYamlFile } from './yaml-file.ts';
+
+export function loadPolicy(site: string): Policy {
+  const name = policyFile(site);
+  const bytes = readRootOwnedFile(name);
+  if (!bytes) {
+    const cure = `Check the name, or write ${name} and run: sudo siterun apply ${site}`;
+    throw new SiterunError('SITE_UNKNOWN', `The site ${site} has no policy. ${cure}`);
+  }
+  return parseYamlFile({ name, bytes, errorCode: 'POLICY_INVALID' }, validatePolicy);
+}
+
+export function loadHostSettings(): HostSettings {
+  const name = `${CONFIG}/siterun.yaml`;
+  const bytes = readRootOwnedFile(name) ?? Buffer.alloc(0);
+  return parseYamlFile({ name, bytes, errorCode: 'POLICY_INVALID' }, validateHostSettings);
+}
+
+/** The key that root signs with. Every site trusts it, and no policy may reuse its name. */
+export function loadOperatorKey(): Key {
+  const publicKey = readRootOwnedFile(`${OPERATOR_KEY}.pub`)?.toString().trim();
+  if (!publicKey?.startsWith('ssh-ed25519 ')) {
+    const message = `${OPERATOR_KEY}.pub is missing or damaged. Run: sudo siterun install`;
+    throw new SiterunError('NOT_INSTALLED', message);
+  }
+  const secret = statSync(OPERATOR_KEY, { throwIfNoEntry: false });
+  if (secret && (secret.uid !== 0 || secret.mode & 0o077)) {
+    const cause = `${OPERATOR_KEY} is open to others than root, so it may have been copied.`;
+    throw new SiterunError('FILE_UNTRUSTED', `${cause} Delete it and run: sudo siterun install`);
+  }
+  return { name: 'operator', publicKey };
+}
+
+/** Root runs a reload command, so nobody else may be able to choose the program. */
+export function assertRootOwnedProgram([program = '']: string[]): void {
+  try {
+    if (program.startsWith('/')) return void resolveRootOwned(program);
+  } catch (error) {
+    if (error instanceof SiterunError) throw error;
+  }
+  const cause = `The reload program ${program} is not an absolute path to a file that exists.`;
+  throw new SiterunError('POLICY_INVALID', `${cause} Correct "reload" in the policy.`);
+}

@@ -1,0 +1,149 @@
+import type { FromSchema } from 'json-schema-to-ts';
+import * as field from '../job/fields.schema.ts';
+
+const withDefault = <const S, const D>(schema: S, value: D) =>
+  ({ ...schema, default: value }) as const;
+const optionalList = <const T>(items: T) => withDefault(field.listOf(items), []);
+const optionalMap = <const V>(keys: Parameters<typeof field.mapOf>[0], values: V) =>
+  withDefault(field.mapOf(keys, values), {});
+const section = <const P>(properties: P) => withDefault(field.record(properties), {});
+
+// One part of a path: neither "." nor "..", and no control character.
+const PART = '(?!\\.\\.?(/|$))[^/\\u0000-\\u001f\\u007f]+';
+const absolutePath = field.text(`^(/${PART})+$`, 'an absolute path without "..", not ending in /');
+const sitePath = field.text(
+  `^(\\.|${PART}(/${PART})*)$`,
+  'a path inside the site, without "..", neither starting nor ending in /',
+);
+const pathPattern = field.text(
+  `^${PART}(/${PART})*$`,
+  'a path pattern inside the site, without "..", neither starting nor ending in /',
+);
+// ssh gives these characters a meaning in file names.
+const sshPath = field.text(
+  '^/[^"\'\\\\%$\\u0000-\\u001f]+$',
+  'an absolute path without quotes, \\, % or $',
+);
+const refPattern = field.text('^[^\\s~^:?\\[\\\\]+$', 'a name or a pattern, such as release/*');
+const commandLine = {
+  ...field.listOf(field.value),
+  minItems: 1,
+  description: 'a list: the program, then its arguments',
+} as const;
+const size = field.text('^[1-9][0-9]{0,5}[KMGT]$', 'a size, such as 512M or 2G');
+
+const limits = field.record({
+  timeout: field.duration,
+  memory: size,
+  cpu: field.text('^[1-9][0-9]{0,4}%$', 'a share of one core, such as 50% or 200%'),
+  // The worker's own threads count.
+  processes: { type: 'integer', minimum: 32, maximum: 4194304 },
+  required: field.flag,
+});
+
+const key = field.record(
+  {
+    name: field.text(
+      '^(?!operator$)[A-Za-z0-9][A-Za-z0-9._@-]{0,63}$',
+      'a name other than "operator"',
+    ),
+    publicKey: field.text(
+      '^ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAI[A-P][A-Za-z0-9+/]{42}( .*)?$',
+      'the line in an Ed25519 .pub file, which starts with "ssh-ed25519 AAAA"',
+    ),
+    steps: field.listOf(field.stepType),
+    expires: field.text(
+      '^\\d{4}-(0[1-9]|1[0-2])-(0[1-9]|[12]\\d|3[01])$',
+      'a date, such as 2027-06-30',
+    ),
+  },
+  ['name', 'publicKey'],
+);
+
+export const policySchema = field.record(
+  {
+    version: field.version,
+    owner: field.account,
+    group: field.account,
+    webUser: field.account,
+    root: absolutePath,
+    profile: { enum: ['drupal', 'wordpress', 'symfony', 'generic'] },
+    docroot: withDefault(sitePath, '.'),
+    layout: withDefault({ enum: ['in-place'] }, 'in-place'),
+    // sudoers reads a name that starts with a capital as an alias or a keyword, such as ALL.
+    callers: field.listOf(
+      field.text('^%?[a-z_][A-Za-z0-9_.@-]{0,63}$', 'a user, or a group written "%name"'),
+    ),
+    keys: field.listOf(key),
+    git: field.record(
+      {
+        url: field.text(
+          '^(?!.*[\\u0000-\\u001f])(/|file:///|https://(?![^/]*:[^/]*@)|ssh://(?!-)|\\w[\\w.@-]*:(?!:|//)).+$',
+          'an ssh or https address without a password, or an absolute path',
+        ),
+        branches: withDefault(field.listOf(refPattern), ['main', 'master']),
+        tags: optionalList(refPattern),
+        localChanges: withDefault({ enum: ['fail', 'save'] }, 'fail'),
+      },
+      ['url'],
+    ),
+    ssh: section({
+      identityFile: sshPath,
+      knownHostsFile: sshPath,
+    }),
+    rsync: optionalMap(
+      field.name,
+      field.record(
+        {
+          from: field.text(
+            '^(?!.*[\\u0000-\\u001f])(/|\\w[\\w.@-]*:(?!:|//)).+$',
+            'an absolute path, or [USER@]HOST:PATH',
+          ),
+          port: { type: 'integer', minimum: 1, maximum: 65535 },
+          to: sitePath,
+          delete: withDefault(field.flag, false),
+          exclude: optionalList(pathPattern),
+        },
+        ['from', 'to'],
+      ),
+    ),
+    artifact: section({
+      maxSize: withDefault(size, '2G'),
+      maxUnpackedSize: withDefault(size, '8G'),
+      maxEntries: withDefault({ type: 'integer', minimum: 1 }, 500_000),
+      keep: optionalList(pathPattern),
+    }),
+    drush: section({
+      uri: field.line,
+      uris: optionalList(field.line),
+      allow: optionalMap(field.drushCommand, field.listOf(field.drushOption)),
+    }),
+    composer: section({ program: absolutePath, dev: withDefault(field.flag, false) }),
+    commands: optionalMap(field.name, commandLine),
+    reload: optionalMap(field.name, { ...field.listOf(commandLine), minItems: 1 }),
+    php: absolutePath,
+    env: optionalMap(field.variable, field.value),
+    passEnv: optionalList(field.variable),
+    permissions: section({
+      writable: optionalList(pathPattern),
+      private: optionalList(pathPattern),
+      skip: optionalList(pathPattern),
+      adoptFrom: field.listOf(field.account),
+    }),
+    limits: withDefault(limits, {}),
+  },
+  ['version', 'owner', 'group', 'root', 'profile', 'callers', 'keys'],
+);
+
+export const hostSettingsSchema = field.record({
+  version: field.version,
+  minUid: withDefault({ type: 'integer', minimum: 1 }, 500),
+  maxConcurrentJobs: { type: 'integer', minimum: 1, maximum: 256 },
+  hostnames: optionalList(field.line),
+  limits: withDefault(limits, {}),
+});
+
+export type Policy = FromSchema<typeof policySchema>;
+export type HostSettings = FromSchema<typeof hostSettingsSchema>;
+export type Limits = FromSchema<typeof limits>;
+export type Key = FromSchema<typeof key>;

@@ -1,0 +1,51 @@
+import { isNode, LineCounter, parseDocument, visit, type Document } from 'yaml';
+import { messageOf, SiterunError, type ErrorCode } from '../job/errors.ts';
+import { explain, type Validator } from '../job/validation.ts';
+
+/** Parses YAML or JSON that a person wrote. An error names the file, the line and the key. */
+export function parseYamlFile<T>(
+  file: { name: string; bytes: Buffer; errorCode: ErrorCode },
+  validate: Validator<T>,
+): T {
+  const lineCounter = new LineCounter();
+  const fail = (offset: number, problem: string): never => {
+    const place = `${file.name}, line ${Math.max(1, lineCounter.linePos(offset).line)}`;
+    throw new SiterunError(file.errorCode, `${place}: ${problem}. Correct that and try again.`);
+  };
+  // "failsafe" reads each value as text, and the validator converts where the schema asks for a
+  // number or a boolean. So the branch 1.10 does not turn into 1.1.
+  const options = { schema: 'failsafe', lineCounter, prettyErrors: false, stringKeys: true };
+  const document = parseDocument(decodeText(file.bytes), options);
+  const [error] = [...document.errors, ...document.warnings];
+  if (error) fail(error.pos[0], error.message);
+  let data: unknown;
+  try {
+    data = document.toJS({ maxAliasCount: 100 }) ?? {};
+  } catch (aliasError) {
+    fail(0, messageOf(aliasError));
+  }
+  if (validate(data)) return data;
+  const { path, problem } = explain(validate);
+  return fail(offsetOf(document, path), problem);
+}
+
+/** Windows editors write a byte-order mark, and PowerShell writes UTF-16. */
+export function decodeText(bytes: Buffer): string {
+  const mark = bytes.toString('hex', 0, 2);
+  const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[mark] ?? 'utf-8';
+  return new TextDecoder(encoding).decode(bytes);
+}
+
+/** Where the key at this path starts or, if it is missing, the nearest one above it. */
+function offsetOf(document: Document, path: string[]): number {
+  if (path.length === 0) return 0;
+  const node = document.getIn(path, true);
+  if (!isNode(node)) return offsetOf(document, path.slice(0, -1));
+  let start = node.range?.[0];
+  visit(document, {
+    Pair(_, { key, value }) {
+      if (value === node && isNode(key)) start = key.range?.[0];
+    },
+  });
+  return start ?? 0;
+}

@@ -1,0 +1,58 @@
+import type { Readable } from 'node:stream';
+import { asSiterunError } from '../job/errors.ts';
+import type { WorkerMessage, WorkerReport } from '../job/worker.schema.ts';
+import { OutputFilter } from './output-filter.ts';
+
+type Stream = 'stdout' | 'stderr';
+
+/** All that the worker tells the helper passes through here, and loses its secrets on the way. */
+export class Channel {
+  readonly #secrets: string[];
+
+  constructor(secrets: string[]) {
+    this.#secrets = secrets;
+  }
+
+  say(line: string): void {
+    void this.#output('stdout', `${this.#clean(line)}\n`);
+  }
+
+  warn(message: string): void {
+    void this.#send({ event: 'warning', message: this.#clean(message) });
+  }
+
+  /** Passes a program's output on, no faster than the helper takes it. */
+  async relay(source: Readable | AsyncIterable<Buffer>, stream: Stream): Promise<void> {
+    const filter = new OutputFilter(this.#secrets);
+    for await (const chunk of source) await this.#output(stream, filter.push(chunk as Buffer));
+    await this.#output(stream, filter.end());
+  }
+
+  done(report: WorkerReport): void {
+    const summary = report.summary && this.#clean(report.summary);
+    const details = report.details && { ...report.details };
+    if (details?.ref) details.ref = this.#clean(details.ref);
+    void this.#send({ event: 'done', ...report, summary, details });
+  }
+
+  failed(thrown: unknown): void {
+    const { code, message } = asSiterunError(thrown);
+    const error = { code, message: this.#clean(message) } as WorkerReport['error'];
+    void this.#send({ event: 'done', changed: false, error });
+  }
+
+  #clean(text: string): string {
+    return new OutputFilter(this.#secrets).end(text).slice(0, 8000);
+  }
+
+  async #output(stream: Stream, all: string): Promise<void> {
+    const pieces = all.length <= 65536 ? [all] : (all.match(/[^]{1,32768}/gu) ?? []);
+    for (const text of pieces) if (text) await this.#send({ event: 'output', stream, text });
+  }
+
+  #send(message: WorkerMessage): Promise<void> {
+    return new Promise((resolve) => {
+      process.stdout.write(`${JSON.stringify(message)}\n`, () => resolve());
+    });
+  }
+}

@@ -1,0 +1,81 @@
+import { execFileSync } from 'node:child_process';
+import * as fs from 'node:fs';
+import { join } from 'node:path';
+import { errnoOf, messageOf, SiterunError } from '../job/errors.ts';
+import type { Assignment } from '../job/worker.schema.ts';
+import { isUnderProfile } from '../permissions/rules.ts';
+import type { Policy } from '../policy/policy.schema.ts';
+import type { Channel } from './channel.ts';
+
+/** What a step works with. */
+export interface Context extends Assignment<Policy> {
+  /** The site's root, with links resolved. */
+  root: string;
+  home: string;
+  /** Private, and gone when the job ends. */
+  tmp: string;
+  env: Record<string, string>;
+  dryRun: boolean;
+  channel: Channel;
+  signal: AbortSignal;
+}
+
+export function makeContext(
+  assignment: Assignment<Policy>,
+  channel: Channel,
+  signal: AbortSignal,
+): Context {
+  const { job, policy, workFolder, gid } = assignment;
+  const root = realRoot(assignment);
+  const home = join(workFolder, 'home');
+  const tmp = join(workFolder, 'tmp');
+  try {
+    // The owner's real home may be missing or root's, and Drush and Composer must write to theirs.
+    fs.mkdirSync(home, { recursive: true, mode: 0o700 });
+    removeTree(tmp);
+    fs.mkdirSync(join(tmp, 'bin'), { recursive: true, mode: 0o700 });
+    // Drush re-executes itself through "env php", so the site's PHP must come first in PATH.
+    if (policy.php) fs.symlinkSync(policy.php, join(tmp, 'bin/php'));
+  } catch (error) {
+    const cure = `Free some space on that disk, or run: sudo siterun apply ${job.site}`;
+    throw new SiterunError(
+      'STEP_FAILED',
+      `Cannot use ${workFolder} (${messageOf(error)}). ${cure}`,
+    );
+  }
+  // Until the profile is in force, the web server may be reading the site as "other".
+  process.umask(isUnderProfile(fs.statSync(root), gid) ? 0o027 : 0o022);
+
+  const env = {
+    ...{ PATH: '/usr/local/bin:/usr/bin:/bin', LANG: 'C.UTF-8', HOME: home },
+    ...{ USER: policy.owner, LOGNAME: policy.owner, TMPDIR: tmp, TMP: tmp, TEMP: tmp },
+    ...{ SITERUN_SITE: job.site, SITERUN_JOB_ID: job.id, ...policy.env, ...job.env },
+  };
+  if (policy.php) env.PATH = `${join(tmp, 'bin')}:${env.PATH}`;
+  return { ...assignment, root, home, tmp, env, dryRun: job.dryRun ?? false, channel, signal };
+}
+
+/** Removes a tree of the owner's, even if a program made folders in it read-only. */
+export function removeTree(path: string): void {
+  try {
+    fs.rmSync(path, { recursive: true, force: true });
+  } catch {
+    execFileSync('chmod', ['-R', 'u+rwx', '--', path], { stdio: 'ignore' });
+    fs.rmSync(path, { recursive: true, force: true });
+  }
+}
+
+function realRoot({ policy, job }: Assignment<Policy>): string {
+  try {
+    const root = fs.realpathSync(policy.root);
+    fs.accessSync(`${root}/.`, fs.constants.R_OK);
+    return root;
+  } catch (error) {
+    const cause = `${policy.owner} cannot open ${policy.root} (${String(errnoOf(error))}).`;
+    const cure =
+      errnoOf(error) === 'ENOENT'
+        ? `Run: sudo siterun apply ${job.site}`
+        : `Check its owner and the folders above it with: namei -l ${policy.root}`;
+    throw new SiterunError('SITE_ROOT_UNUSABLE', `${cause} ${cure}`);
+  }
+}

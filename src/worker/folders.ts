@@ -1,0 +1,89 @@
+import * as fs from 'node:fs';
+import { SiterunError } from '../job/errors.ts';
+import { readable } from '../permissions/findings.ts';
+import { matcher } from '../permissions/rules.ts';
+import { parentsOf } from '../policy/patterns.ts';
+import { sitePathsOf } from '../policy/profiles.ts';
+import type { Context } from './context.ts';
+import { capture } from './programs.ts';
+
+/** A path inside the site. As in git's output and the walk, its bytes are held as Latin-1. */
+export type SitePath = string;
+
+export const toSitePath = (text: string): SitePath => Buffer.from(text).toString('latin1');
+export const fromSitePath = (path: SitePath): string => Buffer.from(path, 'latin1').toString();
+
+export function onDisk(root: string, path: SitePath): Buffer {
+  return Buffer.from(`${toSitePath(root)}/${path}`, 'latin1');
+}
+
+export function lookAt(root: string, path: SitePath): fs.Stats | undefined {
+  return fs.lstatSync(onDisk(root, path), { throwIfNoEntry: false });
+}
+
+/** Drupal makes sites/default read-only. This opens such folders, and closes them whatever happens. */
+export async function withFoldersOpen<T>(
+  folders: Iterable<SitePath>,
+  { root, uid, dryRun }: Context,
+  work: () => Promise<T>,
+): Promise<T> {
+  const opened = new Map<SitePath, number>();
+  try {
+    for (const folder of dryRun ? [] : folders) {
+      const stats = lookAt(root, folder);
+      if (!stats?.isDirectory() || stats.uid !== uid || stats.mode & 0o200) continue;
+      fs.chmodSync(onDisk(root, folder), stats.mode | 0o200);
+      opened.set(folder, stats.mode);
+    }
+    return await work();
+  } finally {
+    for (const [folder, mode] of opened) {
+      if (fs.existsSync(onDisk(root, folder))) fs.chmodSync(onDisk(root, folder), mode);
+    }
+  }
+}
+
+/** The folders that lead to the site's secrets, which are those that an application hardens. */
+export function settingsFolders({ root, policy }: Context): SitePath[] {
+  const onTheWay = matcher(
+    sitePathsOf(policy)
+      .secrets.flatMap(parentsOf)
+      .filter((p) => !p.includes('**')),
+  );
+  const below = (folder: SitePath): SitePath[] =>
+    fs
+      .readdirSync(onDisk(root, folder), 'latin1')
+      .map((name) => folder + name)
+      .filter((path) => onTheWay.test(path) && lookAt(root, path)?.isDirectory())
+      .flatMap((path) => [
+        path,
+        ...(mayUse(root, path, fs.constants.R_OK) ? below(`${path}/`) : []),
+      ]);
+  return below('');
+}
+
+export function mayUse(root: string, path: SitePath, access: number): boolean {
+  try {
+    fs.accessSync(onDisk(root, path), access | fs.constants.X_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** Names the path, both users and the command that mends it. */
+export async function assertOwnedByOwner(path: SitePath, context: Context): Promise<void> {
+  const { root, uid, policy, job } = context;
+  const stats = lookAt(root, path);
+  if (!stats || stats.uid === uid) return;
+  const { stdout } = await capture(['getent', 'passwd', String(stats.uid)], context, {
+    check: false,
+  });
+  const name = stdout.split(':')[0] || String(stats.uid);
+  const where = path === '.' ? root : `${root}/${readable(path)}`;
+  const cause = `${where} belongs to ${name}, but the site's owner is ${policy.owner}.`;
+  throw new SiterunError(
+    'WRONG_OWNER',
+    `${cause} Run: sudo siterun fix ${job.site} --adopt ${name}`,
+  );
+}

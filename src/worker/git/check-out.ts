@@ -1,0 +1,70 @@
+import { mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { join, relative } from 'node:path';
+import type { Context } from '../context.ts';
+import { onDisk, withFoldersOpen } from '../folders.ts';
+import type { LocalChanges } from './local-changes.ts';
+import { DEPLOYED, emptyTree, PENDING, type Move } from './plan.ts';
+
+/** Makes the tree exactly the target. Whatever that overwrites is in git or has been saved. */
+export function checkOut(top: Move, local: LocalChanges, context: Context): Promise<void> {
+  return withFoldersOpen(local.folders, context, async () => {
+    for (const path of local.present) {
+      const file = local.touched.get(path);
+      // Only an interrupted checkout put this here, so git does not know to remove it.
+      if (file?.pending.length && !file.head && !file.target) rmSync(onDisk(context.root, path));
+    }
+    await apply(top, local);
+  });
+}
+
+async function apply(move: Move, local: LocalChanges): Promise<void> {
+  const { repository, head, target, pending, submodules } = move;
+  for (const submodule of submodules) if (!submodule.target) await apply(submodule, local);
+  if (!target) return vacate(move);
+  if (move.isNew) await attach(move);
+
+  const hidden = [...local.touched].filter(([, file]) => file.hiddenIn === move);
+  const input = hidden.map(([path]) => `${path.slice(repository.prefix.length)}\0`).join('');
+  for (const flag of input ? ['--no-assume-unchanged', '--no-skip-worktree'] : []) {
+    await repository.runInTree(['update-index', flag, '-z', '--stdin'], { input });
+  }
+  const moving = head !== target || local.touched.size > 0;
+  if (moving) {
+    await repository.run(['update-ref', PENDING + target, target]);
+    // Detached, so that no branch on the server is ever moved and nothing is ever merged.
+    const { stderr } = await repository.runInTree([
+      'checkout',
+      '--quiet',
+      '--force',
+      '--detach',
+      target,
+    ]);
+    if (stderr) repository.context.channel.warn(`git checkout said: ${stderr}`);
+  }
+  const finished = [...new Set([...pending, target])].map(
+    (commit) => `delete ${PENDING}${commit}\n`,
+  );
+  await repository.run(['update-ref', DEPLOYED, target]);
+  if (moving || pending.length > 0)
+    await repository.run(['update-ref', '--stdin'], { input: finished.join('') });
+  for (const submodule of submodules) if (submodule.target) await apply(submodule, local);
+}
+
+/** Connects a new submodule's folder to its repository, which may remain from an earlier life. */
+async function attach({ repository }: Move): Promise<void> {
+  const { workTree, gitDir } = repository;
+  await repository.run(['symbolic-ref', 'HEAD', 'refs/heads/siterun-unborn']);
+  rmSync(join(gitDir, 'index'), { force: true });
+  mkdirSync(workTree, { recursive: true });
+  const gitFile = join(workTree, '.git');
+  writeFileSync(`${gitFile}.new`, `gitdir: ${relative(workTree, gitDir)}\n`, { mode: 0o600 });
+  renameSync(`${gitFile}.new`, gitFile);
+}
+
+/** git would leave the files of a submodule that has gone, and the web server would run them. */
+async function vacate({ repository, head }: Move): Promise<void> {
+  await repository.runInTree(['read-tree', '--reset', '-u', emptyTree(head)]);
+  const dotGit = join(repository.workTree, '.git');
+  // A repository that lives in the folder itself may hold someone's branches, so it stays.
+  if (repository.gitDir !== dotGit) rmSync(dotGit);
+}

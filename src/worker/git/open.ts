@@ -1,0 +1,58 @@
+import * as fs from 'node:fs';
+import { basename, dirname, join, resolve } from 'node:path';
+import type { Context } from '../context.ts';
+import type { SitePath } from '../folders.ts';
+import { capture } from '../programs.ts';
+import { Repository } from './repository.ts';
+
+/** Opens a repository, making it if need be. A dry run gets a copy, so that it can fetch. */
+export async function openRepository(
+  dotGit: string,
+  prefix: SitePath,
+  url: string,
+  context: Context,
+): Promise<Repository> {
+  const real = followGitFile(dotGit);
+  const gitDir = context.dryRun ? scratchCopy(real, context) : real;
+  const repository = new Repository(gitDir, prefix, context);
+  // git makes the objects folder last, so this also finishes a repository that was half made.
+  if (!fs.existsSync(join(gitDir, 'objects'))) {
+    fs.mkdirSync(gitDir, { recursive: true, mode: 0o700 });
+    await capture(['git', 'init', '--quiet', '--bare', '--template=', gitDir], context);
+    await repository.run(['config', 'core.bare', 'false']);
+    await repository.run(['config', '--', 'remote.origin.url', url]);
+    await repository.run(['config', 'remote.origin.fetch', '+refs/heads/*:refs/remotes/origin/*']);
+  }
+  return repository;
+}
+
+export function clearStaleLocks(dotGit: string): void {
+  const clear = (folder: string): void => {
+    for (const entry of fs.readdirSync(folder, { withFileTypes: true })) {
+      const path = join(folder, entry.name);
+      const looseObjects = basename(folder) === 'objects' && entry.name.length === 2;
+      if (entry.isDirectory() && !looseObjects) clear(path);
+      else if (entry.name.endsWith('.lock') || entry.name === 'packed-refs.new') fs.rmSync(path);
+    }
+  };
+  if (fs.existsSync(dotGit)) clear(followGitFile(dotGit));
+}
+
+function followGitFile(dotGit: string): string {
+  if (!fs.statSync(dotGit, { throwIfNoEntry: false })?.isFile()) return dotGit;
+  return resolve(dirname(dotGit), fs.readFileSync(dotGit, 'utf8').replace(/^gitdir: |\s+$/g, ''));
+}
+
+function scratchCopy(gitDir: string, { tmp }: Context): string {
+  const copy = fs.mkdtempSync(join(tmp, 'git-'));
+  if (!fs.existsSync(join(gitDir, 'objects'))) return copy;
+  const shared = ['objects', 'modules', 'lfs'].map((name) => join(gitDir, name));
+  fs.cpSync(gitDir, copy, {
+    recursive: true,
+    preserveTimestamps: true,
+    filter: (path) => !shared.includes(path) && !path.endsWith('.lock'),
+  });
+  fs.mkdirSync(join(copy, 'objects/info'), { recursive: true });
+  fs.writeFileSync(join(copy, 'objects/info/alternates'), `${join(gitDir, 'objects')}\n`);
+  return copy;
+}

@@ -1,0 +1,29 @@
+import type { Policy } from '../policy/policy.schema.ts';
+
+/**
+ * The ssh command for git and rsync: it never asks, and it knows its hosts. Both read single
+ * quotes alike, and the policy's schema keeps quotes out of these paths.
+ */
+export function sshCommand({ ssh }: Policy, port?: number): string {
+  const options = [
+    ...['BatchMode=yes', 'StrictHostKeyChecking=yes', 'UpdateHostKeys=no'],
+    ...['ConnectTimeout=30', 'ServerAliveInterval=30'],
+    ...(ssh.identityFile ? [`IdentityFile="${ssh.identityFile}"`, 'IdentitiesOnly=yes'] : []),
+    ...(ssh.knownHostsFile ? [`UserKnownHostsFile="${ssh.knownHostsFile}"`] : []),
+    ...(port ? [`Port=${port}`] : []),
+  ];
+  return ['ssh', ...options.map((option) => `-o '${option}'`)].join(' ');
+}
+
+/** The cure for the ssh failure in a program's error output, if there is one. */
+export function sshCure(stderr: string, { ssh, owner }: Policy): string | undefined {
+  if (stderr.includes('Host key verification failed')) {
+    const file = ssh.knownHostsFile ?? `~${owner}/.ssh/known_hosts`;
+    return `Get the host's key with ssh-keyscan, check its fingerprint, and put it in ${file}.`;
+  }
+  if (/Permission denied \(/.test(stderr)) {
+    const key = ssh.identityFile ?? `a key in ~${owner}/.ssh`;
+    return `Authorise ${key} on that host. ${owner} must be able to read it, with no passphrase.`;
+  }
+  return undefined;
+}

@@ -1,0 +1,94 @@
+import { createInterface } from 'node:readline';
+import { execa } from 'execa';
+import { SiterunError } from '../job/errors.ts';
+import { compilePatterns } from '../policy/patterns.ts';
+import type { Context } from './context.ts';
+import { settingsFolders, withFoldersOpen } from './folders.ts';
+import { assertStarted, baseOptions, describeEnding } from './programs.ts';
+import { sshCure } from './ssh.ts';
+
+const NAMES_SHOWN = 20;
+const FILES_VANISHED = 24;
+
+export interface Sync {
+  from: string;
+  to: string;
+  options: string[];
+  /** Patterns, relative to `to`, that are neither copied nor deleted. */
+  exclude: string[];
+  /** Uploads come and go while they are copied. Code must not. */
+  mayVanish: boolean;
+}
+
+/** Runs rsync, and returns how many entries it changed. */
+export function runRsync(sync: Sync, context: Context): Promise<number> {
+  return withFoldersOpen(settingsFolders(context), context, async () => {
+    const args = [
+      // Not --archive: modes and owners are the profile's business, and only a folder's owner may
+      // set its time, which would fail a good transfer over a folder that the web user made.
+      ...['--recursive', '--links', '--omit-dir-times', '--omit-link-times', '--chmod=u+rwX,go+rX'],
+      ...['--protect-args', '--out-format=%i %n', ...(context.dryRun ? ['--dry-run'] : [])],
+      ...sync.options,
+      ...sync.exclude.flatMap(anchored).map((pattern) => `--exclude=${pattern}`),
+      ...['--', sync.from, `${sync.to}/`],
+    ];
+    // A ~/.popt could give these options other meanings.
+    const options = baseOptions(context, { HOME: context.tmp });
+    const running = execa('rsync', args, {
+      ...options,
+      stdin: 'ignore',
+      buffer: { stdout: false },
+    });
+    let count = 0;
+    let saidAt = performance.now();
+    createInterface(running.stdout).on('line', (line) => {
+      const change = /^(\*deleting|[>c][fdL]\S+) +(.*)$/.exec(line);
+      if (!change) return context.channel.say(line);
+      if (++count <= NAMES_SHOWN)
+        context.channel.say(`${line.startsWith('*') ? 'delete' : 'write '} ${String(change[2])}`);
+      if (performance.now() - saidAt < 2000 || count <= NAMES_SHOWN) return;
+      saidAt = performance.now();
+      context.channel.say(`${count} entries so far`);
+    });
+    const result = await running;
+    assertStarted('rsync', result, context);
+    const stderr = result.stderr.slice(-2000);
+    if (result.exitCode === FILES_VANISHED && sync.mayVanish) {
+      context.channel.warn('Some files vanished from the source while rsync was copying it.');
+    } else if (result.exitCode !== 0) {
+      const cure = sshCure(stderr, context.policy) ?? cureFor(result.exitCode, stderr, context);
+      throw new SiterunError('STEP_FAILED', `rsync ${describeEnding(result)}: ${stderr}\n${cure}`);
+    }
+    return count;
+  });
+}
+
+/** The part of a site-wide pattern that lies below a folder: '' if it covers the folder itself. */
+export function patternsBelow(folder: string, patterns: string[]): string[] {
+  const names = folder === '.' ? [] : folder.split('/');
+  const below = ([part, ...parts]: string[], [name, ...rest]: string[]): string[] => {
+    if (part === undefined) return [''];
+    if (name === undefined) return [[part, ...parts].join('/')];
+    if (part === '**') return [...below(parts, [name, ...rest]), ...below([part, ...parts], rest)];
+    return compilePatterns([part]).test(name) ? below(parts, rest) : [];
+  };
+  return patterns.flatMap((pattern) => below(pattern.split('/'), names));
+}
+
+/**
+ * The leading slash keeps "uploads" from matching at every depth. There is no trailing one, which
+ * would leave a link of that name open to --delete.
+ */
+function anchored(pattern: string): string[] {
+  const literal = /[*?[]/.test(pattern) ? pattern.replace(/[?[\\]/g, '\\$&') : pattern;
+  // To rsync, a "**" between slashes stands for at least one folder.
+  return [...new Set([literal, literal.replace(/(?<=^|\/)\*\*\//g, '')])].map((form) => `/${form}`);
+}
+
+function cureFor(exitCode: number | undefined, stderr: string, { job }: Context): string {
+  if (exitCode === FILES_VANISHED) return 'The source changed during the copy. Run the job again.';
+  if (/\[(receiver|generator)\].*Permission denied/.test(stderr)) {
+    return `The owner cannot write there. Run "siterun fix ${job.site}", then the job again.`;
+  }
+  return 'Check the source and the free space on the disk, then run the job again.';
+}

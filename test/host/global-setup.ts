@@ -1,0 +1,1 @@
+export { ensureImage as setup } from './image.ts';

@@ -1,0 +1,46 @@
+// The throwaway host's root file system: a minimal Debian, built once and cached. Its packages
+// bring users and services of their own, which is why none is installed on the machine itself.
+import { createHash } from 'node:crypto';
+import { existsSync, mkdirSync, renameSync, rmSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { join } from 'node:path';
+import { execa } from 'execa';
+
+const SUITE = 'bookworm';
+const PACKAGES = [
+  ...['sudo', 'openssh-server', 'git', 'rsync', 'acl', 'logrotate', 'openssl', 'ca-certificates'],
+  ...['tini', 'procps', 'iproute2', 'curl', 'python3-cryptography', 'systemd', 'dbus'],
+  ...['nginx-light', 'php-fpm', 'php-cli', 'php-mysql', 'composer', 'mariadb-server', 'wordpress'],
+  ...['default-jre-headless', 'groovy'],
+];
+// What most web hosts have, and the version whose SIGUSR1 debugger the helper must not share.
+const OLD_NODE = `node-linux-${process.arch}@20.19.5`;
+
+export const cacheFolder = join(process.env.XDG_CACHE_HOME ?? join(homedir(), '.cache'), 'siterun');
+
+const digest = createHash('sha256').update([SUITE, OLD_NODE, ...PACKAGES].join(' '));
+export const imageFolder = join(cacheFolder, `image-${digest.digest('hex').slice(0, 12)}`);
+
+export async function ensureImage() {
+  if (existsSync(imageFolder)) return;
+  const loud = execa({ stdio: ['ignore', 'inherit', 'inherit'] });
+  if ((await execa({ reject: false })`mmdebstrap --version`).failed) {
+    console.log('Installing on this machine: the Debian package mmdebstrap.');
+    const apt = loud({ env: { DEBIAN_FRONTEND: 'noninteractive' } });
+    await apt`apt-get update -qq`;
+    await apt`apt-get install -qq -y --no-install-recommends mmdebstrap`;
+  }
+  console.log(`Installing in ${imageFolder} only (about 1.3 GB, once):`);
+  console.log(`  Debian ${SUITE} with ${PACKAGES.join(', ')}; and ${OLD_NODE} from npm.`);
+  const partial = `${imageFolder}.partial-${process.pid}`;
+  const mirror = process.env.SITERUN_DEBIAN_MIRROR || [];
+  mkdirSync(cacheFolder, { recursive: true, mode: 0o700 });
+  try {
+    await loud`unshare --mount --pid --fork --mount-proc mmdebstrap --quiet --mode=root
+      --variant=apt --include=${PACKAGES.join(',')} ${SUITE} ${partial} ${mirror}`;
+    await loud`npm install --silent --no-save --prefix ${join(partial, 'opt/node20')} ${OLD_NODE}`;
+    renameSync(partial, imageFolder);
+  } finally {
+    rmSync(partial, { recursive: true, force: true });
+  }
+}
