@@ -7,7 +7,7 @@ import {
   signedBytes,
   tooLarge,
 } from '../job/envelope.ts';
-import { SiterunError, type ErrorCode } from '../job/errors.ts';
+import { SiterunError } from '../job/errors.ts';
 import type { Job } from '../job/job.schema.ts';
 import { resolveAccounts, type Accounts } from '../policy/accounts.ts';
 import type { HostSettings, Key, Policy } from '../policy/policy.schema.ts';
@@ -27,38 +27,30 @@ export interface Gate {
   /** Keys that the site trusts besides those in its policy. */
   extraKeys: Key[];
   replayFile: string;
-}
-
-export interface SignedJob {
-  job: Job;
-  key: Key;
+  /** Learns who is asking, so that a later refusal can be logged under their name. */
+  onSigned(job: Job, key: Key): void;
 }
 
 declare const verified: unique symbol;
 
 /** A job that passed every check. Only `admit` makes one. */
-export interface VerifiedJob extends SignedJob {
+export interface VerifiedJob {
   readonly [verified]: true;
+  job: Job;
+  key: Key;
   policy: Policy;
   settings: HostSettings;
   accounts: Accounts;
 }
 
-/**
- * The whole of admission, in the order that docs/security.md lists. It changes nothing.
- * `onSigned` learns who is asking, so that a later refusal can be logged under their name.
- */
-export function admit(
-  line: Buffer,
-  gate: Gate,
-  onSigned?: (signed: SignedJob) => void,
-): VerifiedJob {
+/** The whole of admission, in the order that docs/security.md lists. It changes nothing. */
+export function admit(line: Buffer, gate: Gate): VerifiedJob {
   const { policy, settings } = gate;
   checkSize(line);
   const { payload, signatures } = parseEnvelope(line);
   const key = checkSignature(payload, signatures, gate);
   const job = parseJob(payload);
-  onSigned?.({ job, key });
+  gate.onSigned(job, key);
   checkKeyExpiry(key, gate);
   checkSite(job, gate);
   checkHost(job, gate);
@@ -85,44 +77,40 @@ function checkSignature(payload: Buffer, signatures: Buffer[], gate: Gate): Key 
     if (signatures.some((signature) => verify(null, bytes, publicKey, signature))) return key;
   }
   const cause = `No key of ${gate.site} signed this job, or it was changed after signing.`;
-  refuse('SIGNATURE_INVALID', cause, "Sign with the site's key, or add yours to its policy.");
+  throw new SiterunError('SIGNATURE_INVALID', cause, "Sign it with a key in the site's policy.");
 }
 
 function checkKeyExpiry({ name, expires }: Key, { now }: Gate): void {
   if (expires === undefined || new Date(now).toISOString().slice(0, 10) <= expires) return;
-  const cure = 'Make a new one with "siterun keygen" and put it in the policy.';
-  refuse('KEY_EXPIRED', `The key ${name} expired at the end of ${expires} (UTC).`, cure);
+  const cause = `The key ${name} expired at the end of ${expires} (UTC).`;
+  throw new SiterunError('KEY_EXPIRED', cause, 'Put a new one in the policy: siterun keygen FILE');
 }
 
 function checkSite(job: Job, { site }: Gate): void {
   if (job.site === site) return;
-  refuse('WRONG_SITE', `The job is for ${job.site}, not ${site}.`, `Sign one for ${site}.`);
+  throw new SiterunError('WRONG_SITE', `The job is for ${job.site}. Sign one for ${site}.`);
 }
 
 function checkHost({ host, transport }: Job, { hostname, settings }: Gate): void {
   const names = [hostname, ...settings.hostnames].map((name) => name.toLowerCase());
   if (host === undefined ? transport === 'mailbox' : names.includes(host.toLowerCase())) return;
   const cause = `The job is for the host ${host ?? '(none)'}, and this is ${hostname}.`;
-  refuse('WRONG_HOST', cause, `Sign it with --host ${hostname}, or list its host in "hostnames".`);
+  throw new SiterunError('WRONG_HOST', cause, `Sign it with --host ${hostname}.`);
 }
 
 function checkTransport(job: Job, { transport }: Gate): void {
   if (job.transport === transport) return;
   const cause = `The job was signed for ${job.transport} and arrived through ${transport}.`;
-  refuse('WRONG_TRANSPORT', cause, `Sign one whose transport is ${transport}.`);
+  throw new SiterunError('WRONG_TRANSPORT', cause, `Sign one whose transport is ${transport}.`);
 }
 
 function checkFreshness({ issuedAt, expiresAt }: Job, { now }: Gate): void {
-  const cure = `Sign it again, and compare the clocks: here it is ${new Date(now).toISOString()}.`;
-  if (Date.parse(expiresAt) - Date.parse(issuedAt) > MAX_LIFETIME_MS) {
-    refuse('JOB_LIFETIME_TOO_LONG', 'The job would live over an hour.', 'Bring expiresAt forward.');
+  const [from, until] = [Date.parse(issuedAt), Date.parse(expiresAt)];
+  const cause = `The job is valid from ${issuedAt} until ${expiresAt}.`;
+  if (until - from > MAX_LIFETIME_MS) {
+    throw new SiterunError('JOB_LIFETIME_TOO_LONG', cause, 'Sign one that lives an hour at most.');
   }
-  if (Date.parse(issuedAt) > now + CLOCK_SKEW_MS) {
-    refuse('JOB_NOT_YET_VALID', `The job is dated ${issuedAt}, in the future.`, cure);
-  }
-  if (Date.parse(expiresAt) <= now) refuse('JOB_EXPIRED', `The job expired at ${expiresAt}.`, cure);
-}
-
-function refuse(code: ErrorCode, cause: string, cure: string): never {
-  throw new SiterunError(code, `${cause} ${cure}`);
+  const cure = `Here it is ${new Date(now).toISOString()}. Compare the clocks, and sign it again.`;
+  if (from > now + CLOCK_SKEW_MS) throw new SiterunError('JOB_NOT_YET_VALID', cause, cure);
+  if (until <= now) throw new SiterunError('JOB_EXPIRED', cause, cure);
 }

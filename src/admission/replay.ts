@@ -44,7 +44,7 @@ export function stateUnusable(file: string, error: unknown): SiterunError {
   const cause = `Cannot write ${file} (${messageOf(error)}), so the job did not run.`;
   const cure =
     'Free some space on that disk, or run "sudo siterun install" if a folder is missing.';
-  return new SiterunError('STATE_UNUSABLE', `${cause} ${cure}`);
+  return new SiterunError('STATE_UNUSABLE', cause, cure);
 }
 
 function readRecord(file: string): ReplayRecord {

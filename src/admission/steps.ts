@@ -53,7 +53,7 @@ function checkRef(ref: string, { git }: Policy): void {
   if (Object.values(allowedMeanings(ref, git)).some(Boolean)) return;
   const allowed = `git.branches [${git.branches.join(', ')}] or git.tags [${git.tags.join(', ')}]`;
   const cause = `${quote(ref)} is neither a commit nor a valid name that matches ${allowed}.`;
-  throw new SiterunError('REF_NOT_ALLOWED', `${cause} Deploy one that is, or extend the policy.`);
+  throw new SiterunError('REF_NOT_ALLOWED', cause, 'Deploy one that is, or extend the policy.');
 }
 
 /** Exact names only: Drush accepts abbreviations in any case, so that "ph:e" is php:eval. */
@@ -70,7 +70,7 @@ function checkDrush(step: StepOf<'drush'>, { drush }: Policy): void {
   }
   if (step.args?.some((argument) => /^[-@]/.test(argument))) {
     const cause = 'A Drush argument starts with - or @, so it would be an option or a site alias.';
-    throw new SiterunError('DRUSH_NOT_ALLOWED', `${cause} Put options under "options".`);
+    throw new SiterunError('DRUSH_NOT_ALLOWED', cause, 'Put options under "options".');
   }
   // Drush turns maintenance on for any other word, "off" and "false" included.
   if (step.command === 'maint:set' && !/^[01]$/.test(step.args?.join() ?? '')) {

@@ -6,7 +6,8 @@ import { Progress } from '../client/progress.ts';
 import { signJob } from '../client/sign.ts';
 import { submitThroughSudo, type Submission } from '../client/sudo-transport.ts';
 import { asSiterunError, errnoOf, SiterunError } from '../job/errors.ts';
-import { escapeControls, exitStatusOf, makeResult, type Result } from '../job/events.ts';
+import type { Result } from '../job/events.schema.ts';
+import { escapeControls, exitStatusOf, makeResult } from '../job/events.ts';
 import type { JobFile, Step } from '../job/job.schema.ts';
 import type { JobOptions, OutputOptions, SigningOptions } from './options.ts';
 
@@ -88,7 +89,7 @@ export function openReport(path: string | undefined): number | undefined {
     return path === undefined ? undefined : openSync(path, 'w');
   } catch (error) {
     const cause = `Cannot write ${String(path)} (${String(errnoOf(error))}).`;
-    throw new SiterunError('USAGE', `${cause} Name a file in a folder that you can write to.`);
+    throw new SiterunError('USAGE', cause, 'Name a file in a folder that you can write to.');
   }
 }
 

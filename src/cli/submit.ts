@@ -38,7 +38,7 @@ export function addSubmit(program: Command): void {
             : await openArtifact(options.artifact, { say });
         if (artifact && artifact.sha256 !== job.artifact?.sha256) {
           const cause = `${String(options.artifact)} is not the file that the job was signed with.`;
-          throw new SiterunError('ARTIFACT_INVALID', `${cause} Submit that one, or sign again.`);
+          throw new SiterunError('ARTIFACT_INVALID', cause, 'Submit that one, or sign again.');
         }
         return { site: job.site, envelope, artifact };
       });

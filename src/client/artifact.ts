@@ -44,7 +44,7 @@ export function isFolder(path: string): boolean {
     if (stats.isDirectory() || stats.isFile()) return stats.isDirectory();
   } catch (error) {
     const cause = `Cannot read the artifact ${path} (${String(errnoOf(error))}).`;
-    throw new SiterunError('USAGE', `${cause} Give a folder, a tar file or a tar.gz file.`);
+    throw new SiterunError('USAGE', cause, 'Give a folder, a tar file or a tar.gz file.');
   }
   throw new SiterunError(
     'USAGE',

@@ -34,7 +34,7 @@ export async function readInput(path: string): Promise<Buffer> {
     }
   } catch (error) {
     const cause = `Cannot read ${path} (${String(errnoOf(error))}).`;
-    throw new SiterunError('USAGE', `${cause} Check its path and who may read it.`);
+    throw new SiterunError('USAGE', cause, 'Check its path and who may read it.');
   }
   if (size > 2 * MAX_ENVELOPE_BYTES + 8) throw tooLarge();
   return Buffer.concat(chunks);

@@ -48,7 +48,7 @@ function readKeyFile(file: string): Buffer {
     return readFileSync(file);
   } catch (error) {
     const cause = `Cannot read the key ${file} (${String(errnoOf(error))}).`;
-    throw new SiterunError('KEY_UNUSABLE', `${cause} Check its path and who may read it.`);
+    throw new SiterunError('KEY_UNUSABLE', cause, 'Check its path and who may read it.');
   }
 }
 

@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import type { JobEvent, Result, StepResult } from '../job/events.ts';
+import type { JobEvent, Result, StepResult } from '../job/events.schema.ts';
 import type { Step } from '../job/job.schema.ts';
 import { plainText } from '../job/plain-text.ts';
 import type { Finding } from '../permissions/findings.ts';

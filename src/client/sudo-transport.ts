@@ -4,7 +4,7 @@ import { pipeline } from 'node:stream/promises';
 import { execa } from 'execa';
 import { ByteReader } from '../job/byte-reader.ts';
 import { SiterunError } from '../job/errors.ts';
-import type { JobEvent, Result } from '../job/events.ts';
+import type { JobEvent, Result } from '../job/events.schema.ts';
 import { LIBEXEC, policyFile } from '../policy/paths.ts';
 import type { Artifact } from './artifact.ts';
 
@@ -72,7 +72,7 @@ export async function submitThroughSudo(
   if (!heard && (code === 'ENOENT' || /^(sudo|Sorry)|sudoers/m.test(stderr)))
     throw sudoRefusal(site, stderr);
   const cause = `The helper ended without a result${stderr ? ` (${stderr.slice(-500)})` : ''}.`;
-  throw new SiterunError('HELPER_LOST', `${cause} The job may have run in part. Run it again.`);
+  throw new SiterunError('HELPER_LOST', cause, 'The job may have run in part. Run it again.');
 }
 
 async function* whole(artifact: Artifact): AsyncGenerator<Buffer> {
@@ -100,5 +100,5 @@ function sudoRefusal(site: string, stderr: string): SiterunError {
     ? `With visudo, add the line: Defaults:${user} !requiretty`
     : `It needs the rule "${user} ALL=(root) NOPASSWD: ${HELPER} run ${site}". ` +
       `Check the site's name, list ${user} under callers in ${policyFile(site)}, and run: sudo siterun apply ${site}`;
-  return new SiterunError('SUDO_REFUSED', `${cause} ${cure}`);
+  return new SiterunError('SUDO_REFUSED', cause, cure);
 }

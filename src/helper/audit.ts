@@ -1,8 +1,8 @@
 import * as fs from 'node:fs';
 import { pino, stdTimeFunctions, type Logger } from 'pino';
-import type { SignedJob } from '../admission/admit.ts';
 import { messageOf, SiterunError } from '../job/errors.ts';
-import { escapeControls, type Result } from '../job/events.ts';
+import type { Result } from '../job/events.schema.ts';
+import { escapeControls } from '../job/events.ts';
 import type { Job } from '../job/job.schema.ts';
 import { redact, redactFields, secretsOf } from '../job/secrets.ts';
 import { pathOf } from '../permissions/pinned.ts';
@@ -29,26 +29,17 @@ export class Audit {
     this.#log = pino(options, { write: (line) => append(`${site}.jsonl`, line) });
   }
 
-  identify({ job, key }: SignedJob): void {
+  identify(job: Job, key: string): void {
     this.id = job.id;
     this.#secrets = secretsOf(job);
     const origin = job.origin && redactFields(job.origin, this.#secrets);
-    this.#signed = {
-      id: job.id,
-      key: key.name,
-      origin,
-      steps: job.steps.map(({ type }) => ({ type })),
-    };
+    // A refusal's record names the steps' types only, so that it stays small.
+    this.#signed = { id: job.id, key, origin, steps: job.steps.map(({ type }) => ({ type })) };
   }
 
-  started({ steps, env = {}, dryRun, artifact }: Job, owner: string): void {
-    const job = {
-      steps: redactFields(steps, this.#secrets),
-      env: Object.keys(env),
-      dryRun,
-      artifact,
-    };
-    this.#record('started', { owner, ...job });
+  started({ env = {}, dryRun, artifact, ...job }: Job, owner: string): void {
+    const steps = redactFields(job.steps, this.#secrets);
+    this.#record('started', { owner, steps, env: Object.keys(env), dryRun, artifact });
     this.#started = true;
   }
 
@@ -56,30 +47,15 @@ export class Audit {
     this.#log.warn({ event: 'interrupted', id, caller, key });
   }
 
-  ended({ status, revision, durationMs, usage, error, ...result }: Result): void {
-    const reason = error && {
-      ...error,
-      message: redact(error.message, this.#secrets).slice(0, 1000),
-    };
+  ended({ status, revision, durationMs, usage, ...result }: Result): void {
+    const message = redact(result.error?.message ?? '', this.#secrets).slice(0, 1000);
+    const outcome = { status, error: result.error && { code: result.error.code, message } };
     if (this.#started) {
-      const steps = result.steps.map((step) => ({
-        ...step,
-        summary: undefined,
-        details: undefined,
-      }));
-      return this.#record('finished', {
-        status,
-        steps,
-        revision,
-        durationMs,
-        usage,
-        error: reason,
-      });
+      const steps = result.steps.map(({ type, status, changed }) => ({ type, status, changed }));
+      return this.#record('finished', { ...outcome, steps, revision, durationMs, usage });
     }
-    const count = countRefusal(this.#site);
-    const laterRefusalsDropped = count === REFUSALS_AN_HOUR || undefined;
-    if (count <= REFUSALS_AN_HOUR)
-      this.#record('refused', { status, error: reason, laterRefusalsDropped });
+    const left = REFUSALS_AN_HOUR - countRefusal(this.#site);
+    if (left >= 0) this.#record('refused', { ...outcome, lastThisHour: left === 0 || undefined });
   }
 
   #record(event: string, fields: object): void {
@@ -131,7 +107,7 @@ function append(name: string, line: string): void {
   } catch (error) {
     const cause = `Cannot write the audit log ${LOGS}/${name} (${messageOf(error)}).`;
     const cure = 'No job starts until it can. Free some space, or run: sudo siterun install';
-    throw new SiterunError('AUDIT_UNWRITABLE', `${cause} ${cure}`);
+    throw new SiterunError('AUDIT_UNWRITABLE', cause, cure);
   } finally {
     open.forEach((fd) => fs.closeSync(fd));
   }

@@ -3,7 +3,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { ByteReader, LineTooLong } from '../job/byte-reader.ts';
 import { MAX_ENVELOPE_BYTES, tooLarge } from '../job/envelope.ts';
 import { SiterunError } from '../job/errors.ts';
-import { escapeControls, type JobEvent, type Result } from '../job/events.ts';
+import type { JobEvent, Result } from '../job/events.schema.ts';
+import { escapeControls } from '../job/events.ts';
 
 const PATIENCE_SECONDS = 20;
 const MAX_WARNINGS = 50;
@@ -50,7 +51,7 @@ export class Caller {
     const line = await this.unlessStopped(Promise.race([reading, patience]));
     if (line) return line;
     const cause = `No job arrived on standard input within ${PATIENCE_SECONDS} s.`;
-    throw new SiterunError('JOB_MISSING', `${cause} Send what "siterun sign" prints, on one line.`);
+    throw new SiterunError('JOB_MISSING', cause, 'Send what "siterun sign" prints, on one line.');
   }
 
   /** Reads what follows the job. The end of input is no cancel; junk ends the reading. */
@@ -105,6 +106,6 @@ export class Caller {
 
   #gone(): void {
     const cause = 'The caller stopped reading the output, so the job was cancelled.';
-    this.stop(new SiterunError('CALLER_GONE', `${cause} Run it again and read to the end.`));
+    this.stop(new SiterunError('CALLER_GONE', cause, 'Run it again and read to the end.'));
   }
 }

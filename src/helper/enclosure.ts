@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { VerifiedJob } from '../admission/admit.ts';
-import { asSiterunError, SiterunError } from '../job/errors.ts';
+import { SiterunError } from '../job/errors.ts';
 import { markedProcesses, signalAll } from '../job/process-mark.ts';
 import type { Limits } from '../policy/policy.schema.ts';
 import type { Caller } from './caller.ts';
@@ -23,11 +23,8 @@ export class Enclosure {
 
   /** The files that a process writes "0" to, to join. Under v1, `tasks` spares a kernel-wide lock. */
   get entrances(): string[] {
-    return (
-      this.#job?.cgroup.folders.map(
-        (folder) => `${folder}/${UNIFIED ? 'cgroup.procs' : 'tasks'}`,
-      ) ?? []
-    );
+    const file = UNIFIED ? 'cgroup.procs' : 'tasks';
+    return (this.#job?.cgroup.folders ?? []).map((folder) => `${folder}/${file}`);
   }
 
   /** Ends whatever a killed job left, then sets this one's limits. The site must be locked. */
@@ -48,14 +45,14 @@ export class Enclosure {
     if (!this.#job) return outcome;
     const { cgroup, limits, uid } = this.#job;
     let { error } = outcome;
-    for (const { code, message } of limitsHit(cgroup, limits)) {
-      if (!code || !error || this.#caller.signal.aborted) this.#caller.warn(message);
-      else error = new SiterunError(code, `${message} It led to this: ${error.message}`);
+    for (const name of limitsHit(cgroup, limits)) {
+      const message = `The job hit its ${name} limit of ${limits[name]}. To allow more, raise limits.${name}.`;
+      const code = name === 'memory' ? 'MEMORY_LIMIT' : 'PROCESS_LIMIT';
+      if (name === 'cpu' || !error || this.#caller.signal.aborted) this.#caller.warn(message);
+      else error = new SiterunError(code, message, `It led to this: ${error.message}`);
     }
     const usage = usageOf(cgroup);
-    await this.#killAll(uid).catch((stuck: unknown) =>
-      this.#caller.warn(asSiterunError(stuck).message),
-    );
+    await this.#killAll(uid).catch((stuck: Error) => this.#caller.warn(stuck.message));
     return { ...outcome, usage, error };
   }
 
@@ -63,15 +60,13 @@ export class Enclosure {
     const cgroups = Cgroup.ofSite(this.#site);
     const deadline = performance.now() + KILL_PATIENCE_MS;
     for (;;) {
-      const pids = [
-        ...cgroups.flatMap((cgroup) => cgroup.processes()),
-        ...markedProcesses(this.#site, uid),
-      ];
+      const pids = cgroups.flatMap((cgroup) => cgroup.processes());
+      pids.push(...markedProcesses(this.#site, uid));
       if (pids.length === 0) return cgroups.forEach((cgroup) => cgroup.remove());
       if (performance.now() > deadline) {
         const cause = `A process of an earlier job (${String(pids[0])}) outlives SIGKILL.`;
         const cure = 'It is probably stuck on a disk or a network mount. Mend that, and try again.';
-        throw new SiterunError('LEFTOVER_PROCESSES', `${cause} ${cure}`);
+        throw new SiterunError('LEFTOVER_PROCESSES', cause, cure);
       }
       // Either of these keeps a process that forks quickly from staying ahead of the list.
       for (const cgroup of cgroups) {

@@ -1,11 +1,12 @@
 import { hostname } from 'node:os';
-import { admit, type SignedJob, type VerifiedJob } from '../admission/admit.ts';
+import { admit, type Gate, type VerifiedJob } from '../admission/admit.ts';
 import { recordJob } from '../admission/replay.ts';
 import { asSiterunError, SiterunError } from '../job/errors.ts';
-import { makeResult, type Result } from '../job/events.ts';
+import type { Result } from '../job/events.schema.ts';
+import { makeResult } from '../job/events.ts';
 import { toMilliseconds } from '../job/quantities.ts';
 import { loadHostSettings, loadOperatorKey, loadPolicy } from '../policy/load.ts';
-import { STATE } from '../policy/paths.ts';
+import { replayFile } from '../policy/paths.ts';
 import { Audit } from './audit.ts';
 import type { Caller } from './caller.ts';
 import { Enclosure } from './enclosure.ts';
@@ -18,39 +19,24 @@ export async function handleJob(site: string, caller: Caller): Promise<Result> {
   const audit = new Audit(site);
   const lock = new SiteLock(site, caller);
   const enclosure = new Enclosure(site, caller);
-  const replayFile = `${STATE}/replay/${site}.json`;
   let outcome: Outcome;
   try {
     const envelope = await caller.readEnvelope();
-    const check = (): VerifiedJob =>
-      admitHere(envelope, site, replayFile, (by) => audit.identify(by));
-    const first = check();
+    const first = admit(envelope, gateOf(site, audit));
     if (!first.job.artifact) void caller.listenForCancel();
     await lock.acquire(first);
     // Meanwhile a copy of this job may have run, or its key may have been withdrawn.
-    const verified = check();
-    const { job, key, policy } = verified;
+    const verified = admit(envelope, gateOf(site, audit));
+    const { job, key } = verified;
+    const { owner } = verified.policy;
     const interrupted = lock.holder();
     await enclosure.prepare(verified);
     if (interrupted) audit.interrupted(interrupted);
     caller.signal.throwIfAborted();
-    recordJob(job, replayFile, Date.now());
-    lock.nameHolder({
-      id: job.id,
-      caller: audit.caller,
-      key: key.name,
-      since: new Date().toISOString(),
-    });
-    audit.started(job, policy.owner);
-    const dryRun = job.dryRun ?? false;
-    caller.emit({
-      event: 'admitted',
-      id: job.id,
-      site,
-      owner: policy.owner,
-      key: key.name,
-      dryRun,
-    });
+    recordJob(job, replayFile(site), Date.now());
+    lock.nameHolder({ id: job.id, caller: audit.caller, key: key.name });
+    audit.started(job, owner);
+    caller.emit({ event: 'admitted', id: job.id, site, owner, key: key.name, dryRun: job.dryRun });
     startTimeout(verified, caller);
     outcome = await runSteps({ verified, caller, lock, enclosure });
   } catch (error) {
@@ -69,19 +55,14 @@ export async function handleJob(site: string, caller: Caller): Promise<Result> {
   return { ...result, warnings: caller.warnings };
 }
 
-function admitHere(
-  envelope: Buffer,
-  site: string,
-  replayFile: string,
-  onSigned: (signed: SignedJob) => void,
-): VerifiedJob {
-  const trusted = {
-    policy: loadPolicy(site),
-    settings: loadHostSettings(),
-    extraKeys: [loadOperatorKey()],
+/** Read anew for each check, from files that only root can change. */
+function gateOf(site: string, audit: Audit): Gate {
+  return {
+    ...{ site, transport: 'sudo', hostname: hostname(), now: Date.now() },
+    ...{ policy: loadPolicy(site), settings: loadHostSettings(), extraKeys: [loadOperatorKey()] },
+    replayFile: replayFile(site),
+    onSigned: (job, key) => audit.identify(job, key.name),
   };
-  const arrival = { site, transport: 'sudo', hostname: hostname(), now: Date.now() } as const;
-  return admit(envelope, { ...arrival, ...trusted, replayFile }, onSigned);
 }
 
 /** A job may shorten the policy's timeout, never lengthen it. */

@@ -18,7 +18,7 @@ export interface Holder {
   id: string;
   caller: string;
   key: string;
-  since: string;
+  since?: string;
 }
 
 /**
@@ -62,7 +62,10 @@ export class SiteLock {
   nameHolder(holder: Holder): void {
     try {
       this.#named = true;
-      writeFileSync(`${FOLDER}/${this.#site}.lock`, JSON.stringify(holder));
+      writeFileSync(
+        `${FOLDER}/${this.#site}.lock`,
+        JSON.stringify({ ...holder, since: new Date() }),
+      );
     } catch (error) {
       throw stateUnusable(FOLDER, error);
     }

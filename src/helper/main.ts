@@ -1,6 +1,7 @@
 // The root side starts here. It reads one signed job and always ends with a result.
 import { SiterunError } from '../job/errors.ts';
-import { exitStatusOf, makeResult, type Result } from '../job/events.ts';
+import type { Result } from '../job/events.schema.ts';
+import { exitStatusOf, makeResult } from '../job/events.ts';
 import { SITE_NAME } from '../policy/paths.ts';
 import { Caller } from './caller.ts';
 import { handleJob } from './handle-job.ts';

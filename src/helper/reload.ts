@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SiterunError } from '../job/errors.ts';
-import type { StepReport } from '../job/events.ts';
+import type { StepReport } from '../job/events.schema.ts';
 import type { StepOf } from '../job/job.schema.ts';
 import { signalAll } from '../job/process-mark.ts';
 import { SYSTEM_PATH } from '../policy/paths.ts';
@@ -24,7 +24,7 @@ export async function reload({ name }: StepOf<'reload'>, run: Run): Promise<Step
     const status = await runAsRoot(command, run);
     if (status === 0) continue;
     const cause = `The reload command "${command.join(' ')}" ended with status ${String(status)}.`;
-    throw new SiterunError('STEP_FAILED', `${cause} Mend what its output names, and reload again.`);
+    throw new SiterunError('STEP_FAILED', cause, 'Mend what its output names, and reload again.');
   }
   return { changed: true, summary };
 }

@@ -1,7 +1,8 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { VerifiedJob } from '../admission/admit.ts';
 import { asSiterunError, type SiterunError } from '../job/errors.ts';
-import { statusOf, type Result, type StepReport, type StepResult } from '../job/events.ts';
+import type { Result, StepReport, StepResult } from '../job/events.schema.ts';
+import { statusOf } from '../job/events.ts';
 import type { Step } from '../job/job.schema.ts';
 import { redactFields, secretsOf } from '../job/secrets.ts';
 import { enforce } from '../permissions/enforce.ts';

@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { validateWorkerMessage } from '../generated/root-validators.js';
 import { ByteReader } from '../job/byte-reader.ts';
 import { SiterunError } from '../job/errors.ts';
-import type { StepReport } from '../job/events.ts';
+import type { StepReport } from '../job/events.schema.ts';
 import { markOf } from '../job/process-mark.ts';
 import { quote } from '../job/validation.ts';
 import type { Assignment, WorkerMessage } from '../job/worker.schema.ts';
@@ -13,6 +13,8 @@ import { LIBEXEC, SYSTEM_PATH, workFolder } from '../policy/paths.ts';
 import type { Policy } from '../policy/policy.schema.ts';
 import type { Run } from './run-steps.ts';
 
+const NODE_FLAGS = ['--disable-sigusr1', '--max-semi-space-size=4'];
+const WORKER = [`${LIBEXEC}/node`, ...NODE_FLAGS, `${LIBEXEC}/worker.cjs`];
 const MAX_MESSAGE_BYTES = 512 * 1024;
 const MAX_WARNINGS = 1000;
 const GRACE_MS = 5000;
@@ -32,25 +34,14 @@ export class Worker {
 
   constructor(run: Run) {
     const { job, policy, accounts } = run.verified;
-    const command = [
-      ...['runuser', '-u', policy.owner, '--', 'prlimit', `--locks=${markOf(job.site)}`],
-      ...[
-        `${LIBEXEC}/node`,
-        '--disable-sigusr1',
-        '--max-semi-space-size=4',
-        `${LIBEXEC}/worker.cjs`,
-      ],
-    ];
+    const become = ['runuser', '-u', policy.owner, '--', 'prlimit', `--locks=${markOf(job.site)}`];
+    const args = ['-c', JOIN, 'sh', ...run.enclosure.entrances, '--', ...become, ...WORKER];
     // `detached` gives it a session of its own, away from the caller's terminal.
-    const child = spawn(
-      '/bin/sh',
-      ['-c', JOIN, 'sh', ...run.enclosure.entrances, '--', ...command],
-      {
-        env: { PATH: SYSTEM_PATH },
-        detached: true,
-        stdio: ['pipe', 'pipe', 'pipe', 'pipe', run.lock.descriptor],
-      },
-    ) as ChildProcessWithoutNullStreams;
+    const child = spawn('/bin/sh', args, {
+      env: { PATH: SYSTEM_PATH },
+      detached: true,
+      stdio: ['pipe', 'pipe', 'pipe', 'pipe', run.lock.descriptor],
+    }) as ChildProcessWithoutNullStreams;
     this.#run = run;
     this.#child = child;
     this.#messages = new ByteReader(child.stdout);
@@ -65,20 +56,12 @@ export class Worker {
       if (this.#stderr.length > MAX_MESSAGE_BYTES) child.stderr.pause();
     });
     // The job goes through the pipe: its secrets are in no root process's arguments or environment.
-    this.#send({
-      job,
-      policy,
-      uid: accounts.uid,
-      gid: accounts.gid,
-      workFolder: workFolder(job.site),
-    });
+    this.#send({ job, policy, ...accounts, workFolder: workFolder(job.site) });
     if (!job.artifact) return;
     const bytes = run.caller.input.bytes(job.artifact.size);
     // If this breaks, the worker finds the artifact cut short and says so.
-    pipeline(bytes, child.stdio[3] as Writable).then(
-      () => run.caller.listenForCancel(),
-      () => undefined,
-    );
+    const passed = pipeline(bytes, child.stdio[3] as Writable);
+    passed.then(() => run.caller.listenForCancel()).catch(() => undefined);
   }
 
   run(index: number): Promise<StepReport> {
@@ -105,14 +88,9 @@ export class Worker {
       const message = await this.#next();
       caller.signal.throwIfAborted();
       if (message.event === 'done') {
-        const { changed, summary, details, revision, error } = message;
-        return {
-          changed,
-          summary,
-          details,
-          revision,
-          error: error && new SiterunError(error.code, error.message),
-        };
+        const { changed, summary, details, revision } = message;
+        const error = message.error && new SiterunError(message.error.code, message.error.message);
+        return { changed, summary, details, revision, error };
       }
       if (message.event === 'output') caller.emit(message);
       else if (++this.#warnings <= MAX_WARNINGS) caller.warn(message.message);
@@ -130,7 +108,8 @@ export class Worker {
       const cause = `The worker ended early (${how}; it said ${quote(this.#stderr.trim())}).`;
       throw new SiterunError(
         'WORKER_LOST',
-        `${cause} Mend that, or if it was killed, run the job again.`,
+        cause,
+        'Mend that, or if it was killed, run the job again.',
       );
     }
     try {
@@ -143,11 +122,8 @@ export class Worker {
   }
 
   #misbehaved(what: string): SiterunError {
-    const cure = `Find out what runs as ${this.#run.verified.policy.owner}: the account may be compromised.`;
-    return new SiterunError(
-      'WORKER_MISBEHAVED',
-      `The worker sent ${what} and was cut off. ${cure}`,
-    );
+    const cure = `Find out what runs as ${this.#run.verified.policy.owner}: it may be compromised.`;
+    return new SiterunError('WORKER_MISBEHAVED', `The worker sent ${what} and was cut off.`, cure);
   }
 
   #send(message: Assignment<Policy> | { step: number }): void {

@@ -75,7 +75,7 @@ function assertDistinctKeys(site: string, { keys }: Policy): void {
     const twice = keys[values.findIndex((value, index) => values.indexOf(value) !== index)];
     if (!twice) continue;
     const cause = `${policyFile(site)}: the key "${twice.name}" repeats the name or publicKey of another.`;
-    throw new SiterunError('POLICY_INVALID', `${cause} Keep one entry for each key.`);
+    throw new SiterunError('POLICY_INVALID', cause, 'Keep one entry for each key.');
   }
 }
 

@@ -3,7 +3,7 @@ import { pipeline } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { ByteReader } from '../job/byte-reader.ts';
 import { SiterunError } from '../job/errors.ts';
-import type { Result } from '../job/events.ts';
+import type { Result } from '../job/events.schema.ts';
 import type { Step } from '../job/job.schema.ts';
 import { LOGS, policyFile } from '../policy/paths.ts';
 

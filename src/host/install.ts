@@ -100,7 +100,7 @@ async function assertSafeNode(path: string): Promise<void> {
   const options = { reject: false, extendEnv: false, env: {} };
   if (!(await execa(path, ['--disable-sigusr1', '--eval', ''], options)).failed) return;
   const cause = `${path} does not accept --disable-sigusr1, so any caller could open a debugger as root.`;
-  throw new SiterunError('USAGE', `${cause} Give Node 22.14 or later, or leave --node out.`);
+  throw new SiterunError('USAGE', cause, 'Give Node 22.14 or later, or leave --node out.');
 }
 
 function assertProgramsPresent(): void {

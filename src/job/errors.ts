@@ -64,12 +64,12 @@ export const EXIT_STATUS = {
 
 export type ErrorCode = keyof typeof EXIT_STATUS;
 
-/** The message gives the cause, then what to do about it. */
 export class SiterunError extends Error {
   readonly code: ErrorCode;
 
-  constructor(code: ErrorCode, message: string) {
-    super(message);
+  /** The message is the cause, then what to do about it. */
+  constructor(code: ErrorCode, ...sentences: string[]) {
+    super(sentences.join(' '));
     this.code = code;
   }
 }

@@ -1,51 +1,5 @@
-import { EXIT_STATUS, type ErrorCode, type SiterunError } from './errors.ts';
-import type { Step } from './job.schema.ts';
-
-export type Status = 'succeeded' | 'failed' | 'refused' | 'busy' | 'timed-out' | 'cancelled';
-
-/** What running a step comes to. `changed` in a dry run means that it would change something. */
-export interface StepReport {
-  changed: boolean;
-  summary?: string;
-  details?: object;
-  revision?: string;
-  warning?: string;
-  error?: SiterunError;
-}
-
-export interface StepResult {
-  type: Step['type'];
-  status: Status | 'skipped';
-  changed: boolean;
-  durationMs: number;
-  summary?: string;
-  details?: object;
-}
-
-export interface Result {
-  event: 'result';
-  version: 1;
-  /** Null when the job was refused before its signature verified. */
-  id: string | null;
-  site: string;
-  status: Status;
-  steps: StepResult[];
-  revision?: string;
-  dryRun?: boolean;
-  durationMs?: number;
-  usage?: { cpuMs?: number; peakMemoryBytes?: number; cpuThrottledMs?: number };
-  warnings?: string[];
-  error?: { code: ErrorCode; message: string };
-}
-
-export type JobEvent =
-  | { event: 'waiting' | 'warning' | 'progress'; message: string }
-  | { event: 'admitted'; id: string; site: string; owner: string; key: string; dryRun: boolean }
-  | { event: 'step-start'; index: number; step: Step }
-  | { event: 'output'; stream: 'stdout' | 'stderr'; text: string }
-  | ({ event: 'step-end'; index: number } & StepResult)
-  | { event: 'heartbeat' }
-  | Result;
+import { EXIT_STATUS, type SiterunError } from './errors.ts';
+import type { Result, Status } from './events.schema.ts';
 
 export function statusOf(error: SiterunError | undefined): Status {
   if (!error) return 'succeeded';

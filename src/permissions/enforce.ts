@@ -1,6 +1,6 @@
 import type { VerifiedJob } from '../admission/admit.ts';
 import { SiterunError } from '../job/errors.ts';
-import type { StepReport } from '../job/events.ts';
+import type { StepReport } from '../job/events.schema.ts';
 import type { StepOf } from '../job/job.schema.ts';
 import { lookUp } from '../policy/accounts.ts';
 import { Findings } from './findings.ts';

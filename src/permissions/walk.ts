@@ -1,14 +1,6 @@
 import * as fs from 'node:fs';
 import { errnoOf } from '../job/errors.ts';
-import {
-  asBytes,
-  isLinkedElsewhere,
-  mountOf,
-  pathOf,
-  pin,
-  repair,
-  type Ownership,
-} from './pinned.ts';
+import * as pinned from './pinned.ts';
 import { differs, type Zone } from './rules.ts';
 
 // Each level holds a descriptor open.
@@ -32,9 +24,9 @@ export interface Plan {
   namedMounts: RegExp;
   change: boolean;
   zoneOf(path: string, name: string, parent: Zone): Zone;
-  wanted(entry: Entry, stats: fs.Stats): Ownership;
+  wanted(entry: Entry, stats: fs.Stats): pinned.Ownership;
   enters(entry: Entry, stats: fs.Stats): boolean;
-  onDrift(entry: Entry, stats: fs.Stats, wanted: Ownership): void;
+  onDrift(entry: Entry, stats: fs.Stats, wanted: pinned.Ownership): void;
   onObstacle(entry: Entry, obstacle: Obstacle, detail?: string): void;
   /** Called every thousand entries, so that cancel and timeout are noticed. */
   pause(entries: number): Promise<void>;
@@ -50,33 +42,28 @@ export async function walk(root: number, plan: Plan): Promise<number> {
   /** Examines a pinned inode and repairs it. Returns whether it is a folder to enter. */
   function examine(fd: number, entry: Entry): boolean {
     const stats = fs.fstatSync(fd);
-    const parentMount = entry.mount;
-    entry.mount = mountOf(fd);
-    const obstacle = obstacleAt(fd, stats, entry, parentMount ?? entry.mount);
+    const obstacle = obstacleAt(fd, stats, entry);
     if (obstacle) {
       plan.onObstacle(entry, obstacle, `uid ${stats.uid}`);
       return false;
     }
     const wanted = plan.wanted(entry, stats);
     if (differs(stats, wanted)) {
-      if (plan.change) attempt(entry, () => repair(fd, stats, wanted));
+      if (plan.change) attempt(entry, () => pinned.repair(fd, stats, wanted));
       plan.onDrift(entry, stats, wanted);
     }
     return stats.isDirectory() && plan.enters(entry, stats);
   }
 
-  function obstacleAt(
-    fd: number,
-    stats: fs.Stats,
-    entry: Entry,
-    mount?: string,
-  ): Obstacle | undefined {
-    if (entry.mount !== mount && !plan.namedMounts.test(entry.path)) return 'mount';
+  function obstacleAt(fd: number, stats: fs.Stats, entry: Entry): Obstacle | undefined {
+    const outer = entry.mount;
+    entry.mount = pinned.mountOf(fd);
+    if (outer && entry.mount !== outer && !plan.namedMounts.test(entry.path)) return 'mount';
     if (!stats.isFile() && !stats.isDirectory() && !stats.isSymbolicLink()) return 'special-file';
     if (entry.depth > MAX_DEPTH) return 'too-deep';
     if (stats.uid === plan.uid) return undefined;
     if (!plan.adoptUids.includes(stats.uid)) return 'foreign-owner';
-    return isLinkedElsewhere(fd, stats) ? 'hard-link' : undefined;
+    return pinned.isLinkedElsewhere(fd, stats) ? 'hard-link' : undefined;
   }
 
   /** One entry's trouble never stops the rest, and an entry that has vanished is no trouble. */
@@ -94,7 +81,7 @@ export async function walk(root: number, plan: Plan): Promise<number> {
     // Most entries are right, and a look by name is enough to leave one alone.
     const glance = fs.lstatSync(name);
     if (!glance.isDirectory() && !differs(glance, plan.wanted(entry, glance))) return undefined;
-    const fd = pin(name);
+    const fd = pinned.pin(name);
     if (attempt(entry, () => examine(fd, entry))) return fd;
     fs.closeSync(fd);
     return undefined;
@@ -103,15 +90,15 @@ export async function walk(root: number, plan: Plan): Promise<number> {
   async function enter(fd: number, folder: Entry): Promise<void> {
     const prefix = folder.depth === 0 ? '' : `${folder.path}/`;
     let here = false;
-    for (const name of attempt(folder, () => fs.readdirSync(pathOf(fd), 'latin1')) ?? []) {
+    for (const name of attempt(folder, () => fs.readdirSync(pinned.pathOf(fd), 'latin1')) ?? []) {
       if (++entries % 1000 === 0) await plan.pause(entries);
       const path = prefix + name;
       const zone = plan.zoneOf(path, name, folder.zone);
       if (zone === 'skip') continue;
       const entry = { path, zone, depth: folder.depth + 1, mount: folder.mount };
       // Bare names resolve against the working folder, which is the pinned one.
-      if (!here) process.chdir(pathOf(fd));
-      const child = attempt(entry, () => visit(asBytes(name), entry));
+      if (!here) process.chdir(pinned.pathOf(fd));
+      const child = attempt(entry, () => visit(pinned.asBytes(name), entry));
       here = child === undefined;
       if (child !== undefined) await enter(child, entry).finally(() => fs.closeSync(child));
     }

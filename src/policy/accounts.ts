@@ -20,12 +20,12 @@ export function resolveAccounts(policy: Policy, minUid: number): Accounts {
   const [gid = 0] = lookUp('group', [group]);
   if (uid < minUid) {
     const cause = `The owner ${owner} has uid ${uid}, below this host's minUid of ${minUid}.`;
-    throw new SiterunError('UID_TOO_LOW', `${cause} Give the site an ordinary account of its own.`);
+    throw new SiterunError('UID_TOO_LOW', cause, 'Give the site an ordinary account of its own.');
   }
   if (gid === 0 || adoptUids.includes(0)) {
     const cause = 'The policy names root in group, webUser or permissions.adoptFrom.';
     const cure = "Take it out. To adopt root's files once, run: sudo siterun fix SITE --adopt root";
-    throw new SiterunError('UID_TOO_LOW', `${cause} ${cure}`);
+    throw new SiterunError('UID_TOO_LOW', cause, cure);
   }
   return { uid, gid, adoptUids };
 }
@@ -51,5 +51,5 @@ export function lookUp(database: 'passwd' | 'group', names: string[]): number[] 
   if (names.length > 1) return names.flatMap((name) => lookUp(database, [name]));
   const cause = `"getent ${database} ${names.join()}" finds no such account.`;
   const cure = 'Create it, or correct the policy (webUser defaults to the name of the group).';
-  throw new SiterunError('ACCOUNT_UNKNOWN', `${cause} ${cure}`);
+  throw new SiterunError('ACCOUNT_UNKNOWN', cause, cure);
 }

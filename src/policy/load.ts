@@ -32,7 +32,7 @@ export function loadOperatorKey(): Key {
   const secret = statSync(OPERATOR_KEY, { throwIfNoEntry: false });
   if (secret && (secret.uid !== 0 || secret.mode & 0o077)) {
     const cause = `${OPERATOR_KEY} is open to others than root, so it may have been copied.`;
-    throw new SiterunError('FILE_UNTRUSTED', `${cause} Delete it and run: sudo siterun install`);
+    throw new SiterunError('FILE_UNTRUSTED', cause, 'Delete it and run: sudo siterun install');
   }
   return { name: 'operator', publicKey };
 }
@@ -45,5 +45,5 @@ export function assertRootOwnedProgram([program = '']: string[]): void {
     if (error instanceof SiterunError) throw error;
   }
   const cause = `The reload program ${program} is not an absolute path to a file that exists.`;
-  throw new SiterunError('POLICY_INVALID', `${cause} Correct "reload" in the policy.`);
+  throw new SiterunError('POLICY_INVALID', cause, 'Correct "reload" in the policy.');
 }

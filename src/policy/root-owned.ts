@@ -32,7 +32,7 @@ export function resolveRootOwned(path: string): string {
       // An ACL that lets anyone write shows in the group bits too.
       const cause = `${path} is not trusted, because someone other than root can change ${real}.`;
       const cure = `Check its contents, then run: chown root ${real} && chmod go-w ${real}`;
-      throw new SiterunError('FILE_UNTRUSTED', `${cause} ${cure}`);
+      throw new SiterunError('FILE_UNTRUSTED', cause, cure);
     }
   }
   return real;

@@ -76,6 +76,6 @@ function realRoot({ policy, job }: Assignment<Policy>): string {
       errnoOf(error) === 'ENOENT'
         ? `Run: sudo siterun apply ${job.site}`
         : `Check its owner and the folders above it with: namei -l ${policy.root}`;
-    throw new SiterunError('SITE_ROOT_UNUSABLE', `${cause} ${cure}`);
+    throw new SiterunError('SITE_ROOT_UNUSABLE', cause, cure);
   }
 }

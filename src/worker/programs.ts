@@ -89,7 +89,7 @@ export function assertStarted(
     code === 'EACCES'
       ? `Give it its execute bit: chmod u+x ${program}`
       : `Install it (PATH is ${String(context.env.PATH)}), or correct its path in the policy.`;
-  throw new SiterunError('PROGRAM_UNUSABLE', `${cause} ${cure}`);
+  throw new SiterunError('PROGRAM_UNUSABLE', cause, cure);
 }
 
 export function describeEnding({ exitCode, signal }: Ending): string {

@@ -71,5 +71,5 @@ async function assertReachable(
   if (holders.some((name) => allowed.test(fromSitePath(name)))) return;
   const cause = `The commit ${commit} is on no branch or tag that the policy allows.`;
   const cure = `Merge it into one of ${[...settings.branches, ...settings.tags].join(', ')} first.`;
-  throw new SiterunError('GIT_COMMIT_UNREACHABLE', `${cause} ${cure}`);
+  throw new SiterunError('GIT_COMMIT_UNREACHABLE', cause, cure);
 }

@@ -62,6 +62,6 @@ function assertNoStrayLink(to: string, { root, uid }: Context): void {
     const target = realpathSync(join(root, path));
     if ([0, uid].includes(stats.uid) && target.startsWith(`${root}/`)) continue;
     const cause = `${join(root, path)} is a link to ${target} that leaves the site or is not its owner's.`;
-    throw new SiterunError('STEP_FAILED', `${cause} Replace it with a folder or a mount.`);
+    throw new SiterunError('STEP_FAILED', cause, 'Replace it with a folder or a mount.');
   }
 }

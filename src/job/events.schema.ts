@@ -1,0 +1,56 @@
+// The shape of what the helper prints. Nothing that root reads has this shape, so it has no validator.
+import type { ErrorCode, SiterunError } from './errors.ts';
+import type { Step } from './job.schema.ts';
+
+export type Status = 'succeeded' | 'failed' | 'refused' | 'busy' | 'timed-out' | 'cancelled';
+
+/** What running a step comes to. `changed` in a dry run means that it would change something. */
+export interface StepReport {
+  changed: boolean;
+  summary?: string;
+  details?: object;
+  revision?: string;
+  warning?: string;
+  error?: SiterunError;
+}
+
+export interface StepResult {
+  type: Step['type'];
+  status: Status | 'skipped';
+  changed: boolean;
+  durationMs: number;
+  summary?: string;
+  details?: object;
+}
+
+/** What the owner's processes used. A figure that the host cannot measure is left out. */
+export interface Usage {
+  cpuMs?: number;
+  cpuThrottledMs?: number;
+  peakMemoryBytes?: number;
+}
+
+export interface Result {
+  event: 'result';
+  version: 1;
+  /** Null when the job was refused before its signature verified. */
+  id: string | null;
+  site: string;
+  status: Status;
+  steps: StepResult[];
+  revision?: string;
+  dryRun?: boolean;
+  durationMs?: number;
+  usage?: Usage;
+  warnings?: string[];
+  error?: { code: ErrorCode; message: string };
+}
+
+export type JobEvent =
+  | { event: 'waiting' | 'warning' | 'progress'; message: string }
+  | { event: 'admitted'; id: string; site: string; owner: string; key: string; dryRun?: boolean }
+  | { event: 'step-start'; index: number; step: Step }
+  | { event: 'output'; stream: 'stdout' | 'stderr'; text: string }
+  | ({ event: 'step-end'; index: number } & StepResult)
+  | { event: 'heartbeat' }
+  | Result;
