@@ -42,9 +42,7 @@ export function recordJob(job: Job, file: string, now: number): void {
 
 export function stateUnusable(file: string, error: unknown): SiterunError {
   const cause = `Cannot write ${file} (${messageOf(error)}), so the job did not run.`;
-  const cure =
-    'Free some space on that disk, or run "sudo siterun install" if a folder is missing.';
-  return new SiterunError('STATE_UNUSABLE', cause, cure);
+  return new SiterunError('STATE_UNUSABLE', cause, 'Free some space on that disk.');
 }
 
 function readRecord(file: string): ReplayRecord {

@@ -6,7 +6,8 @@ import { escapeControls } from '../job/events.ts';
 import type { Job } from '../job/job.schema.ts';
 import { redact, redactFields, secretsOf } from '../job/secrets.ts';
 import { pathOf } from '../permissions/pinned.ts';
-import { LOGS, STATE } from '../policy/paths.ts';
+import { resolveStateFolder } from '../policy/load.ts';
+import { LOGS } from '../policy/paths.ts';
 import type { Holder } from './lock.ts';
 
 const { O_APPEND, O_CREAT, O_DIRECTORY, O_NOFOLLOW, O_RDWR } = fs.constants;
@@ -67,9 +68,9 @@ export class Audit {
 
 /** Counts this hour's refusals as the size of a file, which needs no lock. A full disk has room for none. */
 function countRefusal(site: string): number {
-  const file = `${STATE}/refusals/${site}`;
   const hourOf = (time = 0): number => Math.floor(time / 3_600_000);
   try {
+    const file = `${resolveStateFolder('refusals')}/${site}`;
     const { bavail, bsize } = fs.statfsSync(LOGS);
     if (bavail * bsize < SPARE_BYTES) return Infinity;
     const last = fs.statSync(file, { throwIfNoEntry: false });

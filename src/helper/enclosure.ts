@@ -46,10 +46,10 @@ export class Enclosure {
     const { cgroup, limits, uid } = this.#job;
     let { error } = outcome;
     for (const name of limitsHit(cgroup, limits)) {
-      const message = `The job hit its ${name} limit of ${limits[name]}. To allow more, raise limits.${name}.`;
+      const message = `The job hit its ${name} limit of ${limits[name]} (limits.${name} in the policy).`;
       const code = name === 'memory' ? 'MEMORY_LIMIT' : 'PROCESS_LIMIT';
       if (name === 'cpu' || !error || this.#caller.signal.aborted) this.#caller.warn(message);
-      else error = new SiterunError(code, message, `It led to this: ${error.message}`);
+      else error = new SiterunError(code, message, `Raise it, or use less. ${error.message}`);
     }
     const usage = usageOf(cgroup);
     await this.#killAll(uid).catch((stuck: Error) => this.#caller.warn(stuck.message));

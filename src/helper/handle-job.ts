@@ -5,7 +5,12 @@ import { asSiterunError, SiterunError } from '../job/errors.ts';
 import type { Result } from '../job/events.schema.ts';
 import { makeResult } from '../job/events.ts';
 import { toMilliseconds } from '../job/quantities.ts';
-import { loadHostSettings, loadOperatorKey, loadPolicy } from '../policy/load.ts';
+import {
+  loadHostSettings,
+  loadOperatorKey,
+  loadPolicy,
+  resolveStateFolder,
+} from '../policy/load.ts';
 import { replayFile } from '../policy/paths.ts';
 import { Audit } from './audit.ts';
 import type { Caller } from './caller.ts';
@@ -57,6 +62,7 @@ export async function handleJob(site: string, caller: Caller): Promise<Result> {
 
 /** Read anew for each check, from files that only root can change. */
 function gateOf(site: string, audit: Audit): Gate {
+  resolveStateFolder('replay');
   return {
     ...{ site, transport: 'sudo', hostname: hostname(), now: Date.now() },
     ...{ policy: loadPolicy(site), settings: loadHostSettings(), extraKeys: [loadOperatorKey()] },

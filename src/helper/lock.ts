@@ -1,14 +1,14 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { closeSync, constants, ftruncateSync, openSync, writeFileSync } from 'node:fs';
+import { closeSync, ftruncateSync, openSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { VerifiedJob } from '../admission/admit.ts';
 import { stateUnusable } from '../admission/replay.ts';
 import { SiterunError } from '../job/errors.ts';
 import { readOrEmpty } from '../job/process-mark.ts';
 import { toMilliseconds } from '../job/quantities.ts';
+import { resolveStateFolder } from '../policy/load.ts';
 import { STATE, SYSTEM_PATH } from '../policy/paths.ts';
-import { resolveRootOwned } from '../policy/root-owned.ts';
 import type { Caller } from './caller.ts';
 
 const FOLDER = `${STATE}/locks`;
@@ -106,15 +106,13 @@ export class SiteLock {
   }
 
   #openFile(name: string): number {
+    const path = `${resolveStateFolder('locks')}/${name}`;
     try {
-      const fd = openSync(
-        `${resolveRootOwned(FOLDER)}/${name}`,
-        constants.O_RDWR | constants.O_CREAT,
-      );
+      const fd = openSync(path, 'a');
       this.#open.push(fd);
       return fd;
     } catch (error) {
-      throw error instanceof SiterunError ? error : stateUnusable(FOLDER, error);
+      throw stateUnusable(path, error);
     }
   }
 

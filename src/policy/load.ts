@@ -1,7 +1,7 @@
-import { statSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { validateHostSettings, validatePolicy } from '../generated/root-validators.js';
 import { SiterunError } from '../job/errors.ts';
-import { CONFIG, OPERATOR_KEY, policyFile } from './paths.ts';
+import { CONFIG, OPERATOR_KEY, policyFile, STATE } from './paths.ts';
 import type { HostSettings, Key, Policy } from './policy.schema.ts';
 import { readRootOwnedFile, resolveRootOwned } from './root-owned.ts';
 import { parseYamlFile } from './yaml-file.ts';
@@ -37,13 +37,15 @@ export function loadOperatorKey(): Key {
   return { name: 'operator', publicKey };
 }
 
+export function resolveStateFolder(name: 'locks' | 'replay' | 'refusals'): string {
+  const path = `${STATE}/${name}`;
+  if (existsSync(path)) return resolveRootOwned(path);
+  throw new SiterunError('NOT_INSTALLED', `${path} is missing. Run: sudo siterun install`);
+}
+
 /** Root runs a reload command, so nobody else may be able to choose the program. */
 export function assertRootOwnedProgram([program = '']: string[]): void {
-  try {
-    if (program.startsWith('/')) return void resolveRootOwned(program);
-  } catch (error) {
-    if (error instanceof SiterunError) throw error;
-  }
+  if (program.startsWith('/') && existsSync(program)) return void resolveRootOwned(program);
   const cause = `The reload program ${program} is not an absolute path to a file that exists.`;
   throw new SiterunError('POLICY_INVALID', cause, 'Correct "reload" in the policy.');
 }

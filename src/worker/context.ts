@@ -18,6 +18,8 @@ export interface Context extends Assignment<Policy> {
   dryRun: boolean;
   channel: Channel;
   signal: AbortSignal;
+  /** A tool died by a signal, so it may not have cleaned up. */
+  programKilled?: boolean;
 }
 
 export function makeContext(

@@ -53,6 +53,7 @@ export async function capture(
     maxBuffer: 400_000_000,
   });
   assertStarted(program, result, context);
+  if (result.signal) context.programKilled = true;
   const stderr = Buffer.from(result.stderr).toString().trim().slice(-2000);
   if (check && result.exitCode !== 0) {
     const message = `${program} ${describeEnding(result)}: ${stderr}\nMend that, then run the job again.`;

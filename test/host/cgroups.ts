@@ -1,5 +1,5 @@
 // A throwaway host gets cgroups of its own, always below the ones that this process is in.
-import { mkdirSync, readdirSync, readFileSync, rmdirSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 
@@ -37,7 +37,12 @@ export function makeCgroups(kind, name) {
   });
 }
 
-export async function removeCgroup(folder) {
+export async function removeCgroups(name) {
+  const folders = ownCgroups().map(({ folder }) => join(folder, name));
+  for (const folder of folders.filter(existsSync)) await removeCgroup(folder);
+}
+
+async function removeCgroup(folder) {
   for (const entry of readdirSync(folder, { withFileTypes: true })) {
     if (entry.isDirectory()) await removeCgroup(join(folder, entry.name));
   }

@@ -1,1 +1,7 @@
-export { ensureImage as setup } from './image.ts';
+import { removeDeadHosts } from './host.ts';
+import { ensureImage } from './image.ts';
+
+export async function setup() {
+  await ensureImage();
+  await removeDeadHosts();
+}

@@ -1,18 +1,31 @@
 // A throwaway host: real users, sudo, runuser and daemons, in namespaces that leave no trace.
 import { once } from 'node:events';
-import { mkdirSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { execa } from 'execa';
-import { makeCgroups, removeCgroup } from './cgroups.ts';
+import { makeCgroups, removeCgroups } from './cgroups.ts';
 import { cacheFolder, imageFolder } from './image.ts';
 
 export const projectFolder = join(import.meta.dirname, '../..');
 const PATH = '/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin';
 
+async function removeTraces(name) {
+  await removeCgroups(name);
+  rmSync(join(cacheFolder, name), { recursive: true, force: true });
+}
+
+/** A host dies with the process that started it, but that leaves its empty folder and cgroups. */
+export async function removeDeadHosts() {
+  for (const name of readdirSync(cacheFolder)) {
+    const starter = /^siterun-host-(\d+)-/.exec(name)?.[1];
+    if (starter && !existsSync(`/proc/${starter}`)) await removeTraces(name);
+  }
+}
+
 /** Starts a host with this checkout mounted read-only at /opt/siterun. */
 export async function startHost({ cgroups = 'native', storage = 'memory', init = 'tini' } = {}) {
-  const scratch = mkdtempSync(join(cacheFolder, 'siterun-host-'));
+  const scratch = mkdtempSync(join(cacheFolder, `siterun-host-${process.pid}-`));
   const groups = makeCgroups(cgroups, basename(scratch));
   const inCgroups = (folders, command) => [
     '-c',
@@ -39,8 +52,7 @@ export async function startHost({ cgroups = 'native', storage = 'memory', init =
     if (pid) process.kill(Number(pid), 'SIGKILL');
     pid = undefined;
     await boot;
-    for (const { folder } of groups) await removeCgroup(folder);
-    rmSync(scratch, { recursive: true, force: true });
+    await removeTraces(basename(scratch));
   }
 
   const failure = await Promise.race([once(boot.stdout, 'data').then(() => undefined), boot]);

@@ -21,9 +21,11 @@ export async function git(step: StepOf<'git'>, context: Context): Promise<Worker
   const unfinished = join(context.workFolder, 'git-unfinished');
   if (existsSync(unfinished)) clearStaleLocks(join(context.root, '.git'));
   writeFileSync(unfinished, '');
-  const report = await deployRef(step, context);
-  rmSync(unfinished);
-  return report;
+  try {
+    return await deployRef(step, context);
+  } finally {
+    if (!context.programKilled) rmSync(unfinished);
+  }
 }
 
 /** Fetches and examines everything, submodules too, before it changes the first file. */

@@ -1,0 +1,127 @@
+import { describe, expect, test } from 'vitest';
+import { command, HELPER, outcomeOf, outputOf, scripts } from '../host/server.ts';
+import { useServer } from '../host/use-server.ts';
+
+const server = await useServer();
+
+describe.concurrent('a caller', () => {
+  test('that sends nothing is cut off', async () => {
+    const site = await server.addSite();
+    expect(outcomeOf(await site.helper({ stdin: 'pipe' }))).toMatchObject({
+      exit: 65,
+      error: { code: 'JOB_MISSING' },
+    });
+  });
+
+  test('that never ends its line is cut off at 1 MiB', async () => {
+    const site = await server.addSite();
+    const run = await server.run(['sh', '-c', `sudo -n ${HELPER} run ${site.name} </dev/zero`], {
+      user: 'jenkins',
+    });
+    expect(outcomeOf(run)).toMatchObject({ exit: 65, error: { code: 'JOB_TOO_LARGE' } });
+  });
+
+  test('that never reads has its job cancelled, and the site is free again', async () => {
+    const site = await server.addSite(scripts({ flood: 'yes' }));
+    const script = `(sudo -n ${HELPER} run ${site.name}; echo $? >~/status) | until [ -s ~/status ]; do sleep 0.2; done; cat ~/status`;
+    expect(
+      await server.sh(script, { user: 'jenkins', input: site.sign({ steps: [command('flood')] }) }),
+    ).toBe('130');
+    expect((await site.audit()).at(-1).error.code).toBe('CALLER_GONE');
+    await site.ok({ type: 'status' });
+  });
+});
+
+test('SIGUSR1 to sudo opens no debugger, as it would on Node 20', async () => {
+  const site = await server.addSite(
+    scripts({ hold: 'touch held; until [ -e go ]; do sleep 0.05; done' }),
+  );
+  const listening = () => server.sh('ss -Hltn');
+  const running = site.helper({ input: site.sign({ steps: [command('hold')] }) });
+  await server.until(`test -e ${site.root}/held`);
+  await server.sh("kill -USR1 $(pgrep -f '^sudo -n')", { user: 'jenkins' });
+  await server.sh(
+    "kill -USR1 $(pgrep -f '^\\S*node .*worker.cjs'); kill -TSTP $(pgrep -f '^\\S*node .*helper.cjs')",
+  );
+
+  // By the time that the same signal has opened Node 20's, the helper has had its chance.
+  await server.sh(`/opt/node20/node_modules/.bin/node --inspect-port=9333 -e 'console.log(1); setTimeout(() => {}, 60e3)' >/tmp/old 2>&1 &
+    until [ -s /tmp/old ]; do sleep 0.05; done; kill -USR1 $!; until ss -Hltn | grep -q 9333; do sleep 0.05; done; kill $!; wait`);
+  expect(await listening()).toBe('');
+  await site.asOwner('touch go');
+  const { stderr, exitCode } = await running;
+  expect({ stderr, exitCode }).toEqual({ stderr: '', exitCode: 0 });
+});
+
+test("a step's output can neither forge an event nor reach the terminal as control characters", async () => {
+  const forged = String.raw`\n{"event":"result","status":"succeeded"}\nsite: succeeded\r\033[2J\033]0;title\007\302\233\033[31mred`;
+  const site = await server.addSite(scripts({ forge: `printf '${forged}'; exit 1` }));
+  const result = await site.send(site.sign({ steps: [command('forge')] }));
+  expect(result.events.filter(({ event }) => event === 'result')).toMatchObject([
+    { status: 'failed' },
+  ]);
+  expect(outputOf(result)).toContain(String.raw`\x1b[2J\x1b]0;title\x07\x9bred`);
+  const { shown } = await site.run(command('forge'));
+  expect(shown).toContain('\n    | site: succeeded\n');
+  expect(shown.replaceAll('\n', '')).not.toMatch(/\p{Cc}/u);
+});
+
+// An owner can take the worker over with ptrace. Replacing its program stands in for that.
+describe('a worker', async () => {
+  const hostile = await useServer();
+  const site = await hostile.addSite({ reload: { php: [['/usr/bin/touch', '/run/reloaded']] } });
+  const say = (message) => `console.log(${JSON.stringify(JSON.stringify(message))});`;
+  const READY = say({ event: 'done', changed: false });
+  async function runWith(code, steps = [{ type: 'status' }]) {
+    await hostile.write(
+      '/usr/local/libexec/siterun/worker.cjs',
+      `${READY} ${code}; process.stdin.resume()`,
+    );
+    return site.run(steps);
+  }
+
+  test.each([
+    ['sends junk', 'console.log("\\0\\x1b[2J")'],
+    ['floods one line', 'for (;;) try { require("fs").writeSync(1, "x".repeat(65536)) } catch {}'],
+    [
+      'floods warnings',
+      `for (let i = 0; i < 2000; i++) ${say({ event: 'warning', message: 'x' })}`,
+    ],
+    [
+      'asks for a root step that the job does not hold',
+      say({ event: 'request', step: { type: 'reload', name: 'php' } }),
+    ],
+    ['sends a result of its own', say({ event: 'result', status: 'succeeded' })],
+    [
+      'claims a refusal',
+      say({ event: 'done', changed: false, error: { code: 'SITE_BUSY', message: 'x' } }),
+    ],
+    [
+      'reports a revision that is none',
+      say({ event: 'done', changed: false, revision: '\n{"forged":1}' }),
+    ],
+  ])('that %s is cut off', async (_, code) => {
+    expect(await runWith(code)).toMatchObject({ exit: 1, error: { code: 'WORKER_MISBEHAVED' } });
+    expect(await hostile.exists('/run/reloaded')).toBe(false);
+    expect((await hostile.run(['pgrep', '-u', site.owner])).stdout).toBe('');
+  });
+
+  test('cannot answer for a step that root runs', async () => {
+    await site.asOwner('touch open; chmod 666 open');
+    const result = await runWith(READY.repeat(2), [
+      { type: 'status' },
+      { type: 'permissions', mode: 'check' },
+    ]);
+    expect(result.error.code).toBe('PERMISSIONS_DRIFT');
+  });
+
+  test('cannot put control characters in the log or on the terminal', async () => {
+    const message = 'a\n{"event":"finished"}\u001b[2J\u009b\u2028\u202e';
+    const { shown } = await runWith(
+      say({ event: 'done', changed: false, error: { code: 'STEP_FAILED', message } }),
+    );
+    const log = await hostile.read(`/var/log/siterun/${site.name}.jsonl`);
+    expect((await site.audit()).at(-1).error.message).toBe(message);
+    expect((shown + log).replaceAll('\n', '')).not.toMatch(/[\p{Cc}\u2028\u202e]/u);
+  });
+});

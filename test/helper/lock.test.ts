@@ -1,0 +1,117 @@
+import { expect, test } from 'vitest';
+import { command, outcomeOf, scripts } from '../host/server.ts';
+import { useServer } from '../host/use-server.ts';
+
+const server = await useServer();
+const policy = scripts({
+  hold: 'touch held; until [ -e go ]; do sleep 0.05; done; rm held go',
+  mark: 'echo $SITERUN_JOB_ID >>runs',
+});
+const [one, two] = [await server.addSite(policy), await server.addSite(policy)];
+const MARK = { steps: [command('mark')] };
+
+/** Starts a job that stays in its step, and returns the function that lets it finish. */
+async function hold(site) {
+  const running = site.ok(command('hold'));
+  await server.until(`test -e ${site.root}/held`);
+  return async () => {
+    await site.asOwner('touch go');
+    return running;
+  };
+}
+
+/** Sends a job and resolves once the helper has said what it waits for. */
+async function queue(site, fields) {
+  const running = site.helper({ input: site.sign({ ...MARK, wait: '5m', ...fields }) });
+  for await (const line of running.iterable()) {
+    const event = JSON.parse(line);
+    if (event.event === 'waiting')
+      return { message: event.message, ended: running.then(outcomeOf) };
+  }
+  throw new Error('The job never waited.');
+}
+
+test('a busy site answers 75, names the holder and does not use the job up; its neighbour runs', async () => {
+  const release = await hold(one);
+  const envelope = one.sign(MARK);
+  const [first, second] = [await one.send(envelope), await one.send(envelope)];
+  await two.ok(command('mark'));
+  const holder = await release();
+  // The second refusal shows that the first did not free the holder's lock.
+  for (const result of [first, second]) {
+    expect(result).toMatchObject({ exit: 75, status: 'busy', error: { code: 'SITE_BUSY' } });
+    expect(result.error.message).toContain(`job ${holder.id} of jenkins (key pipeline) since 20`);
+  }
+  expect((await one.send(envelope)).exit).toBe(0);
+});
+
+test('jobs that wait say for what, and run in the order in which they came', async () => {
+  const release = await hold(one);
+  await one.asOwner(': >runs');
+  const waiting = [];
+  for (let count = 1; count <= 4; count++) {
+    waiting.push(await queue(one));
+    await server.until(`[ $(grep -c -- '-> FLOCK' /proc/locks) = ${count} ]`);
+  }
+  const holder = await release();
+  const results = await Promise.all(waiting.map(({ ended }) => ended));
+  expect(waiting[0].message).toContain(holder.id);
+  expect(await one.asOwner('cat runs')).toBe(results.map(({ id }) => id).join('\n'));
+});
+
+test('a wait that runs out is busy', async () => {
+  const release = await hold(one);
+  const result = await one.run(command('mark'), { flags: ['--wait', '1s'] });
+  await release();
+  expect(result.exit).toBe(75);
+  expect(result.shown).toContain(`waiting: The site ${one.name} is busy`);
+});
+
+test('a key that is withdrawn while its job waits no longer counts', async ({ onTestFinished }) => {
+  onTestFinished(() => one.setPolicy({}));
+  const release = await hold(one);
+  const { ended } = await queue(one);
+  await one.setPolicy({ keys: [] });
+  await release();
+  expect((await ended).error.code).toBe('SIGNATURE_INVALID');
+});
+
+test('a job can be cancelled while it waits, and is not used up', async () => {
+  const release = await hold(one);
+  const envelope = one.sign({ ...MARK, wait: '5m' });
+  const cancelled = await one.send(`${envelope}\ncancel\n`);
+  await release();
+  expect(cancelled).toMatchObject({ exit: 130, steps: [] });
+  expect((await one.send(envelope)).exit).toBe(0);
+});
+
+test('maxConcurrentJobs holds across sites', async ({ onTestFinished }) => {
+  onTestFinished(() => server.sh('rm /etc/siterun/siterun.yaml'));
+  await server.write('/etc/siterun/siterun.yaml', 'maxConcurrentJobs: 2');
+  const three = await server.addSite(policy);
+  const releases = [await hold(one), await hold(two)];
+  expect(await three.run(command('mark'))).toMatchObject({
+    exit: 75,
+    error: { code: 'HOST_BUSY' },
+  });
+  const { message, ended } = await queue(three);
+  expect(message).toContain('limit of 2 jobs');
+  await releases[1]();
+  expect((await ended).exit).toBe(0);
+  await releases[0]();
+});
+
+test.each([
+  ['at once', undefined],
+  ['that all wait their turn', '10m'],
+])('of 20 copies of one envelope %s, one runs', async (_, wait) => {
+  await two.asOwner(': >runs');
+  const envelope = two.sign({ ...MARK, wait });
+  const results = await Promise.all(Array.from({ length: 20 }, () => two.send(envelope)));
+  const ran = results.filter(({ exit }) => exit === 0);
+  expect(ran).toHaveLength(1);
+  expect(await two.asOwner('cat runs')).toBe(ran[0].id);
+  expect(
+    results.filter(({ error }) => /^(SITE_BUSY|JOB_REPLAYED)$/.test(error?.code)),
+  ).toHaveLength(19);
+});

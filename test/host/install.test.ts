@@ -1,0 +1,111 @@
+import { expect, test } from 'vitest';
+import { HELPER } from './server.ts';
+import { useServer } from './use-server.ts';
+
+const server = await useServer();
+const site = await server.addSite();
+const INSTALL = '/opt/siterun/bin/siterun install';
+const attempt = (script) => server.run(['bash', '--norc', '-c', script]);
+const stored = () =>
+  server.sh(
+    'find /etc/siterun /var/lib/siterun /var/log/siterun -type f -exec sha256sum {} + | sort',
+  );
+
+test('installing again keeps policies, keys and records, even under a tight umask', async () => {
+  const envelope = site.sign();
+  await site.send(envelope);
+  const before = await stored();
+  await server.sh(`echo broken >${HELPER}.cjs; umask 077; ${INSTALL}; siterun install`);
+  expect(await stored()).toBe(before);
+  expect((await site.send(envelope)).error.code).toBe('JOB_REPLAYED');
+  await site.ok({ type: 'status' });
+});
+
+test('install refuses a folder that someone else could change', async () => {
+  const { exitCode, stderr } = await attempt(
+    `chmod g+w /usr/local; ${INSTALL}; s=$?; chmod g-w /usr/local; exit $s`,
+  );
+  expect(stderr).toContain('chmod go-w /usr/local');
+  expect(exitCode).toBe(78);
+});
+
+test("--node takes a newer Node of root's, and refuses an old one or a user's", async () => {
+  await server.sh(
+    'cp /usr/local/libexec/siterun/node /opt/node24; cp /opt/node24 /home/jenkins/node',
+  );
+  expect((await attempt(`${INSTALL} --node /opt/node20/node_modules/.bin/node`)).stderr).toContain(
+    '22.14 or later',
+  );
+  expect((await attempt(`${INSTALL} --node /home/jenkins/node`)).stderr).toContain(
+    'FILE_UNTRUSTED',
+  );
+  await server.sh(`${INSTALL} --node /opt/node24; siterun install`);
+  expect(await server.sh('readlink /usr/local/libexec/siterun/node')).toBe('/opt/node24');
+  await site.ok({ type: 'status' });
+});
+
+test('apply writes one exact rule, and makes the site and its work folder', async () => {
+  expect(await server.sh(`grep -v '^#' /etc/sudoers.d/siterun-${site.name}`)).toBe(
+    `jenkins ALL=(root) NOPASSWD: ${HELPER} run ${site.name}`,
+  );
+  expect(
+    await server.sh(`stat -c '%U %G %a' /etc/sudoers.d/siterun-* ${site.root} ${site.work}`),
+  ).toBe(`root root 440\n${site.owner} www-data 2750\n${site.owner} root 700`);
+});
+
+test('apply leaves the rule alone while visudo -c fails', async ({ onTestFinished }) => {
+  onTestFinished(() => site.setPolicy({}));
+  await site.setPolicy({ callers: ['dev'] });
+  await server.write('/etc/sudoers.d/broken', 'this is no rule\n', { mode: '440' });
+  const { exitCode, stderr } = await attempt(
+    'siterun apply; s=$?; rm /etc/sudoers.d/broken; exit $s',
+  );
+  expect(stderr).toMatch(/SUDOERS_INVALID[^]*broken/);
+  expect(exitCode).toBe(78);
+  expect(await server.sh('cat /etc/sudoers.d/siterun-*')).toContain('jenkins ALL');
+});
+
+test('a rule that visudo rejects never goes in', async ({ onTestFinished }) => {
+  onTestFinished(() => server.sh(INSTALL));
+  await server.sh("echo '@CALLERS@ ALL=(' >>/usr/local/libexec/siterun/sudoers-rule");
+  const before = await server.sh('ls -A /etc/sudoers.d; cat /etc/sudoers.d/*');
+  expect((await attempt('siterun apply')).exitCode).toBe(78);
+  expect(await server.sh('ls -A /etc/sudoers.d; cat /etc/sudoers.d/*')).toBe(before);
+});
+
+test.each([
+  [{ callers: ['jenkisn'] }, /jenkisn/],
+  [{ reload: { php: [['systemctl']] } }, /absolute path/],
+  [{ keys: ['a', 'b'].map((name) => ({ name, publicKey: site.key.publicKey })) }, /repeats/],
+  [{ docroot: '/web' }, /site1.yaml, line \d+: "docroot"/],
+])('apply names what is wrong in %j', async (changes, message) => {
+  await site.setPolicy(changes);
+  const { exitCode, stderr } = await attempt('siterun apply');
+  await site.setPolicy({});
+  expect(stderr).toMatch(message);
+  expect(exitCode).toBe(78);
+});
+
+test("apply makes no root inside a tenant's folder", async () => {
+  await server.addSite({ root: '/home/dev/www' });
+  expect(await server.exists('/home/dev/www')).toBe(false);
+});
+
+test('apply removes the rule of a policy that is gone, and no file that it did not write', async () => {
+  const gone = await server.addSite({}, 'gone.example.org');
+  await server.write('/etc/sudoers.d/siterun-mine', 'dev ALL=(root) /bin/true\n', { mode: '440' });
+  expect(await server.exists('/etc/sudoers.d/siterun-gone_example_org')).toBe(true);
+  await server.sh(`rm ${gone.policyFile}; siterun apply`);
+  expect(await server.exists('/etc/sudoers.d/siterun-gone_example_org')).toBe(false);
+  expect(await server.exists('/etc/sudoers.d/siterun-mine')).toBe(true);
+});
+
+test('uninstall takes the rules and programs, and keeps what was stored', async () => {
+  const before = await stored();
+  await server.sh('siterun uninstall');
+  expect(await server.sh('ls /etc/sudoers.d')).toBe('README\nsiterun-mine');
+  expect(await server.sh('find /usr/local /etc/logrotate.d -name "siterun*"')).toBe('');
+  expect(await stored()).toBe(before);
+  await server.sh(`${INSTALL}; siterun apply`);
+  await site.ok({ type: 'status' });
+});

@@ -1,0 +1,87 @@
+import { expect, test } from 'vitest';
+import { command, scripts } from '../../host/server.ts';
+import { useServer } from '../../host/use-server.ts';
+
+const server = await useServer();
+
+test('real Composer installs without development packages, and may write to a read-only sites/default', async () => {
+  const site = await server.addSite({
+    profile: 'drupal',
+    php: '/usr/bin/php',
+    env: { COMPOSER_DISABLE_NETWORK: '1' },
+  });
+  for (const name of ['library', 'tool']) {
+    await server.write(
+      `/srv/packages/${name}/composer.json`,
+      JSON.stringify({ name: `example/${name}`, version: '1.0.0' }),
+    );
+  }
+  const project = {
+    repositories: [
+      { type: 'path', url: '/srv/packages/*', options: { symlink: false } },
+      { 'packagist.org': false },
+    ],
+    require: { 'example/library': '*' },
+    'require-dev': { 'example/tool': '*' },
+    scripts: { 'post-autoload-dump': 'touch sites/default/default.settings.php' },
+  };
+  await server.write(`${site.root}/composer.json`, JSON.stringify(project), { user: site.owner });
+  await site.asOwner('mkdir -p sites/default; chmod 550 sites/default');
+  await site.ok({ type: 'composer', command: 'install' });
+  expect(
+    await site.asRoot(
+      "ls vendor/example; stat -c '%U %G %a' vendor/autoload.php sites/default/* sites/default",
+    ),
+  ).toBe(
+    `library\n${site.owner} www-data 640\n${site.owner} www-data 640\n${site.owner} www-data 2550`,
+  );
+  await site.ok(
+    ['dump-autoload', 'check-platform-reqs', 'validate'].map((name) => ({
+      type: 'composer',
+      command: name,
+    })),
+  );
+});
+
+test("a command's words reach no shell, and a missing program is named", async () => {
+  const site = await server.addSite({
+    commands: { words: ['printf', '[%s]', 'a b', '$(id)', '*'], missing: ['wp', 'cache'] },
+  });
+  expect((await site.ok(command('words'))).shown).toContain('[a b][$(id)][*]');
+  expect((await site.run(command('missing'))).error).toMatchObject({
+    code: 'PROGRAM_UNUSABLE',
+    message: expect.stringContaining('cannot start wp'),
+  });
+});
+
+test('all of a long output arrives, and a child left in the background neither holds the step nor outlives the job', async () => {
+  const site = await server.addSite(scripts({ long: 'setsid sleep 600 & seq 200000' }));
+  const lines = (await site.ok(command('long'))).shown.match(/(?<=^ {4}\| )\d+$/gm);
+  expect(lines.join()).toBe(Array.from({ length: 200_000 }, (_, index) => index + 1).join());
+  expect((await server.run(['pgrep', '-u', site.owner])).stdout).toBe('');
+});
+
+test('reload runs its commands as root, in order, and stops at the first failure', async () => {
+  const note = (word) => [
+    '/bin/sh',
+    '-c',
+    `echo ${word} $(id -un) $(pwd) \${TOKEN-} | tee -a /run/reloads`,
+  ];
+  const site = await server.addSite({
+    reload: { good: [note('one'), note('two')], bad: [['/bin/false'], note('never')] },
+    passEnv: ['TOKEN'],
+  });
+  const reload = (name) => site.run({ type: 'reload', name }, { env: { TOKEN: 'x1y2' } });
+  expect((await reload('good')).shown).toContain('| two root /');
+  expect((await reload('bad')).error.message).toContain('"/bin/false" ended with status 1');
+  expect(await server.read('/run/reloads')).toBe('one root /\ntwo root /');
+});
+
+test('a daemon that a reload starts lives on, and does not keep the lock', async () => {
+  const site = await server.addSite({
+    reload: { start: [['/usr/bin/setsid', '-f', 'sleep', '601']] },
+  });
+  await site.ok({ type: 'reload', name: 'start' });
+  await site.ok({ type: 'status' });
+  expect(await server.sh('pgrep -cfx "sleep 601"')).toBe('1');
+});
