@@ -9,8 +9,8 @@ import {
 } from '../job/envelope.ts';
 import { SiterunError } from '../job/errors.ts';
 import type { Job } from '../job/job.schema.ts';
-import { resolveAccounts, type Accounts } from '../policy/accounts.ts';
-import type { HostSettings, Key, Policy } from '../policy/policy.schema.ts';
+import { resolveAccounts } from '../policy/accounts.ts';
+import type { Accounts, HostSettings, Key, Policy } from '../policy/policy.schema.ts';
 import { checkNotReplayed } from './replay.ts';
 import { checkEnv, checkSteps } from './steps.ts';
 

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { formatError } from '../client/progress.ts';
 import { applySite, listSites, removeStaleRules } from '../host/apply.ts';
-import { asSiterunError, EXIT_STATUS } from '../job/errors.ts';
+import { asSiterunError, exitStatusOf } from '../job/errors.ts';
 import { defineCommand, parseSite, print, requireRoot } from './options.ts';
 
 export function addApply(program: Command): void {
@@ -20,7 +20,7 @@ export function addApply(program: Command): void {
         await applySite(site, print).catch((thrown: unknown) => {
           const error = asSiterunError(thrown);
           process.stderr.write(`${site}: not applied\n${formatError(error)}`);
-          process.exitCode = EXIT_STATUS[error.code];
+          process.exitCode = exitStatusOf(error);
         });
       }
     });

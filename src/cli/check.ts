@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { runOneStep } from './job-command.ts';
-import { defineJobCommand, type JobOptions } from './options.ts';
+import { defineJobCommand, junitOption, type JobOptions } from './options.ts';
 
 export function addCheck(program: Command): void {
   defineJobCommand(
@@ -8,7 +8,9 @@ export function addCheck(program: Command): void {
     'check',
     "compare a site's files with its profile; exit 1 on drift",
     'sudo siterun check alpha',
-  ).action(async (site: string, options: JobOptions) => {
-    await runOneStep(site, { type: 'permissions', mode: 'check' }, options);
-  });
+  )
+    .addOption(junitOption())
+    .action(async (site: string, options: JobOptions) => {
+      await runOneStep(site, { type: 'permissions', mode: 'check' }, options);
+    });
 }

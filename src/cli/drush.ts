@@ -9,7 +9,7 @@ export function addDrush(program: Command): void {
     program,
     'drush',
     "run one allowed Drush command as a site's owner",
-    'sudo siterun drush alpha -- core:status --format=json',
+    'sudo siterun drush alpha -- pm:list --format=json',
   )
     .argument(
       '<words...>',

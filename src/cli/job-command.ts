@@ -1,13 +1,15 @@
 // What every command that runs a job has in common.
 import { closeSync, openSync, writeFileSync } from 'node:fs';
 import { openArtifact } from '../client/artifact.ts';
+import { worstFirst } from '../client/findings.ts';
+import { junitReport } from '../client/junit.ts';
 import { loadSigningKey } from '../client/keys.ts';
 import { Progress } from '../client/progress.ts';
 import { signJob } from '../client/sign.ts';
 import { submitThroughSudo, type Submission } from '../client/sudo-transport.ts';
-import { asSiterunError, errnoOf, SiterunError } from '../job/errors.ts';
+import { asSiterunError, errnoOf, exitStatusOf, SiterunError } from '../job/errors.ts';
 import type { Result } from '../job/events.schema.ts';
-import { escapeControls, exitStatusOf, makeResult } from '../job/events.ts';
+import { escapeControls, makeResult } from '../job/events.ts';
 import type { JobFile, Step } from '../job/job.schema.ts';
 import type { JobOptions, OutputOptions, SigningOptions } from './options.ts';
 
@@ -58,11 +60,13 @@ export async function follow(
     bareOutput && !json,
   );
   let resultFile: number | undefined;
+  let junitFile: number | undefined;
   let id: string | null = null;
   let result: Result;
   try {
     // Opened first: a job whose result cannot be kept must not run, nor an old result remain.
     resultFile = openReport(options.result);
+    junitFile = openReport(options.junit);
     const submission = await makeSubmission((message) => progress.say(message));
     site = submission.site;
     result = await submitThroughSudo(
@@ -76,15 +80,17 @@ export async function follow(
   } catch (error) {
     result = makeResult(site, asSiterunError(error), { id });
   }
+  for (const step of result.steps) step.details?.findings?.sort(worstFirst);
   progress.summarise(result);
   const line = `${escapeControls(JSON.stringify(result))}\n`;
   if (json) process.stdout.write(line);
   writeReport(resultFile, line);
-  process.exitCode = exitStatusOf(result);
+  writeReport(junitFile, junitReport(result));
+  process.exitCode = exitStatusOf(result.error);
   return result;
 }
 
-export function openReport(path: string | undefined): number | undefined {
+function openReport(path: string | undefined): number | undefined {
   try {
     return path === undefined ? undefined : openSync(path, 'w');
   } catch (error) {
@@ -93,7 +99,7 @@ export function openReport(path: string | undefined): number | undefined {
   }
 }
 
-export function writeReport(fd: number | undefined, text: string): void {
+function writeReport(fd: number | undefined, text: string): void {
   if (fd === undefined) return;
   writeFileSync(fd, text);
   closeSync(fd);

@@ -1,7 +1,7 @@
 import { Command, CommanderError } from 'commander';
 import packageJson from '../../package.json' with { type: 'json' };
 import { formatError } from '../client/progress.ts';
-import { asSiterunError, EXIT_STATUS } from '../job/errors.ts';
+import { asSiterunError, exitStatusOf } from '../job/errors.ts';
 import { plainText } from '../job/plain-text.ts';
 import { addApply } from './apply.ts';
 import { addCheck } from './check.ts';
@@ -34,10 +34,10 @@ for (const stream of [process.stdout, process.stderr]) stream.on('error', () => 
 
 program.parseAsync().catch((thrown: unknown) => {
   if (thrown instanceof CommanderError) {
-    process.exitCode = thrown.exitCode === 0 ? 0 : EXIT_STATUS.USAGE;
+    process.exitCode = thrown.exitCode === 0 ? 0 : exitStatusOf({ code: 'USAGE' });
     return;
   }
   const error = asSiterunError(thrown);
   process.stderr.write(formatError(error));
-  process.exitCode = EXIT_STATUS[error.code];
+  process.exitCode = exitStatusOf(error);
 });

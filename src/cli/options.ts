@@ -16,6 +16,7 @@ export interface SigningOptions {
 export interface OutputOptions {
   json?: boolean;
   result?: string;
+  junit?: string;
 }
 
 export type JobOptions = SigningOptions & OutputOptions;
@@ -82,6 +83,9 @@ export function addOutputOptions(command: Command): Command {
     .option('--json', 'print only the result on standard output, and progress on standard error')
     .option('--result <file>', 'also write the result to this file, as JSON');
 }
+
+export const junitOption = (): Option =>
+  new Option('--junit <file>', "write the permissions step's findings to this file, for Jenkins");
 
 export function requireRoot(command: string): void {
   if (process.geteuid?.() === 0) return;

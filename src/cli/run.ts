@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { readJobFile } from '../client/job-file.ts';
 import { follow, prepare } from './job-command.ts';
-import { defineJobCommand, type JobOptions } from './options.ts';
+import { defineJobCommand, junitOption, type JobOptions } from './options.ts';
 
 export function addRun(program: Command): void {
   defineJobCommand(
@@ -12,6 +12,7 @@ export function addRun(program: Command): void {
   )
     .argument('<jobfile>', 'YAML or JSON; - reads standard input')
     .option('--artifact <path>', "the folder, tar or tar.gz file for the job's artifact step")
+    .addOption(junitOption())
     .action(async (site: string, path: string, options: JobOptions) => {
       await follow(site, options, async (say) =>
         prepare(site, await readJobFile(path), options, say),

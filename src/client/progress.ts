@@ -2,8 +2,7 @@ import { once } from 'node:events';
 import type { JobEvent, Result, StepResult } from '../job/events.schema.ts';
 import type { Step } from '../job/job.schema.ts';
 import { plainText } from '../job/plain-text.ts';
-import type { Finding } from '../permissions/findings.ts';
-import { describeFindings } from './findings.ts';
+import { describeFinding, findingsOf } from './findings.ts';
 
 const GUTTER = '    | ';
 
@@ -75,9 +74,10 @@ export class Progress {
     this.#midLine = false;
   }
 
-  #stepEnd({ status, changed, durationMs, summary, details }: StepResult): void {
-    const { findings = [] } = (details ?? {}) as { findings?: Finding[] };
-    for (const line of describeFindings(findings)) this.say(`    ${line}`);
+  #stepEnd(step: StepResult): void {
+    const { status, changed, durationMs, summary } = step;
+    for (const line of findingsOf(step).flatMap((finding) => describeFinding(finding)))
+      this.say(`    ${line}`);
     const word = status === 'succeeded' ? (changed ? 'changed' : 'ok') : status;
     this.say(`    ${word} in ${seconds(durationMs)}${summary ? `: ${summary}` : ''}`);
   }

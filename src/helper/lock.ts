@@ -82,15 +82,16 @@ export class SiteLock {
       for (const fd of files) if (await this.#flock(fd)) return true;
       return false;
     };
-    if (await takeAny()) return;
     const cause = `This host is running its limit of ${slots} jobs (maxConcurrentJobs).`;
-    if (Date.now() < deadline) this.#caller.emit({ event: 'waiting', message: cause });
-    // Only the head of the queue polls.
+    // A job that may wait goes through the queue, so that none overtakes and only the head polls.
     const queue = this.#openFile('_queue');
-    while (Date.now() < deadline && (await this.#flock(queue, deadline))) {
-      if (await takeAny()) return closeSync(this.#open.pop() ?? queue);
-      await sleep(100);
+    const first = Date.now() >= deadline || (await this.#flock(queue));
+    let taken = first && (await takeAny());
+    if (!taken && Date.now() < deadline) this.#caller.emit({ event: 'waiting', message: cause });
+    while (!taken && Date.now() < deadline && (await this.#flock(queue, deadline))) {
+      taken = (await takeAny()) || (await sleep(100, false));
     }
+    if (taken) return closeSync(this.#open.pop() ?? queue);
     throw new SiterunError('HOST_BUSY', `${cause} ${CURE}`);
   }
 

@@ -1,7 +1,7 @@
 // The root side starts here. It reads one signed job and always ends with a result.
-import { SiterunError } from '../job/errors.ts';
+import { exitStatusOf, SiterunError } from '../job/errors.ts';
 import type { Result } from '../job/events.schema.ts';
-import { exitStatusOf, makeResult } from '../job/events.ts';
+import { makeResult } from '../job/events.ts';
 import { SITE_NAME } from '../policy/paths.ts';
 import { Caller } from './caller.ts';
 import { handleJob } from './handle-job.ts';
@@ -18,5 +18,5 @@ process.umask(0o077);
 const caller = new Caller();
 void respond(caller, process.argv.slice(2)).then(async (result) => {
   await caller.finish(result);
-  process.exit(exitStatusOf(result));
+  process.exit(exitStatusOf(result.error));
 });

@@ -7,6 +7,7 @@ import type { Step } from '../job/job.schema.ts';
 import { redactFields, secretsOf } from '../job/secrets.ts';
 import { enforce } from '../permissions/enforce.ts';
 import { settle } from '../permissions/settle.ts';
+import { profileOf } from '../policy/profiles.ts';
 import type { Caller } from './caller.ts';
 import type { Enclosure } from './enclosure.ts';
 import type { SiteLock } from './lock.ts';
@@ -29,8 +30,7 @@ export async function runSteps(run: Run): Promise<Outcome> {
   const { caller, verified } = run;
   const { steps, dryRun } = verified.job;
   const outcome: Outcome = { steps: [], dryRun };
-  const rootOnly = steps.every(({ type }) => type === 'permissions' || type === 'reload');
-  const worker = rootOnly ? undefined : new Worker(run);
+  const worker = steps.some((step) => involvesOwner(step, run)) ? new Worker(run) : undefined;
   outcome.error = (await worker?.report().catch(failure))?.error;
   for (const [index, step] of steps.entries()) {
     outcome.error ??= caller.signal.reason as SiterunError | undefined;
@@ -66,13 +66,23 @@ async function runStep(index: number, step: Step, run: Run, worker?: Worker): Pr
     caller.emit({ event: 'progress', message: `${entries} entries checked` });
   }
 
-  if (step.type === 'permissions') return enforce(step, verified, pause);
   if (step.type === 'reload') return reload(step, run);
-  if (!worker) throw new Error('a step of the owner has no worker');
-  const report = await worker.run(index);
-  if (step.type === 'status' || verified.job.dryRun) return report;
-  const unsettled = await settle(step, verified, pause).catch(asSiterunError);
-  return { ...report, error: report.error ?? unsettled ?? undefined };
+  const roots = step.type === 'permissions' ? await enforce(step, verified, pause) : undefined;
+  const owners = involvesOwner(step, run) ? await worker?.run(index) : undefined;
+  // Even a step that failed may have written something.
+  const wrote = roots ? owners?.changed : step.type !== 'status';
+  const unsettled =
+    wrote && !verified.job.dryRun && (await settle(step, verified, pause).catch(failure));
+  const error = roots?.error ?? owners?.error ?? (unsettled || undefined)?.error;
+  if (!roots) return { changed: false, ...owners, error };
+  roots.details?.findings?.push(...(owners?.details?.findings ?? []));
+  return { ...roots, changed: roots.changed || Boolean(owners?.changed), error };
+}
+
+/** Of a permissions step, the owner does the ACLs, php.ini, and the search for links and PHP. */
+function involvesOwner(step: Step, { verified: { policy } }: Run): boolean {
+  if (step.type !== 'permissions') return step.type !== 'reload';
+  return step.mode === 'check' || profileOf(policy).acl || Boolean(policy.permissions.phpIni);
 }
 
 function failure(error: unknown): StepReport {

@@ -10,12 +10,12 @@ import { markOf } from '../job/process-mark.ts';
 import { quote } from '../job/validation.ts';
 import type { Assignment, WorkerMessage } from '../job/worker.schema.ts';
 import { LIBEXEC, SYSTEM_PATH, workFolder } from '../policy/paths.ts';
-import type { Policy } from '../policy/policy.schema.ts';
+import type { Accounts, Policy } from '../policy/policy.schema.ts';
 import type { Run } from './run-steps.ts';
 
 const NODE_FLAGS = ['--disable-sigusr1', '--max-semi-space-size=4'];
 const WORKER = [`${LIBEXEC}/node`, ...NODE_FLAGS, `${LIBEXEC}/worker.cjs`];
-const MAX_MESSAGE_BYTES = 512 * 1024;
+const MAX_MESSAGE_BYTES = 2 * 1024 * 1024;
 const MAX_WARNINGS = 1000;
 const GRACE_MS = 5000;
 
@@ -56,7 +56,7 @@ export class Worker {
       if (this.#stderr.length > MAX_MESSAGE_BYTES) child.stderr.pause();
     });
     // The job goes through the pipe: its secrets are in no root process's arguments or environment.
-    this.#send({ job, policy, ...accounts, workFolder: workFolder(job.site) });
+    this.#send({ job, policy, accounts, workFolder: workFolder(job.site) });
     if (!job.artifact) return;
     const bytes = run.caller.input.bytes(job.artifact.size);
     // If this breaks, the worker finds the artifact cut short and says so.
@@ -88,9 +88,9 @@ export class Worker {
       const message = await this.#next();
       caller.signal.throwIfAborted();
       if (message.event === 'done') {
-        const { changed, summary, details, revision } = message;
+        const { changed, summary, details, revision, findings } = message;
         const error = message.error && new SiterunError(message.error.code, message.error.message);
-        return { changed, summary, details, revision, error };
+        return { changed, summary, details: findings ? { findings } : details, revision, error };
       }
       if (message.event === 'output') caller.emit(message);
       else if (++this.#warnings <= MAX_WARNINGS) caller.warn(message.message);
@@ -126,7 +126,7 @@ export class Worker {
     return new SiterunError('WORKER_MISBEHAVED', `The worker sent ${what} and was cut off.`, cure);
   }
 
-  #send(message: Assignment<Policy> | { step: number }): void {
+  #send(message: Assignment<Policy, Accounts> | { step: number }): void {
     this.#child.stdin.write(`${JSON.stringify(message)}\n`);
   }
 }

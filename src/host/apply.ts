@@ -1,7 +1,7 @@
 import * as fs from 'node:fs';
 import { dirname } from 'node:path';
 import { SiterunError } from '../job/errors.ts';
-import { lookUp, resolveAccounts, type Accounts } from '../policy/accounts.ts';
+import { lookUp, resolveAccounts } from '../policy/accounts.ts';
 import {
   assertRootOwnedProgram,
   loadHostSettings,
@@ -9,7 +9,7 @@ import {
   loadPolicy,
 } from '../policy/load.ts';
 import { CONFIG, LIBEXEC, policyFile, SITE_NAME, workFolder } from '../policy/paths.ts';
-import type { Policy } from '../policy/policy.schema.ts';
+import type { Accounts, Policy } from '../policy/policy.schema.ts';
 import { resolveRootOwned } from '../policy/root-owned.ts';
 import { makeRootFolder, type Say } from './files.ts';
 import { ruleFile, sitesWithRules, writeRule } from './sudoers.ts';
@@ -97,7 +97,7 @@ function makeWorkFolder(site: string, { uid }: Accounts, say: Say): void {
 /** Only a root that is missing, and only where no tenant could redirect the mkdir. */
 function makeSiteRoot(
   site: string,
-  { root, owner }: Policy,
+  { root, owner, profile }: Policy,
   { uid, gid }: Accounts,
   say: Say,
 ): void {
@@ -109,6 +109,6 @@ function makeSiteRoot(
   }
   fs.mkdirSync(root, { mode: 0o700 });
   fs.chownSync(root, uid, gid);
-  fs.chmodSync(root, 0o2750);
+  fs.chmodSync(root, profile === 'suexec' ? 0o755 : 0o2750);
   say(`${site}: made ${root}`);
 }

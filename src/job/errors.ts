@@ -1,5 +1,7 @@
-/** Every error code, and the exit status that goes with it. Both are public and never change. */
-export const EXIT_STATUS = {
+import type { Failure } from './worker.schema.ts';
+
+/** Error codes and their exit statuses are public, and never change. Any Failure exits 1. */
+const EXIT_STATUS = {
   USAGE: 64,
   KEY_UNUSABLE: 64,
 
@@ -39,30 +41,16 @@ export const EXIT_STATUS = {
   LIMIT_UNENFORCEABLE: 78,
   LEFTOVER_PROCESSES: 78,
 
-  STEP_FAILED: 1,
-  PROGRAM_UNUSABLE: 1,
-  SITE_ROOT_UNUSABLE: 1,
-  WRONG_OWNER: 1,
-  GIT_FETCH_FAILED: 1,
-  GIT_REF_UNKNOWN: 1,
-  GIT_COMMIT_UNREACHABLE: 1,
-  GIT_LOCAL_CHANGES: 1,
-  PERMISSIONS_DRIFT: 1,
-  PERMISSIONS_INCOMPLETE: 1,
-  ARTIFACT_INVALID: 1,
-  MEMORY_LIMIT: 1,
-  PROCESS_LIMIT: 1,
-  WORKER_LOST: 1,
-  WORKER_MISBEHAVED: 1,
-  HELPER_LOST: 1,
-  INTERNAL: 1,
-
   TIMED_OUT: 124,
   CANCELLED: 130,
   CALLER_GONE: 130,
 } as const;
 
-export type ErrorCode = keyof typeof EXIT_STATUS;
+export type ErrorCode = keyof typeof EXIT_STATUS | Failure;
+
+export function exitStatusOf(error?: { code: ErrorCode }): number {
+  return error ? ((EXIT_STATUS as Record<string, number>)[error.code] ?? 1) : 0;
+}
 
 export class SiterunError extends Error {
   readonly code: ErrorCode;

@@ -1,5 +1,6 @@
 // The shape of what the helper prints. Nothing that root reads has this shape, so it has no validator.
 import type { ErrorCode, SiterunError } from './errors.ts';
+import type { Finding } from './findings.schema.ts';
 import type { Step } from './job.schema.ts';
 
 export type Status = 'succeeded' | 'failed' | 'refused' | 'busy' | 'timed-out' | 'cancelled';
@@ -8,7 +9,7 @@ export type Status = 'succeeded' | 'failed' | 'refused' | 'busy' | 'timed-out' |
 export interface StepReport {
   changed: boolean;
   summary?: string;
-  details?: object;
+  details?: { findings?: Finding[] } & Record<string, unknown>;
   revision?: string;
   warning?: string;
   error?: SiterunError;
@@ -20,7 +21,7 @@ export interface StepResult {
   changed: boolean;
   durationMs: number;
   summary?: string;
-  details?: object;
+  details?: StepReport['details'];
 }
 
 /** What the owner's processes used. A figure that the host cannot measure is left out. */

@@ -1,25 +1,16 @@
-import { EXIT_STATUS, type SiterunError } from './errors.ts';
+import { exitStatusOf, type SiterunError } from './errors.ts';
 import type { Result, Status } from './events.schema.ts';
 
+const STATUS = { 0: 'succeeded', 1: 'failed', 75: 'busy', 124: 'timed-out', 130: 'cancelled' };
+
 export function statusOf(error: SiterunError | undefined): Status {
-  if (!error) return 'succeeded';
-  const special: Record<number, Status> = {
-    1: 'failed',
-    75: 'busy',
-    124: 'timed-out',
-    130: 'cancelled',
-  };
-  return special[EXIT_STATUS[error.code]] ?? 'refused';
+  return (STATUS as Record<number, Status>)[exitStatusOf(error)] ?? 'refused';
 }
 
 export function makeResult(site: string, error?: SiterunError, rest?: Partial<Result>): Result {
   const status = statusOf(error);
   const failure = error && { error: { code: error.code, message: error.message } };
   return { event: 'result', version: 1, id: null, site, status, steps: [], ...rest, ...failure };
-}
-
-export function exitStatusOf(result: Result): number {
-  return result.error ? EXIT_STATUS[result.error.code] : 0;
 }
 
 /** JSON leaves these characters bare, yet terminals and some line readers act on them. */

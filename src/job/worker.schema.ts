@@ -2,6 +2,7 @@
 // every field that comes from it is bounded.
 import type { FromSchema } from 'json-schema-to-ts';
 import * as field from './fields.schema.ts';
+import { findingSchema } from './findings.schema.ts';
 import type { Job } from './job.schema.ts';
 
 const sentence = { type: 'string', maxLength: 8192 } as const;
@@ -18,6 +19,8 @@ const error = field.record(
         'GIT_COMMIT_UNREACHABLE',
         'GIT_LOCAL_CHANGES',
         'ARTIFACT_INVALID',
+        'PERMISSIONS_DRIFT',
+        'ACL_UNAVAILABLE',
         'INTERNAL',
       ],
     },
@@ -50,6 +53,7 @@ const messages = [
         savedTo: sentence,
         files: field.count,
       }),
+      findings: { ...field.listOf(findingSchema), maxItems: 6 },
       error,
     },
     ['event', 'changed'],
@@ -61,11 +65,21 @@ export const workerMessageSchema = { oneOf: messages } as const;
 export type WorkerMessage = FromSchema<(typeof messages)[number]>;
 export type WorkerReport = Omit<Extract<WorkerMessage, { event: 'done' }>, 'event'>;
 
+/** The codes of a job that ran and failed: the worker's, and those of the helper and the client. */
+export type Failure =
+  | NonNullable<WorkerReport['error']>['code']
+  | 'PERMISSIONS_INCOMPLETE'
+  | 'PROFILE_MISMATCH'
+  | 'MEMORY_LIMIT'
+  | 'PROCESS_LIMIT'
+  | 'WORKER_LOST'
+  | 'WORKER_MISBEHAVED'
+  | 'HELPER_LOST';
+
 /** The first line that the worker reads. Each later one is `{ "step": INDEX }`. */
-export interface Assignment<Policy> {
+export interface Assignment<Policy, Accounts> {
   job: Job;
   policy: Policy;
-  uid: number;
-  gid: number;
+  accounts: Accounts;
   workFolder: string;
 }

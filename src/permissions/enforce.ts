@@ -1,56 +1,56 @@
+import { existsSync } from 'node:fs';
 import type { VerifiedJob } from '../admission/admit.ts';
 import { SiterunError } from '../job/errors.ts';
 import type { StepReport } from '../job/events.schema.ts';
 import type { StepOf } from '../job/job.schema.ts';
 import { lookUp } from '../policy/accounts.ts';
+import { profileOf } from '../policy/profiles.ts';
 import { Findings } from './findings.ts';
-import { pinSiteRoot, type Ownership } from './pinned.ts';
-import { matcher, wantedFor, zoneFinder } from './rules.ts';
-import { walk, type Plan } from './walk.ts';
+import { riskJudge } from './risks.ts';
+import { rulebookOf } from './rules.ts';
+import type { Ownership, Plan } from './walk.schema.ts';
+import { walk } from './walk.ts';
 
-/** The `permissions` step: brings the whole site to its profile, or says where it differs. */
+/** Root's part of the `permissions` step: owners, groups and modes, over the whole site. */
 export async function enforce(
-  step: StepOf<'permissions'>,
+  { mode, adopt = [] }: StepOf<'permissions'>,
   { job, policy, accounts }: VerifiedJob,
   pause: Plan['pause'],
 ): Promise<StepReport> {
-  const change = step.mode === 'fix' && !job.dryRun;
-  const findings = new Findings();
-  let wrong = 0;
-  let skipped = 0;
-  const entries = await walk(pinSiteRoot(policy.root), {
-    uid: accounts.uid,
-    adoptUids: [...accounts.adoptUids, ...lookUp('passwd', step.adopt ?? [])],
-    namedMounts: matcher([...policy.permissions.writable, ...policy.permissions.private]),
-    change,
-    pause,
-    zoneOf: zoneFinder(policy),
-    wanted: ({ zone }, stats) => wantedFor(zone, stats, accounts),
-    enters: () => true,
-    onDrift({ path }, stats, wanted) {
-      wrong++;
-      const part = stats.uid !== wanted.uid ? 'owner' : stats.gid !== wanted.gid ? 'group' : 'mode';
-      findings.add(`wrong-${part}`, path, () => `${show(stats)} -> ${show(wanted)}`);
+  const change = mode === 'fix' && !job.dryRun;
+  // Under the wrong profile or docroot, the uploads would be made read-only like code.
+  const missing = profileOf(policy).landmarks.find((path) => !existsSync(`${policy.root}/${path}`));
+  if (missing && !job.dryRun) {
+    const cause = `${policy.root} does not look like a ${policy.profile} site: it has no ${missing}.`;
+    throw new SiterunError('PROFILE_MISMATCH', cause, 'Deploy it, or correct profile or docroot.');
+  }
+  const [findings, riskOf] = [new Findings(), riskJudge(policy, accounts)];
+  const tally = { wrong: 0, skipped: 0 };
+  const entries = await walk(policy, {
+    ...{ ...rulebookOf(policy, accounts), change, pause },
+    adoptUids: [...accounts.adoptUids, ...Object.values(lookUp('passwd', adopt))],
+    onDrift(entry, stats, wanted) {
+      const risk = riskOf(entry, stats, wanted);
+      if (mode === 'fix' || risk !== 'expected') tally.wrong++;
+      findings.add(risk, entry.path, () => `${show(stats)} -> ${show(wanted)}`);
     },
     onObstacle({ path }, obstacle, detail = '') {
-      if (obstacle !== 'special-file') skipped++;
+      if (obstacle !== 'special-file') tally.skipped++;
       findings.add(obstacle, path, () => detail);
     },
   });
 
+  const { wrong, skipped } = tally;
   const summary = `${entries} entries: ${wrong} ${change ? 'repaired' : 'wrong'}, ${skipped} skipped`;
-  const details = { entries, wrong, skipped, findings: [...findings.values()] };
-  const report: StepReport = { changed: step.mode === 'fix' && wrong > 0, summary, details };
-  const adopt = `For another user's files, run: sudo siterun fix ${job.site} --adopt USER`;
-  if (step.mode === 'check' && wrong + skipped > 0) {
-    const cure = `Run: siterun fix ${job.site}${skipped > 0 ? `. ${adopt}` : ''}`;
-    report.error = new SiterunError('PERMISSIONS_DRIFT', `${summary}. ${cure}`);
+  const details = { entries, ...tally, findings: [...findings.values()] };
+  const report: StepReport = { changed: mode === 'fix' && wrong > 0, summary, details };
+  const cure = `List those skipped in permissions.skip, or run: sudo siterun fix ${job.site} --adopt USER`;
+  if (mode === 'check' && wrong + skipped > 0) {
+    const next = wrong > 0 ? `Run: siterun fix ${job.site}` : cure;
+    report.error = new SiterunError('PERMISSIONS_DRIFT', `${summary}.`, next);
   } else if (findings.has('error') || (entries === 1 && skipped > 0)) {
-    const cure = `Clear what blocks them, or list them in permissions.skip. ${adopt}`;
-    report.error = new SiterunError('PERMISSIONS_INCOMPLETE', `${summary}. ${cure}`);
-  } else if (skipped > 0) {
-    report.warning = `Entries left as they were: ${skipped}. ${adopt}`;
-  }
+    report.error = new SiterunError('PERMISSIONS_INCOMPLETE', `${summary}.`, cure);
+  } else if (skipped > 0) report.warning = `${summary}. ${cure}`;
   return report;
 }
 

@@ -4,6 +4,7 @@ import * as fs from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { errnoOf, messageOf, SiterunError } from '../job/errors.ts';
 import { resolveRootOwned } from '../policy/root-owned.ts';
+import type { Ownership } from './walk.schema.ts';
 
 const O_PATH = 0o10000000;
 
@@ -24,7 +25,7 @@ export function pinSiteRoot(root: string): number {
     return pinFolder(root);
   } catch (error) {
     const reason = errnoOf(error) ?? messageOf(error);
-    const cure = 'Set "root" in the policy to the real folder, then run: sudo siterun apply';
+    const cure = 'Name the real folder in the policy, then run: sudo siterun apply';
     throw new SiterunError('SITE_ROOT_UNUSABLE', `Cannot open ${root} (${reason}). ${cure}`);
   }
 }
@@ -64,14 +65,8 @@ export function isLinkedElsewhere(fd: number, stats: fs.Stats): boolean {
   return stats.nlink !== 1 || fs.readlinkSync(pathOf(fd)).endsWith(' (deleted)');
 }
 
-export interface Ownership {
-  uid: number;
-  gid: number;
-  mode: number;
-}
-
 /** Narrows the mode before the owner changes, so that no moment is more open than either end. */
-export function repair(fd: number, stats: fs.Stats, { uid, gid, mode }: Ownership): void {
+export function repair(fd: number, stats: fs.Stats, { uid, gid, mode }: Ownership): true {
   const path = pathOf(fd);
   const link = stats.isSymbolicLink();
   if (stats.uid !== uid || stats.gid !== gid) {
@@ -79,4 +74,5 @@ export function repair(fd: number, stats: fs.Stats, { uid, gid, mode }: Ownershi
     fs.chownSync(path, uid, gid);
   }
   if (!link) fs.chmodSync(path, mode);
+  return true;
 }

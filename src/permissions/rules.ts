@@ -1,46 +1,80 @@
 import type { Stats } from 'node:fs';
-import type { Accounts } from '../policy/accounts.ts';
+import { posix } from 'node:path';
+import { parseMode } from '../policy/modes.ts';
 import { compilePatterns } from '../policy/patterns.ts';
-import type { Policy } from '../policy/policy.schema.ts';
-import { sitePathsOf } from '../policy/profiles.ts';
-import type { Ownership } from './pinned.ts';
+import type { Accounts, Policy } from '../policy/policy.schema.ts';
+import { profileOf } from '../policy/profiles.ts';
+import type { Entry, Ownership, Rulebook, Zone } from './walk.schema.ts';
 
-export type Zone = 'code' | 'writable' | 'secret' | 'git' | 'inside-git' | 'skip';
+/** A folder's mode and a file's. */
+const MODES = {
+  code: [0o2750, 0o640],
+  writable: [0o2770, 0o660],
+  secret: [0o2750, 0o440],
+  git: [0o700, 0o600],
+} as const;
 
 /** Compiles patterns to match the walk's paths, which are bytes. */
 export const matcher = (patterns: string[]): RegExp =>
   compilePatterns(patterns.map((pattern) => Buffer.from(pattern).toString('latin1')));
 
-/** Says which zone a path is in, given that of its folder. */
-export function zoneFinder(policy: Policy): (path: string, name: string, parent: Zone) => Zone {
-  const paths = sitePathsOf(policy);
-  const skip = matcher(paths.skip);
-  const secret = matcher(paths.secrets);
-  const writable = matcher(paths.writable);
-  return (path, name, parent) => {
-    if (skip.test(path)) return 'skip';
+/** What a site's profile and policy ask of each path. */
+export function rulebookOf(policy: Policy, accounts: Accounts): Rulebook {
+  const profile = profileOf(policy);
+  const [skip, secret, writable] = [
+    matcher(profile.skip),
+    matcher(profile.secrets),
+    matcher(profile.writable),
+  ];
+  const asHostSet = (path: string): boolean =>
+    path === '.' || Buffer.from(`${policy.docroot}/`).toString('latin1').startsWith(`${path}/`);
+  const rules = profile.rules.map(({ path, owner = '', group = '', folders, files }) => ({
+    exactly: matcher([path]),
+    within: matcher([path, posix.join(path, '**')]),
+    uid: accounts.uids[owner],
+    gid: accounts.gids[group],
+    modes: [folders, files].map((mode) => (mode === undefined ? mode : parseMode(mode))),
+  }));
+
+  function zoneOf(path: string, name: string, parent: Zone): Zone | undefined {
+    if (skip.test(path)) return undefined;
     if (parent === 'git' || parent === 'inside-git') return 'inside-git';
     if (parent === 'secret' || secret.test(path)) return 'secret';
     if (parent === 'writable') return name === '.htaccess' ? 'code' : 'writable';
     if (name === '.git') return 'git';
     return writable.test(path) ? 'writable' : 'code';
-  };
+  }
+
+  function wanted({ path, zone }: Entry, stats: Stats): Ownership {
+    const [folder, now] = [stats.isDirectory(), ownershipOf(stats)];
+    if (policy.profile === 'suexec' && asHostSet(path)) return now;
+    // The closed .git guards what is in it, and git sets those modes anew on each run.
+    if (zone === 'inside-git')
+      return { ...now, uid: accounts.uid, mode: folder ? now.mode : now.mode & 0o777 };
+    const kind = folder ? 0 : 1;
+    let { uid, gid } = accounts;
+    let mode: number = MODES[zone][kind];
+    if (zone === 'git')
+      return { uid, gid: now.gid, mode: stats.isSymbolicLink() ? now.mode : mode };
+    for (const rule of rules.filter(({ within }) => within.test(path))) {
+      [uid, gid] = [rule.uid ?? uid, rule.gid ?? gid];
+      // A rule for a whole tree must not open the secrets in it.
+      if (zone !== 'secret' || rule.exactly.test(path)) mode = rule.modes[kind] ?? mode;
+    }
+    // A web server may follow a link whose owner matches its target's. So a link that the web user
+    // planted among the uploads must stay the web user's.
+    if (stats.isSymbolicLink()) return zone === 'writable' ? now : { ...now, uid };
+    const executable =
+      !folder && zone === 'code' && now.mode & 0o100 && !path.endsWith('.htaccess');
+    return { uid, gid, mode: executable ? mode | ((mode & 0o444) >> 2) : mode };
+  }
+
+  const namedMounts = matcher([...policy.permissions.writable, ...policy.permissions.private]);
+  return { uid: accounts.uid, namedMounts, zoneOf, wanted };
 }
 
-export function wantedFor(zone: Zone, stats: Stats, { uid, gid }: Accounts): Ownership {
-  const mode = stats.mode & 0o7777;
-  // A web server may follow a link whose owner matches its target's. So a link that the web user
-  // planted among the uploads must stay the web user's.
-  if (stats.isSymbolicLink())
-    return { uid: zone === 'writable' ? stats.uid : uid, gid: stats.gid, mode };
-  const folder = stats.isDirectory();
-  // The closed .git above guards these, and git sets their modes anew on each run.
-  if (zone === 'inside-git') return { uid, gid: stats.gid, mode: folder ? mode : mode & 0o777 };
-  if (zone === 'git') return { uid, gid: stats.gid, mode: folder ? 0o700 : 0o600 };
-  if (zone === 'writable') return { uid, gid, mode: folder ? 0o2770 : 0o660 };
-  if (folder) return { uid, gid, mode: 0o2750 };
-  if (zone === 'secret') return { uid, gid, mode: 0o440 };
-  return { uid, gid, mode: mode & 0o100 ? 0o750 : 0o640 };
+export function ownershipOf({ uid, gid, mode }: Stats): Ownership {
+  return { uid, gid, mode: mode & 0o7777 };
 }
 
 export function differs(stats: Stats, { uid, gid, mode }: Ownership): boolean {

@@ -1,68 +1,46 @@
 import * as fs from 'node:fs';
+import { posix } from 'node:path';
 import { errnoOf } from '../job/errors.ts';
+import type { Policy } from '../policy/policy.schema.ts';
 import * as pinned from './pinned.ts';
-import { differs, type Zone } from './rules.ts';
+import { differs } from './rules.ts';
+import type { Entry, Obstacle, Plan } from './walk.schema.ts';
 
 // Each level holds a descriptor open.
 const MAX_DEPTH = 500;
 
-export interface Entry {
-  /** Relative to the site's root, which is ".". */
-  path: string;
-  zone: Zone;
-  depth: number;
-  mount?: string;
-}
-
-export type Obstacle =
-  'foreign-owner' | 'hard-link' | 'mount' | 'special-file' | 'too-deep' | 'error';
-
-/** What a walk is for. The guards are the walk's own, and no plan can loosen them. */
-export interface Plan {
-  uid: number;
-  adoptUids: number[];
-  namedMounts: RegExp;
-  change: boolean;
-  zoneOf(path: string, name: string, parent: Zone): Zone;
-  wanted(entry: Entry, stats: fs.Stats): pinned.Ownership;
-  enters(entry: Entry, stats: fs.Stats): boolean;
-  onDrift(entry: Entry, stats: fs.Stats, wanted: pinned.Ownership): void;
-  onObstacle(entry: Entry, obstacle: Obstacle, detail?: string): void;
-  /** Called every thousand entries, so that cancel and timeout are noticed. */
-  pause(entries: number): Promise<void>;
-}
-
 /**
- * Walks a tree that others may rearrange meanwhile. No path longer than one name is ever resolved
+ * Walks a site that others may rearrange meanwhile. No path longer than one name is ever resolved
  * in it, and each decision to change an inode rests on the descriptor that the change goes through.
+ * Returns the number of entries.
  */
-export async function walk(root: number, plan: Plan): Promise<number> {
-  let entries = 1;
+export async function walk({ root, docroot, permissions }: Policy, plan: Plan): Promise<number> {
+  let entries = 0;
 
   /** Examines a pinned inode and repairs it. Returns whether it is a folder to enter. */
   function examine(fd: number, entry: Entry): boolean {
     const stats = fs.fstatSync(fd);
-    const obstacle = obstacleAt(fd, stats, entry);
-    if (obstacle) {
-      plan.onObstacle(entry, obstacle, `uid ${stats.uid}`);
-      return false;
-    }
     const wanted = plan.wanted(entry, stats);
-    if (differs(stats, wanted)) {
-      if (plan.change) attempt(entry, () => pinned.repair(fd, stats, wanted));
-      plan.onDrift(entry, stats, wanted);
+    const wrong = differs(stats, wanted);
+    const obstacle = placeObstacle(fd, stats, entry) ?? ownerObstacle(fd, stats, wanted.uid);
+    if (obstacle) plan.onObstacle?.(entry, obstacle, `uid ${stats.uid}`);
+    else if (wrong && (!plan.change || attempt(entry, () => pinned.repair(fd, stats, wanted)))) {
+      plan.onDrift?.(entry, stats, wanted);
     }
-    return stats.isDirectory() && plan.enters(entry, stats);
+    return !obstacle && stats.isDirectory() && (plan.enters?.(entry, stats, fd) ?? true);
   }
 
-  function obstacleAt(fd: number, stats: fs.Stats, entry: Entry): Obstacle | undefined {
+  function placeObstacle(fd: number, stats: fs.Stats, entry: Entry): Obstacle | undefined {
     const outer = entry.mount;
     entry.mount = pinned.mountOf(fd);
     if (outer && entry.mount !== outer && !plan.namedMounts.test(entry.path)) return 'mount';
     if (!stats.isFile() && !stats.isDirectory() && !stats.isSymbolicLink()) return 'special-file';
-    if (entry.depth > MAX_DEPTH) return 'too-deep';
-    if (stats.uid === plan.uid) return undefined;
-    if (!plan.adoptUids.includes(stats.uid)) return 'foreign-owner';
+    return entry.depth > MAX_DEPTH ? 'too-deep' : undefined;
+  }
+
+  function ownerObstacle(fd: number, stats: fs.Stats, wantedUid: number): Obstacle | undefined {
+    if (stats.uid === plan.uid && wantedUid === plan.uid) return undefined;
+    if (![plan.uid, wantedUid, ...plan.adoptUids].includes(stats.uid)) return 'foreign-owner';
     return pinned.isLinkedElsewhere(fd, stats) ? 'hard-link' : undefined;
   }
 
@@ -71,7 +49,7 @@ export async function walk(root: number, plan: Plan): Promise<number> {
     try {
       return action();
     } catch (error) {
-      if (errnoOf(error) !== 'ENOENT') plan.onObstacle(entry, 'error', errnoOf(error));
+      if (errnoOf(error) !== 'ENOENT') plan.onObstacle?.(entry, 'error', errnoOf(error));
       return undefined;
     }
   }
@@ -88,28 +66,31 @@ export async function walk(root: number, plan: Plan): Promise<number> {
   }
 
   async function enter(fd: number, folder: Entry): Promise<void> {
-    const prefix = folder.depth === 0 ? '' : `${folder.path}/`;
+    const [self, prefix] = [pinned.pathOf(fd), folder.path === '.' ? '' : `${folder.path}/`];
     let here = false;
-    for (const name of attempt(folder, () => fs.readdirSync(pinned.pathOf(fd), 'latin1')) ?? []) {
-      if (++entries % 1000 === 0) await plan.pause(entries);
+    for (const name of attempt(folder, () => fs.readdirSync(self, 'latin1')) ?? []) {
+      if (++entries % 256 === 0) await plan.pause(entries);
       const path = prefix + name;
       const zone = plan.zoneOf(path, name, folder.zone);
-      if (zone === 'skip') continue;
+      if (!zone) continue;
       const entry = { path, zone, depth: folder.depth + 1, mount: folder.mount };
       // Bare names resolve against the working folder, which is the pinned one.
-      if (!here) process.chdir(pinned.pathOf(fd));
+      if (!here) process.chdir(self);
       const child = attempt(entry, () => visit(pinned.asBytes(name), entry));
       here = child === undefined;
       if (child !== undefined) await enter(child, entry).finally(() => fs.closeSync(child));
     }
   }
 
-  try {
-    const top: Entry = { path: '.', zone: 'code', depth: 0 };
-    if (examine(root, top)) await enter(root, top);
-    return entries;
-  } finally {
-    process.chdir('/');
-    fs.closeSync(root);
+  // The link to a sites folder is not followed: the policy says where that tree is.
+  const trees = { '.': root, [posix.join(docroot, 'sites')]: permissions.sitesFolder };
+  for (const [path, folder] of Object.entries(trees)) {
+    if (!folder) continue;
+    const [fd, top] = [pinned.pinSiteRoot(folder), { path, zone: 'code', depth: 0 } as const];
+    entries++;
+    if (attempt(top, () => examine(fd, top)))
+      await enter(fd, top).finally(() => process.chdir('/'));
+    fs.closeSync(fd);
   }
+  return entries;
 }

@@ -1,55 +1,47 @@
 import { spawnSync } from 'node:child_process';
 import { SiterunError } from '../job/errors.ts';
 import { SYSTEM_PATH } from './paths.ts';
-import type { Policy } from './policy.schema.ts';
+import type { Accounts, Policy } from './policy.schema.ts';
 
-export interface Accounts {
-  uid: number;
-  gid: number;
-  /** Users whose files root may hand to the owner. */
-  adoptUids: number[];
-}
-
-/** The numbers behind a policy's names. Throws if root would act for, or take from, root itself. */
+/** The numbers behind a policy's names. Throws if root would act for, give to or take from root. */
 export function resolveAccounts(policy: Policy, minUid: number): Accounts {
-  const { owner, group, webUser = group, permissions } = policy;
-  const [uid = 0, ...adoptUids] = lookUp('passwd', [
-    owner,
-    ...(permissions.adoptFrom ?? [webUser]),
-  ]);
-  const [gid = 0] = lookUp('group', [group]);
-  if (uid < minUid) {
-    const cause = `The owner ${owner} has uid ${uid}, below this host's minUid of ${minUid}.`;
-    throw new SiterunError('UID_TOO_LOW', cause, 'Give the site an ordinary account of its own.');
+  const { owner, group, profile, permissions } = policy;
+  const suexec = profile === 'suexec';
+  const { webUser = suexec ? owner : group } = policy;
+  const { adoptFrom = [webUser], rules } = permissions;
+  const owners = [owner, ...rules.flatMap((rule) => rule.owner ?? [])];
+  const uids = lookUp('passwd', [...owners, webUser, ...adoptFrom]);
+  const gids = lookUp('group', [group, ...rules.flatMap((rule) => rule.group ?? [])]);
+  const gid = (suexec ? lookUp('passwd', [owner], 3)[owner] : gids[group]) ?? 0;
+  const low = owners.find((name) => (uids[name] ?? 0) < minUid);
+  if (low) {
+    const cause = `The owner ${low} has uid ${uids[low]}, below this host's minUid of ${minUid}.`;
+    throw new SiterunError('UID_TOO_LOW', cause, 'Name an ordinary account instead.');
   }
-  if (gid === 0 || adoptUids.includes(0)) {
-    const cause = 'The policy names root in group, webUser or permissions.adoptFrom.';
-    const cure = "Take it out. To adopt root's files once, run: sudo siterun fix SITE --adopt root";
-    throw new SiterunError('UID_TOO_LOW', cause, cure);
+  if ([gid, ...Object.values(uids), ...Object.values(gids)].includes(0)) {
+    const cause = 'The policy names root as a group, as webUser or in adoptFrom. Take it out.';
+    throw new SiterunError('UID_TOO_LOW', cause, 'For one run: sudo siterun fix SITE --adopt root');
   }
-  return { uid, gid, adoptUids };
+  const [uid = 0, webUid = 0, ...adoptUids] = [owner, webUser, ...adoptFrom].map(
+    (n) => uids[n] ?? 0,
+  );
+  return { uid, gid, webUid, adoptUids, uids, gids };
 }
 
-/** Asks NSS, because accounts may come from LDAP or SSSD. Returns one id for each name. */
-export function lookUp(database: 'passwd' | 'group', names: string[]): number[] {
-  if (names.length === 0) return [];
-  // Files can belong to a uid that no longer has an account.
-  if (names.every((name) => /^\d+$/.test(name))) return names.map(Number);
-  const { status, stdout } = spawnSync('getent', [database, ...names], {
-    env: { PATH: SYSTEM_PATH },
-    encoding: 'utf8',
-    timeout: 30_000,
+/** Asks NSS, because accounts may come from LDAP or SSSD. Column 3 of passwd is the user's group. */
+export function lookUp(
+  database: 'passwd' | 'group',
+  names: string[],
+  column = 2,
+): Record<string, number> {
+  const ids = [...new Set(names)].map((name) => {
+    // Files can belong to a uid that no longer has an account.
+    if (/^\d+$/.test(name)) return [name, Number(name)] as const;
+    const options = { env: { PATH: SYSTEM_PATH }, timeout: 30_000 };
+    const id = String(spawnSync('getent', [database, name], options).stdout).split(':')[column];
+    if (id && /^\d+$/.test(id)) return [name, Number(id)] as const;
+    const cure = 'Create it, or correct the policy (webUser defaults to the name of the group).';
+    throw new SiterunError('ACCOUNT_UNKNOWN', `"getent ${database} ${name}" finds nothing.`, cure);
   });
-  const ids =
-    status === 0
-      ? stdout
-          .trim()
-          .split('\n')
-          .map((row) => Number(row.split(':')[2]))
-      : [];
-  if (ids.length === names.length && ids.every(Number.isInteger)) return ids;
-  if (names.length > 1) return names.flatMap((name) => lookUp(database, [name]));
-  const cause = `"getent ${database} ${names.join()}" finds no such account.`;
-  const cure = 'Create it, or correct the policy (webUser defaults to the name of the group).';
-  throw new SiterunError('ACCOUNT_UNKNOWN', cause, cure);
+  return Object.fromEntries(ids);
 }

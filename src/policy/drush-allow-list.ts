@@ -1,6 +1,6 @@
 /**
  * Drush commands that every site may run, each with its options. None runs code that a job chose,
- * reads a path or prints a password: that is why core:status lacks --fields.
+ * reads a path or prints a password: core:status does so with --fields or any other --format.
  */
 export const BUILT_IN_DRUSH: Record<string, string[]> = {
   'cache:clear': [],
@@ -9,7 +9,7 @@ export const BUILT_IN_DRUSH: Record<string, string[]> = {
   'config:status': ['format', 'state'],
   'core:cron': [],
   'core:requirements': ['format', 'severity'],
-  'core:status': ['format'],
+  'core:status': [],
   deploy: [],
   'deploy:hook': [],
   'deploy:hook-status': ['format'],

@@ -10,9 +10,3 @@ export function compilePatterns(patterns: string[]): RegExp {
   );
   return new RegExp(`^(?:${sources.join('|') || '(?!)'})$`, 's');
 }
-
-/** The folders that lead to a path or a pattern: `a` and `a/b` for `a/b/c`. */
-export function parentsOf(pattern: string): string[] {
-  const parts = pattern.split('/');
-  return parts.slice(1).map((_, index) => parts.slice(0, index + 1).join('/'));
-}

@@ -60,6 +60,23 @@ const key = field.record(
   ['name', 'publicKey'],
 );
 
+const rule = field.record(
+  {
+    path: field.text(sitePath.pattern, pathPattern.description),
+    owner: field.account,
+    group: field.account,
+    folders: field.text(
+      '^((0o?)?[0-3]?[0-7]{3}|u=r?w?x?,g=r?w?x?s?,o=r?w?x?)$',
+      'an octal mode such as 2750, or the form u=rwx,g=rxs,o=',
+    ),
+    files: field.text(
+      '^((0o?)?[0-7]{3}|u=r?w?x?,g=r?w?x?,o=r?w?x?)$',
+      'an octal mode such as 640, without setuid or setgid, or the form u=rw,g=r,o=',
+    ),
+  },
+  ['path'],
+);
+
 export const policySchema = field.record(
   {
     version: field.version,
@@ -67,7 +84,7 @@ export const policySchema = field.record(
     group: field.account,
     webUser: field.account,
     root: absolutePath,
-    profile: { enum: ['drupal', 'wordpress', 'symfony', 'generic'] },
+    profile: { enum: ['drupal', 'wordpress', 'symfony', 'suexec', 'generic'] },
     docroot: withDefault(sitePath, '.'),
     layout: withDefault({ enum: ['in-place'] }, 'in-place'),
     // sudoers reads a name that starts with a capital as an alias or a keyword, such as ALL.
@@ -128,7 +145,11 @@ export const policySchema = field.record(
       writable: optionalList(pathPattern),
       private: optionalList(pathPattern),
       skip: optionalList(pathPattern),
+      rules: optionalList(rule),
       adoptFrom: field.listOf(field.account),
+      acl: field.flag,
+      sitesFolder: absolutePath,
+      phpIni: absolutePath,
     }),
     limits: withDefault(limits, {}),
   },
@@ -147,3 +168,15 @@ export type Policy = FromSchema<typeof policySchema>;
 export type HostSettings = FromSchema<typeof hostSettingsSchema>;
 export type Limits = FromSchema<typeof limits>;
 export type Key = FromSchema<typeof key>;
+export type Rule = FromSchema<typeof rule>;
+
+/** The numbers behind a policy's names. */
+export interface Accounts {
+  uid: number;
+  gid: number;
+  webUid: number;
+  /** Users whose files root may hand to the owner. */
+  adoptUids: number[];
+  uids: Record<string, number>;
+  gids: Record<string, number>;
+}

@@ -1,31 +1,57 @@
 import { posix } from 'node:path';
-import type { Policy } from './policy.schema.ts';
+import type { Policy, Rule } from './policy.schema.ts';
 
-/** Patterns, relative to the site's root, of all that is not plain code. */
-export interface SitePaths {
+/** What an application's tree is like. All paths are patterns, relative to the site's root. */
+export interface Profile {
+  /** What must exist for the tree to be taken for this application's. */
+  landmarks: string[];
   writable: string[];
   secrets: string[];
-  skip: string[];
+  /** Where the application writes PHP of its own. Its command line must be able to clear these. */
+  generated: string[];
 }
 
-const PROFILES: Record<Policy['profile'], Omit<SitePaths, 'skip'>> = {
+const PROFILES: Record<Policy['profile'], Partial<Profile>> = {
   drupal: {
-    writable: ['DOCROOT/sites/*/files', 'private'],
+    landmarks: ['DOCROOT/index.php', 'DOCROOT/sites'],
+    writable: ['DOCROOT/sites/*/files', 'DOCROOT/sites/*/private', 'private'],
     secrets: ['DOCROOT/sites/*/settings*.php', 'DOCROOT/sites/*/services*.yml'],
+    generated: ['DOCROOT/sites/*/files/php/**'],
   },
   wordpress: {
+    landmarks: ['DOCROOT/index.php', 'DOCROOT/wp-content'],
     writable: ['DOCROOT/wp-content/uploads', 'DOCROOT/wp-content/cache'],
     secrets: ['DOCROOT/wp-config.php', 'wp-config.php'],
   },
-  symfony: { writable: ['var/cache', 'var/log'], secrets: ['.env.local', '.env.*.local'] },
-  generic: { writable: [], secrets: [] },
+  symfony: {
+    landmarks: ['bin/console'],
+    writable: ['var/cache', 'var/log'],
+    secrets: ['.env.local', '.env.*.local', '.env.local.php'],
+    generated: ['var/cache/**'],
+  },
+  suexec: { landmarks: ['DOCROOT'], secrets: ['**/php.ini'] },
+  generic: {},
 };
 
-export function sitePathsOf({ profile, docroot, permissions }: Policy): SitePaths {
-  const place = (pattern: string): string => posix.join(pattern.replace('DOCROOT', () => docroot));
+/** The profile's paths with the policy's own added, and its rules, of which later ones win. */
+export function profileOf(
+  policy: Policy,
+): Profile & { skip: string[]; rules: Rule[]; acl: boolean } {
+  const { profile, docroot, permissions } = policy;
+  const place = (path: string): string => posix.join(path.replace('DOCROOT', () => docroot));
+  const own = (list: keyof Profile): string[] => (PROFILES[profile][list] ?? []).map(place);
+  const suexecRules = [
+    { path: '.', folders: '700', files: '600' },
+    { path: docroot, folders: '755', files: '644' },
+    { path: '**/php.ini', files: '600' },
+  ];
   return {
-    writable: [...PROFILES[profile].writable.map(place), ...permissions.writable],
-    secrets: [...PROFILES[profile].secrets.map(place), ...permissions.private],
+    landmarks: own('landmarks'),
+    writable: [...own('writable'), ...permissions.writable],
+    secrets: [...own('secrets'), ...permissions.private],
+    generated: own('generated'),
     skip: permissions.skip,
+    rules: [...(profile === 'suexec' ? suexecRules : []), ...permissions.rules],
+    acl: permissions.acl ?? own('generated').length > 0,
   };
 }

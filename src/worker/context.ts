@@ -4,14 +4,14 @@ import { join } from 'node:path';
 import { errnoOf, messageOf, SiterunError } from '../job/errors.ts';
 import type { Assignment } from '../job/worker.schema.ts';
 import { isUnderProfile } from '../permissions/rules.ts';
-import type { Policy } from '../policy/policy.schema.ts';
+import type { Accounts, Policy } from '../policy/policy.schema.ts';
 import type { Channel } from './channel.ts';
 
 /** What a step works with. */
-export interface Context extends Assignment<Policy> {
+export interface Context extends Assignment<Policy, Accounts> {
   /** The site's root, with links resolved. */
   root: string;
-  home: string;
+  uid: number;
   /** Private, and gone when the job ends. */
   tmp: string;
   env: Record<string, string>;
@@ -23,12 +23,11 @@ export interface Context extends Assignment<Policy> {
 }
 
 export function makeContext(
-  assignment: Assignment<Policy>,
+  assignment: Assignment<Policy, Accounts>,
   channel: Channel,
   signal: AbortSignal,
 ): Context {
-  const { job, policy, workFolder, gid } = assignment;
-  const root = realRoot(assignment);
+  const { job, policy, workFolder, accounts } = assignment;
   const home = join(workFolder, 'home');
   const tmp = join(workFolder, 'tmp');
   try {
@@ -45,16 +44,25 @@ export function makeContext(
       `Cannot use ${workFolder} (${messageOf(error)}). ${cure}`,
     );
   }
-  // Until the profile is in force, the web server may be reading the site as "other".
-  process.umask(isUnderProfile(fs.statSync(root), gid) ? 0o027 : 0o022);
 
+  // What an artifact unpacks to gets its final modes from the step that copies it.
+  process.umask(0o022);
   const env = {
     ...{ PATH: '/usr/local/bin:/usr/bin:/bin', LANG: 'C.UTF-8', HOME: home },
     ...{ USER: policy.owner, LOGNAME: policy.owner, TMPDIR: tmp, TMP: tmp, TEMP: tmp },
     ...{ SITERUN_SITE: job.site, SITERUN_JOB_ID: job.id, ...policy.env, ...job.env },
   };
   if (policy.php) env.PATH = `${join(tmp, 'bin')}:${env.PATH}`;
-  return { ...assignment, root, home, tmp, env, dryRun: job.dryRun ?? false, channel, signal };
+  const dryRun = job.dryRun ?? false;
+  return { ...assignment, uid: accounts.uid, root: policy.root, tmp, env, dryRun, channel, signal };
+}
+
+/** Looks at the site anew for each step, since root may have repaired it after the last. */
+export function enterSite(context: Context): Context {
+  const root = realRoot(context);
+  // Until the profile is in force, the web server may be reading the site as "other".
+  process.umask(isUnderProfile(fs.statSync(root), context.accounts.gid) ? 0o027 : 0o022);
+  return { ...context, root };
 }
 
 /** Removes a tree of the owner's, even if a program made folders in it read-only. */
@@ -67,7 +75,7 @@ export function removeTree(path: string): void {
   }
 }
 
-function realRoot({ policy, job }: Assignment<Policy>): string {
+function realRoot({ policy, job }: Assignment<Policy, Accounts>): string {
   try {
     const root = fs.realpathSync(policy.root);
     fs.accessSync(`${root}/.`, fs.constants.R_OK);

@@ -2,8 +2,8 @@ import * as fs from 'node:fs';
 import { SiterunError } from '../job/errors.ts';
 import { readable } from '../permissions/findings.ts';
 import { matcher } from '../permissions/rules.ts';
-import { parentsOf } from '../policy/patterns.ts';
-import { sitePathsOf } from '../policy/profiles.ts';
+import { parentsOf } from '../policy/parents.ts';
+import { profileOf } from '../policy/profiles.ts';
 import type { Context } from './context.ts';
 import { capture } from './programs.ts';
 
@@ -46,7 +46,7 @@ export async function withFoldersOpen<T>(
 /** The folders that lead to the site's secrets, which are those that an application hardens. */
 export function settingsFolders({ root, policy }: Context): SitePath[] {
   const onTheWay = matcher(
-    sitePathsOf(policy)
+    profileOf(policy)
       .secrets.flatMap(parentsOf)
       .filter((p) => !p.includes('**')),
   );

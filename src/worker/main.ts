@@ -4,7 +4,7 @@ import { ByteReader } from '../job/byte-reader.ts';
 import { markedProcesses, signalAll } from '../job/process-mark.ts';
 import { secretsOf } from '../job/secrets.ts';
 import type { Assignment } from '../job/worker.schema.ts';
-import type { Policy } from '../policy/policy.schema.ts';
+import type { Accounts, Policy } from '../policy/policy.schema.ts';
 import { Channel } from './channel.ts';
 import { makeContext, removeTree, type Context } from './context.ts';
 import { runStep } from './run-step.ts';
@@ -17,13 +17,13 @@ async function main(): Promise<void> {
     const line = await input.line(Infinity);
     return line && (JSON.parse(line.toString()) as T);
   };
-  const assignment = await next<Assignment<Policy>>();
+  const assignment = await next<Assignment<Policy, Accounts>>();
   if (!assignment) return;
   const channel = new Channel(secretsOf(assignment.job));
   const ending = new AbortController();
   let context: Context | undefined;
 
-  async function getReady(given: Assignment<Policy>): Promise<void> {
+  async function getReady(given: Assignment<Policy, Accounts>): Promise<void> {
     context = makeContext(given, channel, ending.signal);
     // A bad artifact must fail the job before any step has touched the site.
     if (given.job.artifact) await (await import('./artifact/receive.ts')).receiveArtifact(context);
@@ -46,7 +46,10 @@ async function main(): Promise<void> {
 }
 
 /** TERM first, so that git, rsync and PHP can remove their locks and temporary files. */
-async function endChildren({ job, uid }: Assignment<Policy>): Promise<void> {
+async function endChildren({
+  job,
+  accounts: { uid },
+}: Assignment<Policy, Accounts>): Promise<void> {
   const others = (): number[] =>
     markedProcesses(job.site, uid).filter((pid) => pid !== process.pid);
   const deadline = performance.now() + TERM_GRACE_MS;

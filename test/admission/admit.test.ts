@@ -118,6 +118,11 @@ test.each([
     drush({ args: [word] }),
   ]),
   ['a Drush uri of its own', 'DRUSH_NOT_ALLOWED', drush({ uri: 'https://b.example.org' })],
+  [
+    'core:status in a format that shows the password',
+    'DRUSH_NOT_ALLOWED',
+    drush({ command: 'core:status', options: { format: 'json' } }),
+  ],
   ['maint:set off', 'DRUSH_NOT_ALLOWED', drush({ command: 'maint:set', args: ['off'] })],
   ['an unknown command', 'NAME_NOT_IN_POLICY', withStep(command('constructor'))],
   ['an unknown rsync source', 'NAME_NOT_IN_POLICY', withStep({ type: 'rsync', source: 'x' })],

@@ -23,7 +23,7 @@ describe.concurrent('a caller', () => {
 
   test('that never reads has its job cancelled, and the site is free again', async () => {
     const site = await server.addSite(scripts({ flood: 'yes' }));
-    const script = `(sudo -n ${HELPER} run ${site.name}; echo $? >~/status) | until [ -s ~/status ]; do sleep 0.2; done; cat ~/status`;
+    const script = `(sudo -n ${HELPER} run ${site.name} || echo $? >~/status) | until [ -s ~/status ]; do sleep 0.2; done; cat ~/status`;
     expect(
       await server.sh(script, { user: 'jenkins', input: site.sign({ steps: [command('flood')] }) }),
     ).toBe('130');

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { command, outcomeOf, scripts } from '../host/server.ts';
+import { command, outcomeOf, printed, scripts } from '../host/server.ts';
 import { useServer } from '../host/use-server.ts';
 
 const server = await useServer();
@@ -23,12 +23,8 @@ async function hold(site) {
 /** Sends a job and resolves once the helper has said what it waits for. */
 async function queue(site, fields) {
   const running = site.helper({ input: site.sign({ ...MARK, wait: '5m', ...fields }) });
-  for await (const line of running.iterable()) {
-    const event = JSON.parse(line);
-    if (event.event === 'waiting')
-      return { message: event.message, ended: running.then(outcomeOf) };
-  }
-  throw new Error('The job never waited.');
+  const [, message] = await printed(running, /"event":"waiting","message":"(.*)"/);
+  return { message, ended: running.then(outcomeOf) };
 }
 
 test('a busy site answers 75, names the holder and does not use the job up; its neighbour runs', async () => {

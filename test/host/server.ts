@@ -144,3 +144,15 @@ export const scripts = (named) => ({
 export const command = (name) => ({ type: 'command', name });
 export const FIX = { type: 'permissions', mode: 'fix' };
 export const CHECK = { type: 'permissions', mode: 'check' };
+
+/** Resolves with the match once a running program has printed it. */
+export function printed(running, pattern) {
+  let text = '';
+  return new Promise((resolve, reject) => {
+    running.stdout.on('data', (chunk) => {
+      const match = pattern.exec((text += chunk));
+      if (match) resolve(match);
+    });
+    running.then(() => reject(new Error(`It ended without printing ${pattern}: ${text}`)));
+  });
+}

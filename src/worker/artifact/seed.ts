@@ -1,8 +1,9 @@
 import { createHash } from 'node:crypto';
 import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
-import { compilePatterns, parentsOf } from '../../policy/patterns.ts';
-import { sitePathsOf } from '../../policy/profiles.ts';
+import { parentsOf } from '../../policy/parents.ts';
+import { compilePatterns } from '../../policy/patterns.ts';
+import { profileOf } from '../../policy/profiles.ts';
 import type { Context } from '../context.ts';
 import { readDeployed } from '../deployed.ts';
 import { stagingFolder } from './staging.ts';
@@ -23,7 +24,7 @@ export function seedKeptPaths(context: Context): {
 } {
   const { root, policy, dryRun, channel } = context;
   const staging = stagingFolder(context);
-  const paths = sitePathsOf(policy);
+  const paths = profileOf(policy);
   const isSecret = compilePatterns(paths.secrets);
   const secrets = { ...readDeployed(context).secrets };
   let files = 0;

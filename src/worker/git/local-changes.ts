@@ -3,7 +3,7 @@
 import { constants, readdirSync, readlinkSync, type Stats } from 'node:fs';
 import { SiterunError } from '../../job/errors.ts';
 import { readable } from '../../permissions/findings.ts';
-import { parentsOf } from '../../policy/patterns.ts';
+import { parentsOf } from '../../policy/parents.ts';
 import type { Context } from '../context.ts';
 import { assertOwnedByOwner, lookAt, mayUse, onDisk, type SitePath } from '../folders.ts';
 import { allMoves, objectId, type Move } from './plan.ts';

@@ -1,5 +1,5 @@
 import type { WorkerReport } from '../../job/worker.schema.ts';
-import { sitePathsOf } from '../../policy/profiles.ts';
+import { profileOf } from '../../policy/profiles.ts';
 import { seedKeptPaths } from '../artifact/seed.ts';
 import { stagingFolder } from '../artifact/staging.ts';
 import { removeTree, type Context } from '../context.ts';
@@ -11,7 +11,7 @@ import { runRsync } from '../sync.ts';
 export async function artifact(context: Context): Promise<WorkerReport> {
   const { root, policy, job, dryRun } = context;
   await assertOwnedByOwner('.', context);
-  const { writable, secrets, skip } = sitePathsOf(policy);
+  const { writable, secrets, skip } = profileOf(policy);
   const synced = await runRsync(
     {
       from: `${stagingFolder(context)}/`,

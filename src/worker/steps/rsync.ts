@@ -3,8 +3,8 @@ import { dirname, join } from 'node:path';
 import { SiterunError } from '../../job/errors.ts';
 import type { StepOf } from '../../job/job.schema.ts';
 import type { WorkerReport } from '../../job/worker.schema.ts';
-import { parentsOf } from '../../policy/patterns.ts';
-import { sitePathsOf } from '../../policy/profiles.ts';
+import { parentsOf } from '../../policy/parents.ts';
+import { profileOf } from '../../policy/profiles.ts';
 import type { Context } from '../context.ts';
 import { lookAt, toSitePath, withFoldersOpen } from '../folders.ts';
 import { sshCommand } from '../ssh.ts';
@@ -25,7 +25,7 @@ export async function rsync(step: StepOf<'rsync'>, context: Context): Promise<Wo
     to = join(context.tmp, 'not-yet-there');
   }
 
-  const { writable, secrets, skip } = sitePathsOf(policy);
+  const { writable, secrets, skip } = profileOf(policy);
   const isUploads = patternsBelow(source.to, writable).includes('');
   const kept = patternsBelow(source.to, [...writable, ...secrets, ...skip, '**/.git']).filter(
     Boolean,

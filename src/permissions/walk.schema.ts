@@ -1,0 +1,41 @@
+// The shapes that the walk and its users share. Types only.
+import type { Stats } from 'node:fs';
+
+export type Zone = 'code' | 'writable' | 'secret' | 'git' | 'inside-git';
+
+export interface Ownership {
+  uid: number;
+  gid: number;
+  mode: number;
+}
+
+export interface Entry {
+  /** Relative to the site's root, which is ".". Its bytes are held as Latin-1. */
+  path: string;
+  zone: Zone;
+  depth: number;
+  mount?: string;
+}
+
+export type Obstacle =
+  'foreign-owner' | 'hard-link' | 'mount' | 'special-file' | 'too-deep' | 'error';
+
+export interface Rulebook {
+  uid: number;
+  namedMounts: RegExp;
+  /** Undefined for a path that the policy skips. */
+  zoneOf: (path: string, name: string, parent: Zone) => Zone | undefined;
+  wanted: (entry: Entry, stats: Stats) => Ownership;
+}
+
+/** What a walk is for. The guards are the walk's own, and no plan can loosen them. */
+export interface Plan extends Rulebook {
+  adoptUids: number[];
+  change: boolean;
+  /** Whether to go into a folder, which `fd` pins until the call returns. The default is yes. */
+  enters?: (entry: Entry, stats: Stats, fd: number) => boolean;
+  onDrift?: (entry: Entry, stats: Stats, wanted: Ownership) => void;
+  onObstacle?: (entry: Entry, obstacle: Obstacle, detail?: string) => void;
+  /** Called every few hundred entries, so that cancel and timeout are noticed. */
+  pause: (entries: number) => Promise<void>;
+}

@@ -1,0 +1,110 @@
+import { closeSync, constants, existsSync, openSync } from 'node:fs';
+import { SiterunError } from '../../job/errors.ts';
+import { pathOf } from '../../permissions/pinned.ts';
+import { matcher } from '../../permissions/rules.ts';
+import { parentsOf } from '../../policy/parents.ts';
+import { profileOf } from '../../policy/profiles.ts';
+import type { Context } from '../context.ts';
+import { capture } from '../programs.ts';
+import { survey, type Pass } from './survey.ts';
+
+interface Folder {
+  fd: number;
+  path: string;
+}
+
+/**
+ * Gives each web-writable folder access and default ACLs for the owner and the web group, so that
+ * each can use, and delete, what the other creates. Files inherit theirs, and need none before.
+ */
+export async function enforceAcls(pass: Pass, context: Context): Promise<void> {
+  const { policy, accounts, channel } = context;
+  const { writable } = profileOf(policy);
+  const onTheWay = matcher(['.', ...writable.flatMap(parentsOf)]);
+  const batch: Folder[] = [];
+  const flush = (): Promise<void> => enforceOn(batch.splice(0), pass, context);
+  try {
+    await survey(
+      {
+        // The descriptors stay open until their batch is done, and a process may hold only so many.
+        pause: () => (batch.length > 200 ? flush() : pass.pause()),
+        enters({ path, zone }, stats, fd) {
+          const mine = zone === 'writable' && stats.uid === accounts.uid;
+          if (mine) batch.push({ path, fd: openSync(pathOf(fd), constants.O_DIRECTORY) });
+          return zone === 'writable' || onTheWay.test(path);
+        },
+      },
+      context,
+    );
+    await flush();
+  } catch (error) {
+    const unavailable = error instanceof SiterunError && error.code === 'ACL_UNAVAILABLE';
+    // Unless the policy demands them, a host without ACLs still gets its owners and modes.
+    if (!unavailable || policy.permissions.acl) throw error;
+    pass.findings.delete('missing-acl');
+    channel.warn(
+      `${error.message} Until then, the owner cannot clear caches that the web server wrote.`,
+    );
+  }
+}
+
+async function enforceOn(
+  folders: Folder[],
+  { findings, change }: Pass,
+  context: Context,
+): Promise<void> {
+  const { uid, gid } = context.accounts;
+  const entries = [`user:${uid}:rwx`, `group:${gid}:rwx`];
+  const wanted = [...entries, ...entries.map((entry) => `default:${entry}`)];
+  // The tools reach each pinned folder through this process's descriptor for it.
+  const pinnedPath = ({ fd }: Folder): string => `/proc/${process.pid}/fd/${fd}/.`;
+  try {
+    if (folders.length === 0) return;
+    const listing = await aclTool(
+      [
+        'getfacl',
+        '--numeric',
+        '--absolute-names',
+        '--omit-header',
+        '--no-effective',
+        ...folders.map(pinnedPath),
+      ],
+      context,
+    );
+    const acls = listing.split('\n\n').map((block) => block.split('\n'));
+    const lacking = folders.filter(
+      (_, index) => !wanted.every((entry) => acls[index]?.includes(entry)),
+    );
+    for (const { path } of lacking) findings.add('missing-acl', path, () => '');
+    if (!change || lacking.length === 0) return;
+    await aclTool(['setfacl', `--modify=${wanted.join()}`, ...lacking.map(pinnedPath)], context);
+  } finally {
+    for (const { fd } of folders) closeSync(fd);
+  }
+}
+
+async function aclTool([name = '', ...args]: string[], context: Context): Promise<string> {
+  const program = ['/usr/bin', '/bin'].map((folder) => `${folder}/${name}`).find(existsSync);
+  const orElse = 'or set permissions.acl to false.';
+  if (!program)
+    throw new SiterunError(
+      'ACL_UNAVAILABLE',
+      `There is no ${name}.`,
+      `Install the package acl, ${orElse}`,
+    );
+  const { exitCode, stdout, stderr } = await capture([program, ...args], context, {
+    check: false,
+    env: { LC_ALL: 'C' },
+  });
+  if (stderr.includes('Operation not supported')) {
+    const cause = `The file system of ${context.root} has no POSIX ACLs.`;
+    throw new SiterunError('ACL_UNAVAILABLE', cause, `Mount it with the option acl, ${orElse}`);
+  }
+  if (exitCode === 0) return stdout;
+  const reason = stderr.split(': ').at(-1) ?? '';
+  throw new SiterunError(
+    'STEP_FAILED',
+    `${name} failed on a web-writable folder (${reason}).`,
+    `Mend that, ${orElse}`,
+  );
+}

@@ -1,0 +1,36 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { StepOf } from '../../job/job.schema.ts';
+import type { WorkerReport } from '../../job/worker.schema.ts';
+import { Findings } from '../../permissions/findings.ts';
+import { profileOf } from '../../policy/profiles.ts';
+import type { Context } from '../context.ts';
+import { enforceAcls } from '../permissions/acls.ts';
+import { findHazards } from '../permissions/hazards.ts';
+import { spreadPhpIni } from '../permissions/php-ini.ts';
+
+/** The part of the step that needs no root. It follows root's, so the owner can reach every file. */
+export async function permissions(
+  { mode }: StepOf<'permissions'>,
+  context: Context,
+): Promise<WorkerReport> {
+  const { policy, job, dryRun, signal } = context;
+  const findings = new Findings();
+  const change = mode === 'fix' && !dryRun;
+  const pause = async (): Promise<void> => {
+    await nextTurn();
+    signal.throwIfAborted();
+  };
+  const pass = { findings, change, pause };
+  if (profileOf(policy).acl) await enforceAcls(pass, context);
+  if (policy.permissions.phpIni) await spreadPhpIni(policy.permissions.phpIni, pass, context);
+  const mendable = findings.size > 0;
+  if (mode === 'check') await findHazards(pass, context);
+
+  const report = { changed: mode === 'fix' && mendable, findings: [...findings.values()] };
+  if (mode === 'fix' || findings.size === 0) return report;
+  const found = report.findings.map(({ problem, count }) => `${count} ${problem}`).join(', ');
+  const cure = mendable
+    ? `Run: siterun fix ${job.site}`
+    : 'Look at each, then remove it or list it in permissions.skip.';
+  return { ...report, error: { code: 'PERMISSIONS_DRIFT', message: `Found ${found}. ${cure}` } };
+}

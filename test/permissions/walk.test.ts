@@ -1,0 +1,154 @@
+import { expect, test } from 'vitest';
+import { CHECK, command, FIX, scripts } from '../host/server.ts';
+import { useServer } from '../host/use-server.ts';
+
+const server = await useServer();
+const newSite = (permissions, more) =>
+  server.addSite({ permissions: { writable: ['up'], ...permissions }, ...more });
+const stat = (site, paths) => site.asRoot(`stat -c '%U %G %a' ${paths}`);
+const found = (result, problem) =>
+  result.steps[0].details.findings
+    .find((finding) => finding.problem === problem)
+    ?.examples.map(({ path }) => path)
+    .sort();
+
+test('code keeps its execute bit, an upload loses it, and no file keeps setuid or setgid', async () => {
+  const site = await newSite();
+  await site.asOwner(
+    'mkdir up; touch tool up/tool up/.htaccess plain; chmod 6777 tool up/tool up/.htaccess; chmod 2655 plain',
+  );
+  await site.ok(FIX);
+  expect(await site.asRoot('stat -c %a tool up/tool up/.htaccess plain up')).toBe(
+    '750\n660\n640\n640\n2770',
+  );
+});
+
+test("the web user's uploads are adopted, but not its links, and what is right is left alone", async () => {
+  const site = await newSite();
+  await site.asOwner('mkdir up; touch right');
+  await site.ok(FIX);
+  const changeTime = await site.asRoot('stat -c %z right');
+  await server.sh(`cd ${site.root}/up; mkdir -m 700 a; touch a/b; ln -s ../right link`, {
+    user: 'www-data',
+  });
+  await site.ok(FIX);
+  expect(await stat(site, 'up/a up/a/b up/link')).toBe(
+    `${site.owner} www-data 2770\n${site.owner} www-data 660\nwww-data www-data 777`,
+  );
+  expect(await site.asRoot('stat -c %z right')).toBe(changeTime);
+});
+
+test("other users' files are skipped and reported, until root adopts them", async () => {
+  const site = await newSite();
+  await site.asRoot(
+    'mkdir old; touch old/a theirs orphan; chown www-data old/a; chown dev theirs; chown 4242 orphan; ln -s /etc/hostname link',
+  );
+  const result = await site.ok(FIX);
+  expect(found(result, 'foreign-owner')).toEqual(['link', 'old', 'orphan', 'theirs']);
+  expect(result.warnings).toEqual([expect.stringContaining('--adopt')]);
+  expect(await site.asRoot('stat -c %U old old/a theirs')).toBe('root\nwww-data\ndev');
+  expect((await site.run(CHECK)).exit).toBe(1);
+  await server.sh(`siterun fix ${site.name} --adopt root --adopt 4242`);
+  expect(await site.asRoot('stat -c %U old old/a orphan link theirs /etc/hostname')).toBe(
+    `${site.owner}\n`.repeat(4) + 'dev\nroot',
+  );
+});
+
+test("a root that is not the owner's fails the step, and --adopt mends it", async () => {
+  const site = await newSite({ acl: true });
+  await site.asRoot('chown root .; chmod 700 .');
+  expect((await site.run(FIX)).error.code).toBe('PERMISSIONS_INCOMPLETE');
+  await server.sh(`siterun fix ${site.name} --adopt root`);
+  await site.ok(CHECK);
+});
+
+test('links and hard links lead root nowhere', async () => {
+  const site = await newSite();
+  await server.sh(
+    'install -d -o www-data /srv/outside; install -m 666 -o www-data /dev/null /srv/outside/upload',
+  );
+  await site.asOwner('ln -s /srv/outside folder; ln -s /srv/outside/upload file');
+  await site.asRoot('install -m 666 -o www-data /dev/null ../beside');
+  await site.asOwner('ln ../beside hard');
+  const outside = () =>
+    site.asRoot("stat -c '%U %G %a %z' /srv/outside /srv/outside/upload ../beside");
+  const before = await outside();
+  expect(found(await site.ok(FIX), 'hard-link')).toEqual(['hard']);
+  expect(await outside()).toBe(before);
+});
+
+test("a root behind a link is followed only if the link is in root's hands", async () => {
+  const site = await newSite({}, { root: '/srv/linked/site' });
+  await server.sh(
+    `mv /srv/linked /srv/real; ln -s real /srv/linked; install -o www-data /dev/null ${site.root}/a`,
+  );
+  await server.sh(`ln -s /srv/real/site /home/dev/www; chown -h dev /home/dev/www`);
+  await site.setPolicy({ root: '/home/dev/www' });
+  expect((await site.run(FIX)).error.code).toBe('SITE_ROOT_UNUSABLE');
+  expect(await site.asRoot('stat -c %U a')).toBe('www-data');
+  await site.setPolicy({});
+  await site.ok(FIX);
+  expect(await site.asRoot('stat -c %U a')).toBe(site.owner);
+});
+
+test('a mount is entered only if the policy names it, even a bind mount of the same disk', async () => {
+  const site = await newSite();
+  await site.asRoot(`for name in up other; do
+    install -d -o www-data $name ../$name-real; install -o www-data /dev/null ../$name-real/a; mount --bind ../$name-real $name
+    done; install -o www-data /dev/null ../one-file; touch file; mount --bind ../one-file file`);
+  expect(found(await site.ok(FIX), 'mount')).toEqual(['file', 'other']);
+  expect(await site.asRoot('stat -c %U up/a other other/a file')).toBe(
+    `${site.owner}\nwww-data\nwww-data\nwww-data`,
+  );
+});
+
+test('odd names, special files, a deep tree and an immutable file are handled or named, and the rest is done', async () => {
+  const site = await newSite();
+  await site.asOwner(`touch $'caf\\xe9' $'line\\nbreak\\e[2J' ./-rf 'naïve *' stuck zz; mkdir $'\\xff'; touch $'\\xff/in'; mkfifo fifo
+    python3 -c "
+import os, socket
+socket.socket(socket.AF_UNIX).bind('socket')
+for _ in range(600): os.mkdir('deep-folder'); os.chdir('deep-folder')"`);
+  await site.asRoot('chattr +i stuck');
+  const result = await site.run(FIX);
+  await site.asRoot('chattr -i stuck');
+  expect(result.error.code).toBe('PERMISSIONS_INCOMPLETE');
+  expect(found(result, 'error')).toEqual(['stuck']);
+  expect(found(result, 'special-file')).toEqual(['fifo', 'socket']);
+  expect(found(result, 'too-deep')).toEqual([expect.stringMatching(/^deep-folder\//)]);
+  expect(result.shown).not.toContain('\x1b');
+  expect(
+    await site.asRoot(
+      "find . -maxdepth 500 '(' -type f ! -perm 640 -o -type d ! -perm 2750 ')' -print",
+    ),
+  ).toBe('./stuck');
+});
+
+test('names that are not UTF-8 or hold control characters are reported readably', async () => {
+  const site = await newSite();
+  await site.asOwner("touch $'caf\\xe9' $'a\\nb\\e[2J' naïve");
+  expect(found(await site.ok(FIX), 'wrong-mode')).toEqual(['a\\x0ab\\x1b[2J', 'caf\\xe9', 'naïve']);
+});
+
+test('files that come and go during the walk are no trouble', async () => {
+  const site = await newSite();
+  await site.asOwner(`mkdir churn; touch steady
+    (cd churn; while [ ! -e ../stop ]; do mkdir -p $(seq 50); touch $(seq -f %g/a 50) $(seq -f f%g 300); rm -rf *; done) >/dev/null 2>&1 &`);
+  const result = await site.run(Array(40).fill(FIX));
+  await site.asOwner('touch stop');
+  expect(result).toMatchObject({ exit: 0, warnings: [] });
+  expect(await site.asRoot('stat -c %a steady')).toBe('640');
+});
+
+test("a step that writes gets the web group back everywhere, and takes over nobody's files", async () => {
+  const unzip =
+    'mkdir -p vendor/a; chmod 00755 vendor/a; mkdir vendor/a/src; echo code >vendor/a/src/A.php';
+  const site = await newSite({}, scripts({ unzip }));
+  await site.asOwner('mkdir vendor up; touch odd; chmod 600 odd');
+  await site.asRoot('install -d -o www-data up/theirs');
+  await site.ok(command('unzip'));
+  expect(await server.sh(`cat ${site.root}/vendor/a/src/A.php`, { user: 'www-data' })).toBe('code');
+  expect(await stat(site, 'odd up/theirs')).toBe(
+    `${site.owner} www-data 600\nwww-data www-data 755`,
+  );
+});
