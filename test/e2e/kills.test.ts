@@ -34,7 +34,7 @@ test(
       `git rm -rq --ignore-unmatch .; mkdir -p ${word} both; for i in $(seq 300); do echo ${word} $i | tee both/$i >${word}/$i; done`;
     const commits = [await repository.commit(fill('a')), await repository.commit(fill('b'))];
     const stepsFor = (ref) => [{ type: 'git', ref }, command('work'), FIX];
-    const draws = fc.sample(
+    const draws = await fc.sample(
       fc.noBias(
         fc.tuple(fc.constantFrom(...Object.keys(VICTIMS)), fc.integer({ min: 0, max: 100 })),
       ),

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { command, outcomeOf, printed, scripts } from '../host/server.ts';
+import { command, outcomeOf, printed, queued, scripts } from '../host/server.ts';
 import { useServer } from '../host/use-server.ts';
 
 const server = await useServer();
@@ -47,7 +47,7 @@ test('jobs that wait say for what, and run in the order in which they came', asy
   const waiting = [];
   for (let count = 1; count <= 4; count++) {
     waiting.push(await queue(one));
-    await server.until(`[ $(grep -c -- '-> FLOCK' /proc/locks) = ${count} ]`);
+    await server.until(queued(count));
   }
   const holder = await release();
   const results = await Promise.all(waiting.map(({ ended }) => ended));

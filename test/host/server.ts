@@ -156,3 +156,6 @@ export function printed(running, pattern) {
     running.then(() => reject(new Error(`It ended without printing ${pattern}: ${text}`)));
   });
 }
+
+/** A script that succeeds while this many jobs sleep in the queue for a lock. */
+export const queued = (count) => `[ $(pgrep -c -r S -f '^flock --timeout [1-9]') = ${count} ]`;

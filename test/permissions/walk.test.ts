@@ -5,6 +5,10 @@ import { useServer } from '../host/use-server.ts';
 const server = await useServer();
 const newSite = (permissions, more) =>
   server.addSite({ permissions: { writable: ['up'], ...permissions }, ...more });
+// What chattr does.
+const IMMUTABLE = 0x10;
+const setFlags = (path, flags) =>
+  `python3 -c "import fcntl, struct; fcntl.ioctl(open('${path}'), 0x40086602, struct.pack('l', ${flags}))"`;
 const stat = (site, paths) => site.asRoot(`stat -c '%U %G %a' ${paths}`);
 const found = (result, problem) =>
   result.steps[0].details.findings
@@ -109,9 +113,9 @@ test('odd names, special files, a deep tree and an immutable file are handled or
 import os, socket
 socket.socket(socket.AF_UNIX).bind('socket')
 for _ in range(600): os.mkdir('deep-folder'); os.chdir('deep-folder')"`);
-  await site.asRoot('chattr +i stuck');
+  await site.asRoot(setFlags('stuck', IMMUTABLE));
   const result = await site.run(FIX);
-  await site.asRoot('chattr -i stuck');
+  await site.asRoot(setFlags('stuck', 0));
   expect(result.error.code).toBe('PERMISSIONS_INCOMPLETE');
   expect(found(result, 'error')).toEqual(['stuck']);
   expect(found(result, 'special-file')).toEqual(['fifo', 'socket']);

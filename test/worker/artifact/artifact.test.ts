@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { expect, test } from 'vitest';
-import { CHECK, command, FIX, scripts } from '../../host/server.ts';
+import { CHECK, command, FIX, queued, scripts } from '../../host/server.ts';
 import { useServer } from '../../host/use-server.ts';
 
 const server = await useServer();
@@ -115,7 +115,7 @@ async function expectUnchanged(bytes, message, { sent = bytes, code = 'ARTIFACT_
 /** An archive from Python's tarfile, in which add(name, type, link, size) writes an entry. */
 async function archive(entries, mode = 'w|gz') {
   const script = `import io, sys, tarfile
-from tarfile import *
+from tarfile import CHRTYPE, FIFOTYPE, GNU_FORMAT, LNKTYPE, REGTYPE, SYMTYPE, TarInfo
 tar = tarfile.open(fileobj=sys.stdout.buffer, mode='${mode}', format=GNU_FORMAT)
 def add(name, kind=REGTYPE, link='', size=0):
     info = TarInfo(name); info.type = kind; info.linkname = link; info.size = size
@@ -173,10 +173,8 @@ test('sign and submit take the same file, and a cancel line may follow its bytes
   ).toContain('succeeded');
   const envelope = await asJenkins(sign('{ type: artifact }, { type: command, name: wait }'));
   const bytes = Buffer.from(await asJenkins('base64 -w0 b.tar'), 'base64');
-  expect(
-    (await site.send(Buffer.concat([Buffer.from(`${envelope}\n`), bytes, Buffer.from('cancel\n')])))
-      .exit,
-  ).toBe(130);
+  const input = Buffer.concat([Buffer.from(`${envelope}\n`), bytes, Buffer.from('cancel\n')]);
+  expect((await site.send(input)).error).toMatchObject({ code: 'CANCELLED' });
 });
 
 test('a job that still waits to send its artifact can be cancelled', async () => {
@@ -187,7 +185,7 @@ test('a job that still waits to send its artifact can be cancelled', async () =>
   const holder = site.ok(command('hold'));
   await server.until(`test -e ${site.root}/held`);
   const waiting = deploy(site, BUILD, { wait: '5m' });
-  await server.until("grep -q -- '-> FLOCK' /proc/locks");
+  await server.until(queued(1));
   await server.sh("kill -TERM $(pgrep -f '^\\S*node .*--artifact')");
   expect(await waiting).toMatchObject({ exit: 130, steps: [] });
   await site.asOwner('touch go');
