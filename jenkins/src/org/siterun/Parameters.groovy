@@ -1,0 +1,118 @@
+package org.siterun
+
+import com.cloudbees.groovy.cps.NonCPS
+
+/**
+ * Checks what a pipeline passed, as far as the CLI cannot. A problem is returned as text, because
+ * the sandbox forbids making a useful exception and a NonCPS method may not call the error step.
+ */
+class Parameters {
+
+    private static final List REQUIRED = ['site', 'credentialsId']
+    private static final List OPTIONAL = ['credentialsType', 'env', 'timeout', 'wait', 'dryRun', 'failOnError']
+    private static final List JOB_ONLY = ['steps', 'artifact', 'junit']
+    private static final List TEXTS = ['site', 'credentialsId', 'artifact', 'junit']
+
+    /** What is wrong with the parameters of siteRun, or null. */
+    @NonCPS
+    static String problemWithJob(Map given) {
+        return problemWithStep('siteRun', given, given.artifact == null ? ['steps'] : [], JOB_ONLY)
+    }
+
+    /** What is wrong with the parameters of a step that takes these beside the shared ones, or null. */
+    @NonCPS
+    static String problemWithStep(String step, Map given, List required, List optional) {
+        List needed = joined(REQUIRED, required)
+        String problem = unknownName(given, joined(joined(needed, optional), OPTIONAL)) ?:
+            missingValue(given, needed) ?:
+            wrongValue(given)
+        return problem == null ? null : "${step}: ${problem}".toString()
+    }
+
+    /** The parameters of siteRun for a job of one step, whose fields are the parameters that siteRun lacks. */
+    @NonCPS
+    static Map asJob(String type, Map given) {
+        Map step = [type: type]
+        Map job = [steps: [step]]
+        List ofJob = joined(joined(REQUIRED, OPTIONAL), JOB_ONLY)
+        Map plain = PlainData.copy(given)
+        for (String name in plain.keySet()) {
+            Map owner = ofJob.contains(name) ? job : step
+            owner.put(name, plain.get(name))
+        }
+        return job
+    }
+
+    @NonCPS
+    static Map withDefaults(Map given) {
+        Map parameters = PlainData.copy(given)
+        parameters.putIfAbsent('steps', [[type: 'artifact']])
+        parameters.put('failOnError', "${parameters.failOnError}".toString() != 'false')
+        return parameters
+    }
+
+    @NonCPS
+    private static String unknownName(Map given, List known) {
+        for (Object key in given.keySet()) {
+            String name = "${key}"
+            if (!known.contains(name)) {
+                String near = Spelling.nearest(name, known)
+                String hint = near == null ? '' : " Did you mean '${near}'?"
+                return "unknown parameter '${name}'.${hint} It takes: ${String.join(', ', known)}."
+            }
+        }
+        return null
+    }
+
+    @NonCPS
+    private static String missingValue(Map given, List needed) {
+        for (String name in needed) {
+            if (given.get(name) == null) {
+                return given.containsKey(name) ? PlainData.problemWith(null, name) : "'${name}' is required."
+            }
+        }
+        return null
+    }
+
+    @NonCPS
+    private static String wrongValue(Map given) {
+        for (Object name in given.keySet()) {
+            Object value = given.get(name)
+            // Were these left out for being null, a job would do more than the pipeline meant.
+            boolean leftOut = value == null && !['commit', 'uri', 'dryRun'].contains(name)
+            String problem = leftOut ? null : problemWithValue("${name}", value)
+            if (problem != null) {
+                return problem
+            }
+        }
+        return null
+    }
+
+    @NonCPS
+    private static String problemWithValue(String name, Object value) {
+        String text = value instanceof CharSequence || value instanceof Boolean ? value.toString() : ''
+        if (TEXTS.contains(name) && (text == '' || value instanceof Boolean)) {
+            return "'${name}' must be text, and not empty."
+        }
+        if (name == 'credentialsType' && !['file', 'ssh'].contains(text)) {
+            return "'credentialsType' must be 'file' or 'ssh'."
+        }
+        if (name == 'failOnError' && !['true', 'false'].contains(text)) {
+            return "'failOnError' must be true or false."
+        }
+        return PlainData.problemWith(value, name)
+    }
+
+    @NonCPS
+    private static List joined(List first, List second) {
+        List names = []
+        names.addAll(first)
+        for (String name in second) {
+            if (!names.contains(name)) {
+                names.add(name)
+            }
+        }
+        return names
+    }
+
+}
