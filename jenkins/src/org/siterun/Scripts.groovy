@@ -8,11 +8,12 @@ class Scripts {
     static final String CLOSE_FOLDER = 'chmod 700 . ..'
 
     // The job file loses its name before the job starts, so not even a crashed agent leaves it behind.
+    // If the report's folder cannot be made, the CLI is the one to say so, in a result.
     // Without the last exec, an abort would end the shell, and so the step, while the job still ran.
     static final String RUN_JOB = '''set +x
 exec <job.json
 rm job.json
-[ -z "$SITERUN_JUNIT" ] || mkdir -p "${SITERUN_JUNIT%/*}/"
+[ -z "$SITERUN_JUNIT" ] || mkdir -p "${SITERUN_JUNIT%/*}/" || true
 exec /usr/local/bin/siterun run --result result.json \\
     ${SITERUN_ARTIFACT:+--artifact "$SITERUN_ARTIFACT"} \\
     ${SITERUN_JUNIT:+--junit "$SITERUN_JUNIT"} \\

@@ -23,20 +23,25 @@ class Spelling {
     /** Levenshtein's, one row of the table at a time. */
     @NonCPS
     private static int editDistance(String from, String to) {
-        List above = []
+        List row = []
         for (int column = 0; column <= to.length(); column = column + 1) {
-            above.add(column)
+            row.add(column)
         }
-        for (int row = 0; row < from.length(); row = row + 1) {
-            List current = [row + 1]
-            for (int column = 0; column < to.length(); column = column + 1) {
-                int replace = above.get(column) + (from.charAt(row) == to.charAt(column) ? 0 : 1)
-                int insertOrDelete = Math.min(current.get(column), above.get(column + 1)) + 1
-                current.add(Math.min(replace, insertOrDelete))
-            }
-            above = current
+        for (int index = 0; index < from.length(); index = index + 1) {
+            row = nextRow(row, from.substring(index, index + 1), to)
         }
-        return above.get(to.length())
+        return row.get(to.length())
+    }
+
+    @NonCPS
+    private static List nextRow(List above, String letter, String to) {
+        List row = [above.get(0) + 1]
+        for (int column = 0; column < to.length(); column = column + 1) {
+            int replace = above.get(column) + (to.substring(column, column + 1) == letter ? 0 : 1)
+            int insertOrDelete = Math.min(row.get(column), above.get(column + 1)) + 1
+            row.add(Math.min(replace, insertOrDelete))
+        }
+        return row
     }
 
 }
