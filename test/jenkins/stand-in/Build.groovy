@@ -1,0 +1,141 @@
+package standin
+
+import groovy.json.JsonOutput
+import groovy.json.JsonSlurperClassic
+import java.util.concurrent.ConcurrentHashMap
+import java.util.concurrent.CopyOnWriteArrayList
+import java.util.concurrent.Semaphore
+import org.codehaus.groovy.control.CompilerConfiguration
+import org.codehaus.groovy.control.customizers.ImportCustomizer
+
+/**
+ * One build. The first line of standard input describes it; later lines are "abort", "approve" or
+ * "timeout". Standard output is JSON Lines: the console's lines, then the outcome.
+ */
+class Build {
+
+    static Build current
+
+    private static final List<String> RESULTS = ['SUCCESS', 'UNSTABLE', 'FAILURE', 'ABORTED']
+    private static final int LONGEST_KEPT_ARGUMENT = 1024
+
+    final Steps steps = new Steps(this)
+    final Branch trunk = new Branch()
+    final Semaphore approvals = new Semaphore(0)
+    final List<Branch> timed = new CopyOnWriteArrayList<>()
+    final Map<String, String> environment = new ConcurrentHashMap<>()
+    final Map<String, Map> credentials
+    final File workspace
+    final File library
+    final String startedBy
+
+    private final Map settings
+    private final Map<String, Script> vars = [:]
+    private final List<Map> calls = new CopyOnWriteArrayList<>()
+    private String result = 'SUCCESS'
+
+    Build(Map settings) {
+        this.settings = settings
+        environment.putAll(settings.env)
+        credentials = settings.credentials
+        workspace = new File(settings.workspace)
+        library = new File(settings.library)
+        startedBy = settings.startedBy
+    }
+
+    static void main(String[] arguments) {
+        BufferedReader input = System.in.newReader('UTF-8')
+        current = new Build(new JsonSlurperClassic().parseText(input.readLine()))
+        Thread.startDaemon { input.eachLine { order -> current.obey(order) } }
+        println JsonOutput.toJson(outcome: current.run())
+    }
+
+    Map<String, String> getVariables() {
+        return ([:] + environment + Branch.CURRENT.get().variables).findAll { name, value -> value != null }
+    }
+
+    void say(String text) {
+        Branch branch = Branch.CURRENT.get()
+        branch.mask(text).split('\n', -1).each { line -> println JsonOutput.toJson(line: branch.label + line) }
+    }
+
+    synchronized void worsen(String other) {
+        result = [result, other].max { name -> RESULTS.indexOf(name) }
+    }
+
+    Object global(String name) {
+        Object value = [env: new Env(), currentBuild: new RunWrapper()][name] ?: variables[name]
+        if (value == null) {
+            throw new MissingPropertyException("No such property: ${name}")
+        }
+        return value
+    }
+
+    Object invoke(String name, Object[] arguments) {
+        if (vars[name]) {
+            return vars[name].invokeMethod('call', arguments)
+        }
+        Branch branch = Branch.CURRENT.get()
+        branch.throwIfInterrupted()
+        // Jenkins may save the whole program at any step.
+        Sandbox.assertSerializes([arguments, vars.values()*.binding*.variables], "At the step ${name}")
+        calls.add([step: name, arguments: kept(arguments.findAll { argument -> !(argument instanceof Closure) })])
+        Object value = steps.invokeMethod(name, arguments)
+        if (name == settings.pauseAfter) {
+            steps.input(message: "Paused after ${name}")
+        }
+        return value
+    }
+
+    /** What Jenkins stores of a step's arguments, for all who may see the build. */
+    private static Object kept(Object value) {
+        switch (value) {
+            case Map: return value.collectEntries { name, item -> [(name): kept(item)] }
+            case List: return value.collect { item -> kept(item) }
+            case CharSequence: return value.length() > LONGEST_KEPT_ARGUMENT ? null : Branch.CURRENT.get().mask("${value}")
+            default: return value instanceof Closure ? null : value
+        }
+    }
+
+    private void obey(String order) {
+        switch (order) {
+            case 'approve': approvals.release(); break
+            case 'timeout': timed*.interrupt(new Interruption('Timeout has been exceeded')); break
+            default: trunk.interrupt(new Interruption('Aborted by user'))
+        }
+    }
+
+    private Map run() {
+        Branch.CURRENT.set(trunk)
+        Object returned = null
+        String error = null
+        try {
+            returned = load().run()
+            Sandbox.assertSerializes(returned, 'What the Jenkinsfile returned')
+        } catch (Throwable failure) {
+            error = failure instanceof StepFailure || failure instanceof Interruption ? failure.message : failure.toString()
+            say(failure instanceof Interruption ? error : "ERROR: ${error}")
+            worsen(failure instanceof Interruption ? 'ABORTED' : 'FAILURE')
+        }
+        say("Finished: ${result}")
+        return [result: result, error: error, returned: returned, calls: calls, groovy: GroovySystem.version,
+                signatures: Sandbox.USED.sort()]
+    }
+
+    private Script load() {
+        CompilerConfiguration configuration = new CompilerConfiguration(
+            scriptBaseClass: PipelineScript.name, sourceEncoding: 'UTF-8')
+        configuration.addCompilationCustomizers(
+            new ImportCustomizer().addImports(Library.name), new SandboxTransformer(library), new DeclarativeRules())
+        GroovyClassLoader loader = new GroovyClassLoader(Build.classLoader, configuration)
+        if (settings.jenkinsfile.contains("@Library('siterun')")) {
+            ['src', 'vars'].each { folder -> loader.addClasspath(new File(library, folder).path) }
+            new File(library, 'vars').eachFileMatch(~/.*\.groovy/) { file ->
+                String name = file.name - '.groovy'
+                vars[name] = loader.loadClass(name).newInstance()
+            }
+        }
+        return loader.parseClass(settings.jenkinsfile, 'WorkflowScript.groovy').newInstance()
+    }
+
+}

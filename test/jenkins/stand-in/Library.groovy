@@ -1,0 +1,8 @@
+package standin
+
+/** Names the shared library that a Jenkinsfile loads. */
+@interface Library {
+
+    String value()
+
+}
