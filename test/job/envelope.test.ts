@@ -11,8 +11,8 @@ const malformed = expect.objectContaining({ code: 'JOB_MALFORMED' });
 const job = makePayload({ site: 'alpha', steps: [{ type: 'status' }] });
 const parse = (text) => parseJob(Buffer.from(text));
 
-test('any bytes come back whole, in either base64 alphabet', () => {
-  fc.assert(
+test('any bytes come back whole, in either base64 alphabet', async () => {
+  await fc.assert(
     fc.property(
       fc.uint8Array(),
       fc.uint8Array(),
@@ -26,9 +26,9 @@ test('any bytes come back whole, in either base64 alphabet', () => {
   );
 });
 
-test('junk inside base64 is refused, not skipped', () => {
+test('junk inside base64 is refused, not skipped', async () => {
   const junk = fc.constantFrom(' ', '\n', '*', '.', 'é', '\0', '=');
-  fc.assert(
+  await fc.assert(
     fc.property(fc.uint8Array({ minLength: 6 }), fc.nat(), junk, (body, at, character) => {
       const text = Buffer.from(body).toString('base64url');
       const cut = at % text.length;
@@ -39,9 +39,9 @@ test('junk inside base64 is refused, not skipped', () => {
   );
 });
 
-test('arbitrary input is a malformed job, never a crash', () => {
+test('arbitrary input is a malformed job, never a crash', async () => {
   const input = fc.oneof(fc.uint8Array(), fc.json()).map((value) => Buffer.from(value));
-  fc.assert(
+  await fc.assert(
     fc.property(input, (bytes) => {
       expect(() => parseEnvelope(bytes)).toThrow(malformed);
       expect(() => parseJob(bytes)).toThrow(malformed);
@@ -49,18 +49,18 @@ test('arbitrary input is a malformed job, never a crash', () => {
   );
 });
 
-test('a field of any wrong shape is a malformed job', () => {
+test('a field of any wrong shape is a malformed job', async () => {
   const wrong = fc.jsonValue().filter((value) => typeof value === 'object');
-  fc.assert(
+  await fc.assert(
     fc.property(fc.constantFrom(...Object.keys(job)), wrong, (name, value) => {
       expect(() => parse(JSON.stringify({ ...job, [name]: value }))).toThrow(malformed);
     }),
   );
 });
 
-test('no text inside a value is taken for a duplicate key', () => {
+test('no text inside a value is taken for a duplicate key', async () => {
   const tricky = fc.string({ unit: fc.constantFrom('"', '\\', '{', '}', ':', 'id', ' ', 'é') });
-  fc.assert(
+  await fc.assert(
     fc.property(tricky, (text) => {
       const origin = { job: text, user: text };
       expect(parse(JSON.stringify({ ...job, origin }, null, 1)).origin).toEqual(origin);

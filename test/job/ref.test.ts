@@ -17,9 +17,9 @@ const anyRef = fc.string({
   maxLength: 5,
 });
 
-test('git accepts every name that the parser accepts, and none reads as an option', () => {
+test('git accepts every name that the parser accepts, and none reads as an option', async () => {
   let accepted = 0;
-  fc.assert(
+  await fc.assert(
     fc.property(anyRef, (ref) => {
       const { branch, tag } = parseRef(ref);
       const name = branch ?? tag;

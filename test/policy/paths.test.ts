@@ -20,9 +20,9 @@ const anyPath = fc.string({
   maxLength: 6,
 });
 
-test('a path that the policy accepts is in normal form and stays inside the site', () => {
+test('a path that the policy accepts is in normal form and stays inside the site', async () => {
   let accepted = 0;
-  fc.assert(
+  await fc.assert(
     fc.property(anyPath, (path) => {
       const inSite = [
         { docroot: path },
@@ -43,13 +43,13 @@ test('a path that the policy accepts is in normal form and stays inside the site
   expect(accepted).toBeGreaterThan(50);
 });
 
-test('a pattern without a star matches itself and nothing else', () => {
+test('a pattern without a star matches itself and nothing else', async () => {
   const name = fc.string({
     unit: fc.constantFrom(...'ab.+?^$(){}[]|\\/\n'),
     minLength: 1,
     maxLength: 4,
   });
-  fc.assert(
+  await fc.assert(
     fc.property(name, name, (pattern, other) => {
       expect(compilePatterns([pattern]).test(pattern)).toBe(true);
       expect(compilePatterns([pattern]).test(other)).toBe(pattern === other);
@@ -57,9 +57,9 @@ test('a pattern without a star matches itself and nothing else', () => {
   );
 });
 
-test('a star matches any one name, and never two', () => {
+test('a star matches any one name, and never two', async () => {
   const name = fc.string({ unit: 'binary', minLength: 1 }).filter((text) => !text.includes('/'));
-  fc.assert(
+  await fc.assert(
     fc.property(name, name, (one, two) => {
       expect(compilePatterns(['sites/*/files']).test(`sites/${one}/files`)).toBe(true);
       expect(compilePatterns(['sites/*/files']).test(`sites/${one}/${two}/files`)).toBe(false);

@@ -12,14 +12,14 @@ function filtered(text, secrets, size) {
   return shown + filter.end();
 }
 
-test('however output is cut, it reads the same, without secrets or control characters', () => {
+test('however output is cut, it reads the same, without secrets or control characters', async () => {
   const secret = fc.string({ unit: fc.constantFrom('a', 'b', 'é'), minLength: 2, maxLength: 5 });
   const output = fc.string({
     unit: fc.constantFrom('a', 'b', 'é', 'x', '\r', '\n', '\x1b[1m', '\x1b', '\0'),
     maxLength: 40,
     size: 'max',
   });
-  fc.assert(
+  await fc.assert(
     fc.property(output, secret, secret, fc.integer({ min: 1, max: 7 }), (text, A, B, size) => {
       const secrets = secretsOf({ env: { A, B } });
       const shown = filtered(text, secrets, size);

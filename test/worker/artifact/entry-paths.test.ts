@@ -11,8 +11,8 @@ const pathOf = (...parts) =>
     .array(fc.constantFrom(...parts), { minLength: 1, maxLength: 4 })
     .map((names) => names.join('/'));
 
-test('an accepted entry lands inside the tree, where its name says', () => {
-  fc.assert(
+test('an accepted entry lands inside the tree, where its name says', async () => {
+  await fc.assert(
     fc.property(pathOf('a', 'b', '..', '.', '', '...'), (name) => {
       const path = entryPath(name);
       if (path === undefined) return expect(name).toMatch(/^\/|(^|\/)\.\.(\/|$)/);
@@ -21,10 +21,10 @@ test('an accepted entry lands inside the tree, where its name says', () => {
   );
 });
 
-test('links that are said to stay inside do so when the kernel follows them', () => {
+test('links that are said to stay inside do so when the kernel follows them', async () => {
   const target = pathOf('..', '..', '.', 'd', 'x', 'y');
   let followed = 0;
-  fc.assert(
+  await fc.assert(
     fc.property(target, target, (first, second) => {
       const links = new Map([
         ['x', first],
