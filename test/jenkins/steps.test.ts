@@ -249,11 +249,11 @@ test('an agent without siterun says so', async () => {
   expect(expectResult(build, 'FAILURE').error).toMatch(/NOT_INSTALLED.*sudo siterun install/);
 });
 
-test('junit reaches the CLI as one argument, in a folder that exists', async () => {
-  await removeCli();
-  await server.write('/usr/local/bin/siterun', `#!/bin/sh\nprintf '<%s>' "$@"`, { mode: '755' });
+test('sitePermissions leaves its JUnit report in the workspace, also when the check fails', async () => {
+  await site.asOwner('install -m 666 /dev/null web/open.php');
   const build = await run(`sitePermissions(SITE + [mode: 'check', junit: 'my reports/$(id).xml'])`);
-  const folder = `${WORKSPACES}/deploy/my reports`;
-  expect(build.console).toContain(`<--junit><${folder}/$(id).xml><--><alpha><->`);
-  expect(await server.exists(folder)).toBe(true);
+  expect(expectResult(build, 'FAILURE').error).toContain('PERMISSIONS_DRIFT');
+  expect(await server.read(`${WORKSPACES}/deploy/my reports/$(id).xml`)).toMatch(
+    /<failure message="code that the web user can write: 1">[^<]*web\/open.php/,
+  );
 });

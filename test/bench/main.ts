@@ -1,0 +1,21 @@
+// npm run bench [-- NAME...]. Each figure stands beside its peer's from the same run.
+import { cpus, release } from 'node:os';
+import { setup } from '../host/global-setup.ts';
+import { startServer } from '../host/server.ts';
+import { artifact, cancel, output } from './control.ts';
+import { permissions } from './permissions.ts';
+
+const BENCHMARKS = { permissions, output, artifact, cancel };
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
+if (!names.every((name) => name in BENCHMARKS)) {
+  console.error(`The benchmarks are: ${Object.keys(BENCHMARKS).join(', ')}`);
+  process.exit(64);
+}
+
+await setup();
+console.log(`${cpus().length} x ${cpus()[0].model}, Linux ${release()}`);
+for (const name of names) {
+  console.log(`\n== ${name}`);
+  const server = await startServer({ storage: 'disk' });
+  await BENCHMARKS[name](server).finally(server.stop);
+}
