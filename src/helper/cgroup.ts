@@ -79,6 +79,8 @@ export class Cgroup {
     const child = spawn('systemd-run', [...scope, ...settings, 'cat'], {
       env: { PATH: SYSTEM_PATH },
     });
+    // The OOM killer takes it last. Were it exempt (-1000), too small a limit would hang it.
+    tolerate(() => writeFileSync(`/proc/${String(child.pid)}/oom_score_adj`, '-999'));
     child.stdin.on('error', () => undefined).write('\n');
     await Promise.race([once(child.stdout, 'data'), once(child, 'exit')]).catch(() => undefined);
   }

@@ -24,7 +24,9 @@ export async function applyLimits(cgroup: Cgroup, limits: Limits): Promise<strin
   const values = { memory: toBytes(memory), cpu: parseInt(cpu, 10) * 1000, processes };
   const wanted = NAMES.filter((name) => limits[name]);
   const systemdNames = { memory: 'MemoryMax', cpu: 'CPUQuota', processes: 'TasksMax' };
-  await cgroup.create(wanted.map((name) => `${systemdNames[name]}=${limits[name]}`));
+  const properties = wanted.map((name) => `${systemdNames[name]}=${limits[name]}`);
+  // A daemon-reload undoes any limit that systemd was not told of.
+  await cgroup.create(memory ? [...properties, 'MemorySwapMax=0'] : properties);
   for (const name of SYSTEMD ? [] : wanted) cgroup.write(FILES.limits[name], values[name]);
   // Otherwise a job at its limit would move into the swap space that its neighbours share.
   if (memory && UNIFIED) cgroup.write('memory.swap.max', 0);
