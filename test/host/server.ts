@@ -6,7 +6,11 @@ import { makeKey, makePayload, seal } from './signer.ts';
 export const HELPER = '/usr/local/libexec/siterun/helper';
 
 export async function startServer(options) {
-  const host = await startHost(options);
+  return equipServer(await startHost(options));
+}
+
+/** Sets up any host that has this checkout at /opt/siterun. */
+export async function equipServer(host) {
   await host.sh(`
     useradd --create-home --shell /bin/bash jenkins
     useradd --create-home --shell /bin/bash dev
