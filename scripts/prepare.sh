@@ -12,3 +12,11 @@ if [ "$(cat "$stamp" 2>/dev/null)" != "$digest" ]; then
 fi
 PATH=$PWD/node_modules/.bin:$PATH
 node scripts/build.ts
+
+# For "npm install --global GIT-URL", npm prepares its temporary clone with a global install of its
+# own. That leaves a link to the clone where the package is about to be unpacked.
+link=${npm_config_global_prefix-}/lib/node_modules/siterun
+if [ -n "${_PACOTE_NO_PREPARE_-}" ] && [ -L "$link" ] && [ "$(readlink -f "$link")" = "$(pwd -P)" ]; then
+  rm "$link"
+  mkdir "$link"
+fi

@@ -1,14 +1,8 @@
 import { createPublicKey, verify } from 'node:crypto';
-import {
-  MAX_ENVELOPE_BYTES,
-  MAX_LIFETIME_MS,
-  parseEnvelope,
-  parseJob,
-  signedBytes,
-  tooLarge,
-} from '../job/envelope.ts';
+import * as dsse from '../job/envelope.ts';
 import { SiterunError } from '../job/errors.ts';
 import type { Job } from '../job/job.schema.ts';
+import { MAX_LIFETIME_MS } from '../job/quantities.ts';
 import { resolveAccounts } from '../policy/accounts.ts';
 import type { Accounts, HostSettings, Key, Policy } from '../policy/policy.schema.ts';
 import { checkNotReplayed } from './replay.ts';
@@ -47,9 +41,9 @@ export interface VerifiedJob {
 export function admit(line: Buffer, gate: Gate): VerifiedJob {
   const { policy, settings } = gate;
   checkSize(line);
-  const { payload, signatures } = parseEnvelope(line);
+  const { payload, signatures } = dsse.parseEnvelope(line);
   const key = checkSignature(payload, signatures, gate);
-  const job = parseJob(payload);
+  const job = dsse.parseJob(payload);
   gate.onSigned(job, key);
   checkKeyExpiry(key, gate);
   checkSite(job, gate);
@@ -64,11 +58,11 @@ export function admit(line: Buffer, gate: Gate): VerifiedJob {
 }
 
 function checkSize(line: Buffer): void {
-  if (line.length > MAX_ENVELOPE_BYTES) throw tooLarge();
+  if (line.length > dsse.MAX_ENVELOPE_BYTES) throw dsse.tooLarge();
 }
 
 function checkSignature(payload: Buffer, signatures: Buffer[], gate: Gate): Key {
-  const bytes = signedBytes(payload);
+  const bytes = dsse.signedBytes(payload);
   for (const key of [...gate.policy.keys, ...gate.extraKeys]) {
     // An OpenSSH Ed25519 key is a fixed header, then the 32 bytes of the key.
     const raw = Buffer.from(key.publicKey.split(' ')[1] ?? '', 'base64').subarray(-32);

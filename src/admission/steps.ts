@@ -44,12 +44,7 @@ function checkStep(step: Step, key: Key, policy: Policy): void {
 }
 
 function checkRef(ref: string, { git }: Policy): void {
-  if (!git) {
-    throw new SiterunError(
-      'STEP_NOT_ALLOWED',
-      'The policy names no repository. Add git.url to it.',
-    );
-  }
+  if (!git) throw new SiterunError('STEP_NOT_ALLOWED', 'The policy has no git.url. Add one.');
   if (Object.values(allowedMeanings(ref, git)).some(Boolean)) return;
   const allowed = `git.branches [${git.branches.join(', ')}] or git.tags [${git.tags.join(', ')}]`;
   const cause = `${quote(ref)} is neither a commit nor a valid name that matches ${allowed}.`;

@@ -2,14 +2,13 @@ import { randomUUID, sign, type KeyObject } from 'node:crypto';
 import { hostname } from 'node:os';
 import {
   MAX_ENVELOPE_BYTES,
-  MAX_LIFETIME_MS,
   parseJob,
   PAYLOAD_TYPE,
   signedBytes,
   tooLarge,
 } from '../job/envelope.ts';
 import type { Job, JobFile } from '../job/job.schema.ts';
-import { toMilliseconds } from '../job/quantities.ts';
+import { MAX_LIFETIME_MS, toMilliseconds } from '../job/quantities.ts';
 
 const LIFETIME_MS = 5 * 60_000;
 
@@ -23,10 +22,7 @@ export interface Address {
 export function signJob(file: JobFile, { site, host, artifact }: Address, key: KeyObject): string {
   const now = Date.now();
   // A job must still be fresh when its turn comes.
-  const lifetime = Math.min(
-    LIFETIME_MS + (file.wait ? toMilliseconds(file.wait) : 0),
-    MAX_LIFETIME_MS,
-  );
+  const lifetime = Math.min(LIFETIME_MS + (file.wait ? toMilliseconds(file.wait) : 0));
   const job: Job = {
     ...{ version: 1, id: randomUUID(), site, host: host ?? hostname(), transport: 'sudo' },
     issuedAt: new Date(now).toISOString(),

@@ -5,6 +5,7 @@ import { execa } from 'execa';
 import { ByteReader } from '../job/byte-reader.ts';
 import { SiterunError } from '../job/errors.ts';
 import type { JobEvent, Result } from '../job/events.schema.ts';
+import { parseJson } from '../job/validation.ts';
 import { LIBEXEC, policyFile } from '../policy/paths.ts';
 import type { Artifact } from './artifact.ts';
 
@@ -62,7 +63,8 @@ export async function submitThroughSudo(
   const output = new ByteReader(helper.stdout);
   let heard = false;
   for (let line; (line = await output.line(Infinity));) {
-    const event = parseEvent(line);
+    // PAM may print a notice of its own, and a killed helper may leave half a line.
+    const event = parseJson(line.toString()) as JobEvent | undefined;
     if (event?.event === 'result') return event;
     if (event) await onEvent(event);
     heard ||= event !== undefined;
@@ -82,15 +84,6 @@ async function* whole(artifact: Artifact): AsyncGenerator<Buffer> {
     yield chunk;
   }
   if (size < artifact.size) throw new Error('the artifact shrank after it was signed');
-}
-
-/** PAM may print a notice of its own, and a killed helper may leave half a line. */
-function parseEvent(line: Buffer): JobEvent | undefined {
-  try {
-    return JSON.parse(line.toString()) as JobEvent;
-  } catch {
-    return undefined;
-  }
 }
 
 function sudoRefusal(site: string, stderr: string): SiterunError {

@@ -4,7 +4,7 @@ import { messageOf, SiterunError } from '../job/errors.ts';
 import type { Result } from '../job/events.schema.ts';
 import { escapeControls } from '../job/events.ts';
 import type { Job } from '../job/job.schema.ts';
-import { redact, redactFields, secretsOf } from '../job/secrets.ts';
+import { redactFields, secretsOf } from '../job/secrets.ts';
 import { pathOf } from '../permissions/pinned.ts';
 import { resolveStateFolder } from '../policy/load.ts';
 import { LOGS } from '../policy/paths.ts';
@@ -18,10 +18,10 @@ const SPARE_BYTES = 16 * 1024 * 1024;
 export class Audit {
   readonly caller = process.env.SUDO_USER || 'root';
   id: string | null = null;
+  secrets: string[] = [];
   readonly #site: string;
   readonly #log: Logger;
   #signed = {};
-  #secrets: string[] = [];
   #started = false;
 
   constructor(site: string) {
@@ -32,14 +32,14 @@ export class Audit {
 
   identify(job: Job, key: string): void {
     this.id = job.id;
-    this.#secrets = secretsOf(job);
-    const origin = job.origin && redactFields(job.origin, this.#secrets);
+    this.secrets = secretsOf(job);
+    const origin = job.origin && redactFields(job.origin, this.secrets);
     // A refusal's record names the steps' types only, so that it stays small.
     this.#signed = { id: job.id, key, origin, steps: job.steps.map(({ type }) => ({ type })) };
   }
 
   started({ env = {}, dryRun, artifact, ...job }: Job, owner: string): void {
-    const steps = redactFields(job.steps, this.#secrets);
+    const steps = redactFields(job.steps, this.secrets);
     this.#record('started', { owner, steps, env: Object.keys(env), dryRun, artifact });
     this.#started = true;
   }
@@ -49,13 +49,14 @@ export class Audit {
   }
 
   ended({ status, revision, durationMs, usage, ...result }: Result): void {
-    const message = redact(result.error?.message ?? '', this.#secrets).slice(0, 1000);
+    const message = result.error?.message.slice(0, 1000);
     const outcome = { status, error: result.error && { code: result.error.code, message } };
     if (this.#started) {
       const steps = result.steps.map(({ type, status, changed }) => ({ type, status, changed }));
       return this.#record('finished', { ...outcome, steps, revision, durationMs, usage });
     }
-    const left = REFUSALS_AN_HOUR - countRefusal(this.#site);
+    // Junk, which needs no key, must not crowd out the refusals of signed jobs.
+    const left = REFUSALS_AN_HOUR - countRefusal(this.id ? `${this.#site}_signed` : this.#site);
     if (left >= 0) this.#record('refused', { ...outcome, lastThisHour: left === 0 || undefined });
   }
 
@@ -67,10 +68,10 @@ export class Audit {
 }
 
 /** Counts this hour's refusals as the size of a file, which needs no lock. A full disk has room for none. */
-function countRefusal(site: string): number {
+function countRefusal(counter: string): number {
   const hourOf = (time = 0): number => Math.floor(time / 3_600_000);
   try {
-    const file = `${resolveStateFolder('refusals')}/${site}`;
+    const file = `${resolveStateFolder('refusals')}/${counter}`;
     const { bavail, bsize } = fs.statfsSync(LOGS);
     if (bavail * bsize < SPARE_BYTES) return Infinity;
     const last = fs.statSync(file, { throwIfNoEntry: false });

@@ -99,9 +99,7 @@ export class Caller {
   }
 
   #cancel(source: string): void {
-    this.stop(
-      new SiterunError('CANCELLED', `Cancelled by ${source}. Run the job again to finish.`),
-    );
+    this.stop(new SiterunError('CANCELLED', `Cancelled by ${source}. Run the job again.`));
   }
 
   #gone(): void {

@@ -62,10 +62,8 @@ export class Cgroup {
 
   /** A process in another PID namespace is listed as 0, which kill() takes for our own group. */
   processes(): number[] {
-    const listed = this.folders.flatMap((folder) =>
-      readOrEmpty(`${folder}/cgroup.procs`).split('\n'),
-    );
-    return listed.map(Number).filter((pid) => pid > 0);
+    const lists = this.folders.map((folder) => readOrEmpty(`${folder}/cgroup.procs`));
+    return lists.flatMap((list) => list.split('\n').map(Number)).filter((pid) => pid > 0);
   }
 
   remove(): void {

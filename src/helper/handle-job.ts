@@ -1,19 +1,15 @@
 import { hostname } from 'node:os';
-import { admit, type Gate, type VerifiedJob } from '../admission/admit.ts';
+import { admit, type Gate } from '../admission/admit.ts';
 import { recordJob } from '../admission/replay.ts';
-import { asSiterunError, SiterunError } from '../job/errors.ts';
+import { asSiterunError } from '../job/errors.ts';
 import type { Result } from '../job/events.schema.ts';
 import { makeResult } from '../job/events.ts';
-import { toMilliseconds } from '../job/quantities.ts';
-import {
-  loadHostSettings,
-  loadOperatorKey,
-  loadPolicy,
-  resolveStateFolder,
-} from '../policy/load.ts';
+import { redact } from '../job/secrets.ts';
+import * as load from '../policy/load.ts';
 import { replayFile } from '../policy/paths.ts';
 import { Audit } from './audit.ts';
 import type { Caller } from './caller.ts';
+import { startTimeout, startWatchdog } from './deadline.ts';
 import { Enclosure } from './enclosure.ts';
 import { SiteLock } from './lock.ts';
 import { runSteps, type Outcome } from './run-steps.ts';
@@ -29,6 +25,7 @@ export async function handleJob(site: string, caller: Caller): Promise<Result> {
     const envelope = await caller.readEnvelope();
     const first = admit(envelope, gateOf(site, audit));
     if (!first.job.artifact) void caller.listenForCancel();
+    startWatchdog(first);
     await lock.acquire(first);
     // Meanwhile a copy of this job may have run, or its key may have been withdrawn.
     const verified = admit(envelope, gateOf(site, audit));
@@ -49,10 +46,12 @@ export async function handleJob(site: string, caller: Caller): Promise<Result> {
   }
 
   const { error, ...rest } = await enclosure.close(outcome);
+  if (error) error.message = redact(error.message, audit.secrets);
   const durationMs = Math.round(performance.now() - startedAt);
   const result = makeResult(site, error, { ...rest, id: audit.id, durationMs });
   try {
     audit.ended(result);
+    lock.forgetHolder();
   } catch (auditError) {
     caller.warn(asSiterunError(auditError).message);
   }
@@ -62,21 +61,13 @@ export async function handleJob(site: string, caller: Caller): Promise<Result> {
 
 /** Read anew for each check, from files that only root can change. */
 function gateOf(site: string, audit: Audit): Gate {
-  resolveStateFolder('replay');
+  load.resolveStateFolder('replay');
   return {
     ...{ site, transport: 'sudo', hostname: hostname(), now: Date.now() },
-    ...{ policy: loadPolicy(site), settings: loadHostSettings(), extraKeys: [loadOperatorKey()] },
+    policy: load.loadPolicy(site),
+    settings: load.loadHostSettings(),
+    extraKeys: [load.loadOperatorKey()],
     replayFile: replayFile(site),
     onSigned: (job, key) => audit.identify(job, key.name),
   };
-}
-
-/** A job may shorten the policy's timeout, never lengthen it. */
-function startTimeout({ job, policy, settings }: VerifiedJob, caller: Caller): void {
-  const limit = policy.limits.timeout ?? settings.limits.timeout ?? '30m';
-  const own =
-    job.timeout && toMilliseconds(job.timeout) < toMilliseconds(limit) ? job.timeout : undefined;
-  const cure = `If it needs longer, raise ${own ? "the job's timeout" : 'limits.timeout in the policy'}.`;
-  const error = new SiterunError('TIMED_OUT', `The job was stopped after ${own ?? limit}. ${cure}`);
-  setTimeout(() => caller.stop(error), toMilliseconds(own ?? limit));
 }

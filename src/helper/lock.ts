@@ -7,6 +7,7 @@ import { stateUnusable } from '../admission/replay.ts';
 import { SiterunError } from '../job/errors.ts';
 import { readOrEmpty } from '../job/process-mark.ts';
 import { toMilliseconds } from '../job/quantities.ts';
+import { parseJson } from '../job/validation.ts';
 import { resolveStateFolder } from '../policy/load.ts';
 import { STATE, SYSTEM_PATH } from '../policy/paths.ts';
 import type { Caller } from './caller.ts';
@@ -52,27 +53,25 @@ export class SiteLock {
 
   /** The job that has the lock. Read just after `acquire`, it is one that was killed. */
   holder(): Holder | undefined {
-    try {
-      return JSON.parse(readOrEmpty(`${FOLDER}/${this.#site}.lock`)) as Holder;
-    } catch {
-      return undefined;
-    }
+    return parseJson(readOrEmpty(`${FOLDER}/${this.#site}.lock`)) as Holder | undefined;
   }
 
   nameHolder(holder: Holder): void {
     try {
       this.#named = true;
-      writeFileSync(
-        `${FOLDER}/${this.#site}.lock`,
-        JSON.stringify({ ...holder, since: new Date() }),
-      );
+      ftruncateSync(this.descriptor);
+      writeFileSync(this.descriptor, JSON.stringify({ ...holder, since: new Date() }));
     } catch (error) {
       throw stateUnusable(FOLDER, error);
     }
   }
 
-  release(): void {
+  /** Unless this is called, the next job logs this one as interrupted. */
+  forgetHolder(): void {
     if (this.#named) ftruncateSync(this.descriptor);
+  }
+
+  release(): void {
     this.#open.reverse().forEach((fd) => closeSync(fd));
   }
 

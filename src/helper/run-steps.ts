@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { VerifiedJob } from '../admission/admit.ts';
-import { asSiterunError, type SiterunError } from '../job/errors.ts';
+import { asSiterunError, messageOf, type SiterunError } from '../job/errors.ts';
 import type { Result, StepReport, StepResult } from '../job/events.schema.ts';
 import { statusOf } from '../job/events.ts';
 import type { Step } from '../job/job.schema.ts';
@@ -13,6 +13,8 @@ import type { Enclosure } from './enclosure.ts';
 import type { SiteLock } from './lock.ts';
 import { reload } from './reload.ts';
 import { Worker } from './worker.ts';
+
+const CUT_SHORT = ['STEP_FAILED', 'TIMED_OUT', 'CANCELLED', 'CALLER_GONE', 'WORKER_LOST'];
 
 export interface Run {
   verified: VerifiedJob;
@@ -40,9 +42,10 @@ export async function runSteps(run: Run): Promise<Outcome> {
     }
     const startedAt = performance.now();
     caller.emit({ event: 'step-start', index, step: redactFields(step, secretsOf(verified.job)) });
-    const { error, revision, warning, ...report } = await runStep(index, step, run, worker).catch(
-      failure,
-    );
+    const ended = await runStep(index, step, run, worker).catch(failure);
+    const { error, revision, warning, ...report } = ended;
+    // A step that was cut short may have got as far as changing something.
+    if (error && CUT_SHORT.includes(error.code)) report.changed = !dryRun && mayWrite(step);
     if (warning) caller.warn(warning);
     const durationMs = Math.round(performance.now() - startedAt);
     const result: StepResult = { type: step.type, status: statusOf(error), durationMs, ...report };
@@ -57,26 +60,36 @@ export async function runSteps(run: Run): Promise<Outcome> {
 
 async function runStep(index: number, step: Step, run: Run, worker?: Worker): Promise<StepReport> {
   const { verified, caller } = run;
+  if (step.type === 'reload') return reload(step, run);
+  const roots =
+    step.type === 'permissions' ? await enforce(step, verified, pauser(caller)) : undefined;
+  const owners = involvesOwner(step, run) ? await worker?.run(index) : undefined;
+  const error = roots?.error ?? owners?.error;
+  // Even a step that failed may have written something.
+  if (!verified.job.dryRun && (roots ? owners?.changed : mayWrite(step))) {
+    const trouble = await settle(step, verified, pauser(caller)).catch(messageOf);
+    if (trouble)
+      caller.warn(`Groups and modes were not all restored (${trouble}). Run siterun fix.`);
+  }
+  if (!roots) return { changed: false, ...owners, error };
+  roots.details?.findings?.push(...(owners?.details?.findings ?? []));
+  return { ...roots, changed: roots.changed || Boolean(owners?.changed), error };
+}
+
+/** Lets a walk notice a cancel, and says how far a long one is. */
+function pauser(caller: Caller): (entries: number) => Promise<void> {
   let reportedAt = performance.now();
-  async function pause(entries: number): Promise<void> {
+  return async (entries) => {
     await nextTurn();
     caller.signal.throwIfAborted();
     if (performance.now() - reportedAt < 2000) return;
     reportedAt = performance.now();
     caller.emit({ event: 'progress', message: `${entries} entries checked` });
-  }
+  };
+}
 
-  if (step.type === 'reload') return reload(step, run);
-  const roots = step.type === 'permissions' ? await enforce(step, verified, pause) : undefined;
-  const owners = involvesOwner(step, run) ? await worker?.run(index) : undefined;
-  // Even a step that failed may have written something.
-  const wrote = roots ? owners?.changed : step.type !== 'status';
-  const unsettled =
-    wrote && !verified.job.dryRun && (await settle(step, verified, pause).catch(failure));
-  const error = roots?.error ?? owners?.error ?? (unsettled || undefined)?.error;
-  if (!roots) return { changed: false, ...owners, error };
-  roots.details?.findings?.push(...(owners?.details?.findings ?? []));
-  return { ...roots, changed: roots.changed || Boolean(owners?.changed), error };
+function mayWrite(step: Step): boolean {
+  return step.type === 'permissions' ? step.mode === 'fix' : step.type !== 'status';
 }
 
 /** Of a permissions step, the owner does the ACLs, php.ini, and the search for links and PHP. */

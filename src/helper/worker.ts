@@ -7,7 +7,7 @@ import { ByteReader } from '../job/byte-reader.ts';
 import { SiterunError } from '../job/errors.ts';
 import type { StepReport } from '../job/events.schema.ts';
 import { markOf } from '../job/process-mark.ts';
-import { quote } from '../job/validation.ts';
+import { parseJson, quote } from '../job/validation.ts';
 import type { Assignment, WorkerMessage } from '../job/worker.schema.ts';
 import { LIBEXEC, SYSTEM_PATH, workFolder } from '../policy/paths.ts';
 import type { Accounts, Policy } from '../policy/policy.schema.ts';
@@ -16,7 +16,8 @@ import type { Run } from './run-steps.ts';
 const NODE_FLAGS = ['--disable-sigusr1', '--max-semi-space-size=4'];
 const WORKER = [`${LIBEXEC}/node`, ...NODE_FLAGS, `${LIBEXEC}/worker.cjs`];
 const MAX_MESSAGE_BYTES = 2 * 1024 * 1024;
-const MAX_WARNINGS = 1000;
+// What the helper keeps until the end: every message but output.
+const MAX_KEPT_BYTES = 4 * 1024 * 1024;
 const GRACE_MS = 5000;
 
 // Joins the job's cgroups, so that nothing can be forked outside them. It holds the site's lock
@@ -30,7 +31,7 @@ export class Worker {
   readonly #messages: ByteReader;
   readonly #exited: Promise<string>;
   #stderr = '';
-  #warnings = 0;
+  #keptBytes = 0;
 
   constructor(run: Run) {
     const { job, policy, accounts } = run.verified;
@@ -49,7 +50,7 @@ export class Worker {
       child.on('error', (error) => resolve(error.message));
       child.on('exit', (status, signal) => resolve(signal ?? `exit status ${String(status)}`));
     });
-    child.stdin.on('error', () => undefined);
+    for (const pipe of child.stdio) pipe?.on('error', () => undefined);
     child.stderr.on('data', (chunk: Buffer) => {
       this.#stderr += chunk.toString();
       // Unread, the pipe fills and stops a flood.
@@ -93,8 +94,7 @@ export class Worker {
         return { changed, summary, details: findings ? { findings } : details, revision, error };
       }
       if (message.event === 'output') caller.emit(message);
-      else if (++this.#warnings <= MAX_WARNINGS) caller.warn(message.message);
-      else throw this.#misbehaved('a flood of warnings');
+      else caller.warn(message.message);
       await caller.drained();
     }
   }
@@ -105,20 +105,14 @@ export class Worker {
     });
     if (!line) {
       const how = await Promise.race([this.#exited, sleep(1000, 'it closed its output')]);
-      const cause = `The worker ended early (${how}; it said ${quote(this.#stderr.trim())}).`;
-      throw new SiterunError(
-        'WORKER_LOST',
-        cause,
-        'Mend that, or if it was killed, run the job again.',
-      );
+      const cause = `The worker ended early (${how}; it said ${quote(this.#stderr.trim().slice(-1000))}).`;
+      throw new SiterunError('WORKER_LOST', cause, 'Mend that, or run the job again.');
     }
-    try {
-      const message: unknown = JSON.parse(line.toString());
-      if (validateWorkerMessage(message)) return message;
-    } catch {
-      // Reported below.
-    }
-    throw this.#misbehaved('a message that is not in the protocol');
+    const message = parseJson(line.toString());
+    if (!validateWorkerMessage(message)) throw this.#misbehaved('a message outside the protocol');
+    if (message.event !== 'output') this.#keptBytes += Math.max(line.length, 4096);
+    if (this.#keptBytes > MAX_KEPT_BYTES) throw this.#misbehaved('a flood of reports');
+    return message;
   }
 
   #misbehaved(what: string): SiterunError {

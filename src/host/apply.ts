@@ -1,17 +1,13 @@
 import * as fs from 'node:fs';
 import { dirname } from 'node:path';
 import { SiterunError } from '../job/errors.ts';
-import { lookUp, resolveAccounts } from '../policy/accounts.ts';
-import {
-  assertRootOwnedProgram,
-  loadHostSettings,
-  loadOperatorKey,
-  loadPolicy,
-} from '../policy/load.ts';
+import { resolveAccounts } from '../policy/accounts.ts';
+import { loadHostSettings, loadOperatorKey, loadPolicy } from '../policy/load.ts';
 import { CONFIG, LIBEXEC, policyFile, SITE_NAME, workFolder } from '../policy/paths.ts';
 import type { Accounts, Policy } from '../policy/policy.schema.ts';
 import { resolveRootOwned } from '../policy/root-owned.ts';
 import { makeRootFolder, type Say } from './files.ts';
+import { checkPolicy } from './policy-checks.ts';
 import { ruleFile, sitesWithRules, writeRule } from './sudoers.ts';
 
 export function listSites(say: Say): string[] {
@@ -28,6 +24,19 @@ export function listSites(say: Say): string[] {
   return names.filter(isPolicy).map((name) => name.slice(0, -5));
 }
 
+/** The root of each site whose policy loads. */
+export function siteRoots(): Map<string, string> {
+  const roots = new Map<string, string>();
+  for (const site of listSites(() => undefined)) {
+    try {
+      roots.set(site, loadPolicy(site).root);
+    } catch {
+      // Applying that site reports it.
+    }
+  }
+  return roots;
+}
+
 export function removeStaleRules(say: Say, only?: string): void {
   for (const site of sitesWithRules()) {
     if ((only ?? site) !== site || fs.existsSync(policyFile(site))) continue;
@@ -37,14 +46,11 @@ export function removeStaleRules(say: Say, only?: string): void {
 }
 
 /** Checks a site's policy in full, then writes its rule and makes its folders. */
-export async function applySite(site: string, say: Say): Promise<void> {
+export async function applySite(site: string, roots: Map<string, string>, say: Say): Promise<void> {
   assertInstalled();
   const policy = loadPolicy(site);
   const accounts = resolveAccounts(policy, loadHostSettings().minUid);
-  for (const caller of policy.callers)
-    lookUp(caller.startsWith('%') ? 'group' : 'passwd', [caller.replace('%', '')]);
-  Object.values(policy.reload).flat().forEach(assertRootOwnedProgram);
-  assertDistinctKeys(site, policy);
+  checkPolicy(site, policy, roots);
 
   await writeRule(site, policy.callers);
   makeWorkFolder(site, accounts, say);
@@ -63,19 +69,6 @@ function assertInstalled(): void {
     if (!fs.existsSync(path))
       throw new SiterunError('NOT_INSTALLED', `${path} is missing. Run: sudo siterun install`);
     resolveRootOwned(path);
-  }
-}
-
-/** The first entry that fits a signature decides, so a second with other limits would mislead. */
-function assertDistinctKeys(site: string, { keys }: Policy): void {
-  for (const values of [
-    keys.map(({ name }) => name),
-    keys.map(({ publicKey }) => publicKey.split(' ')[1]),
-  ]) {
-    const twice = keys[values.findIndex((value, index) => values.indexOf(value) !== index)];
-    if (!twice) continue;
-    const cause = `${policyFile(site)}: the key "${twice.name}" repeats the name or publicKey of another.`;
-    throw new SiterunError('POLICY_INVALID', cause, 'Keep one entry for each key.');
   }
 }
 

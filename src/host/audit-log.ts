@@ -5,6 +5,7 @@ import { ByteReader } from '../job/byte-reader.ts';
 import { SiterunError } from '../job/errors.ts';
 import type { Result } from '../job/events.schema.ts';
 import type { Step } from '../job/job.schema.ts';
+import { parseJson } from '../job/validation.ts';
 import { LOGS, policyFile } from '../policy/paths.ts';
 
 export interface AuditRecord extends Partial<
@@ -39,8 +40,8 @@ export async function* readAuditLog(
     );
     const reader = new ByteReader(stream);
     for (let line, number = 1; (line = await reader.line(Infinity)); number++) {
-      const record = parseRecord(line);
-      if (record) yield record;
+      const record = parseJson(line.toString()) as AuditRecord | null | undefined;
+      if (typeof record?.time === 'string') yield record;
       else onDamage(`${file}, line ${number}: not a record, passed over`);
     }
   }
@@ -58,13 +59,4 @@ function logFiles(site: string): string[] {
     return [{ name, order: date ? Number(date.replaceAll('-', '')) - 1e15 : -Number(number) }];
   });
   return found.sort((a, b) => a.order - b.order).map(({ name }) => `${LOGS}/${name}`);
-}
-
-function parseRecord(line: Buffer): AuditRecord | undefined {
-  try {
-    const record = JSON.parse(line.toString()) as Partial<AuditRecord>;
-    return typeof record.time === 'string' ? (record as AuditRecord) : undefined;
-  } catch {
-    return undefined;
-  }
 }

@@ -33,6 +33,19 @@ export async function writeRule(site: string, callers: string[]): Promise<void> 
     .replace(/@SITE@|@CALLERS@/g, (blank) => (blank === '@SITE@' ? site : callers.join(', ')));
   if (existsSync(file) && readFileSync(file, 'utf8') === rule) return;
 
+  // A caller who was taken out of the policy loses the rule now, even if no new one can go in.
+  const [, before = ''] =
+    /^(?!#)(.*) ALL=/m.exec(existsSync(file) ? readFileSync(file, 'utf8') : '') ?? [];
+  const revokes = before !== '' && before.split(', ').some((caller) => !callers.includes(caller));
+  await replaceRule(file, rule).catch((error: Error) => {
+    if (!revokes) throw error;
+    rmSync(file);
+    error.message += ' The old rule named a caller who has been taken out, so it was removed.';
+    throw error;
+  });
+}
+
+async function replaceRule(file: string, rule: string): Promise<void> {
   await visudo([]);
   resolveRootOwned(FOLDER);
   const draft = writeDraft(file, rule, 0o440);

@@ -19,6 +19,8 @@ export class ByteReader {
       const newline = this.#held.indexOf('\n');
       const part = this.#take(newline === -1 ? Infinity : newline + 1);
       parts.push(part);
+      // Input that comes a byte at a time would otherwise cost an object for each.
+      if (parts.length > 1000) parts.push(Buffer.concat(parts.splice(0)));
       size += part.length - (newline === -1 ? 0 : 1);
       if (size > maxBytes) throw new LineTooLong(`a line is longer than ${maxBytes} bytes`);
       if (newline !== -1) break;

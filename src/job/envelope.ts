@@ -5,7 +5,6 @@ import { explain, type Validator } from './validation.ts';
 
 export const PAYLOAD_TYPE = 'application/vnd.siterun.job+json';
 export const MAX_ENVELOPE_BYTES = 1024 * 1024;
-export const MAX_LIFETIME_MS = 3_600_000;
 
 /** Opens a DSSE envelope. Nothing in the payload is trusted, or even parsed, at this point. */
 export function parseEnvelope(line: Buffer): { payload: Buffer; signatures: Buffer[] } {

@@ -15,8 +15,6 @@ export function makeResult(site: string, error?: SiterunError, rest?: Partial<Re
 
 /** JSON leaves these characters bare, yet terminals and some line readers act on them. */
 export function escapeControls(json: string): string {
-  return json.replace(
-    /[\u007f-\u009f\u2028-\u202e\u2066-\u2069]/g,
-    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  );
+  const escape = (one: string): string => `\\u${one.charCodeAt(0).toString(16).padStart(4, '0')}`;
+  return json.replace(/[\u007f-\u009f\u2028-\u202e\u2066-\u2069]/g, escape);
 }

@@ -1,3 +1,6 @@
+/** How long a signed job may be valid. */
+export const MAX_LIFETIME_MS = 3_600_000;
+
 /** Milliseconds in a duration that the schema has accepted: 90s, 10m or 2h. */
 export function toMilliseconds(duration: string): number {
   const milliseconds = parseInt(duration, 10) * 1000 * 60 ** 'smh'.indexOf(duration.slice(-1));

@@ -3,29 +3,34 @@ import type { Job } from './job.schema.ts';
 const SENSITIVE = /pass|secret|token|db-url|-pw$/;
 
 /**
- * The texts that must appear in no event and no log: each value of the job's `env` and of a Drush
- * option named like a password, and each substantial line of one,
- * because programs re-indent what they print. Longest first.
+ * The texts that must appear in no event and no log, longest first: each value of the job's `env`
+ * and of a Drush option named like a password. Programs quote and re-indent what they print, so
+ * each also counts as it would stand in JSON, and line by line.
  */
 export function secretsOf({ env = {}, steps = [] }: Partial<Job>): string[] {
-  const options = steps.flatMap((step) =>
-    Object.entries(('options' in step && step.options) || {}),
-  );
-  const passwords = options.filter(
-    ([name, value]) => SENSITIVE.test(name) && typeof value !== 'boolean',
-  );
-  const values = [...Object.entries(env), ...passwords].map(([, value]) => String(value).trim());
-  const lines = values.flatMap((value) => value.split(/\s*\n\s*/)).filter((l) => l.length >= 8);
-  return [...new Set([...values, ...lines])].filter(Boolean).sort((a, b) => b.length - a.length);
+  const passwords = steps
+    .flatMap((step) => Object.entries(('options' in step && step.options) || {}))
+    .filter(([name, value]) => SENSITIVE.test(name) && typeof value !== 'boolean');
+  const texts = [...Object.entries(env), ...passwords].flatMap(([, given]) => {
+    const value = String(given).trim();
+    const lines = value.split('\n', 200).map((line) => line.trim());
+    return [
+      value,
+      JSON.stringify(value).slice(1, -1),
+      ...lines.filter(({ length }) => length >= 8),
+    ];
+  });
+  return [...new Set(texts)].filter(Boolean).sort((a, b) => b.length - a.length);
 }
 
 export function redact(text: string, secrets: string[]): string {
   return secrets.reduce((rest, secret) => rest.replaceAll(secret, '****'), text);
 }
 
-/** Redacts the free text in a step or an origin. A step's type is one of a fixed few. */
+/** Redacts the values in a step or an origin. A step's own type is one of a fixed few. */
 export function redactFields<T extends object>(fields: T, secrets: string[]): T {
-  return JSON.parse(JSON.stringify(fields), (name, value: unknown) =>
-    typeof value === 'string' && name !== 'type' ? redact(value, secrets) : value,
-  ) as T;
+  const clean = (_: string, value: unknown): unknown =>
+    typeof value === 'string' || typeof value === 'number' ? redact(`${value}`, secrets) : value;
+  const copy = JSON.parse(JSON.stringify(fields), clean) as T;
+  return 'type' in fields ? { ...copy, type: fields.type } : copy;
 }

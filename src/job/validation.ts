@@ -24,7 +24,16 @@ export function explain(validate: Validator<unknown>): { path: string[]; problem
   return { path, problem: `${subject} ${reason ?? 'is wrong'}` };
 }
 
-/** Someone else's text, cut short and quoted, for use inside a message. */
+/** Someone else's text, quoted for a message. Never a part of it, which redaction would miss. */
 export function quote(text: string): string {
-  return JSON.stringify(text.length > 200 ? `${text.slice(0, 200)}...` : text);
+  return JSON.stringify(text.length > 4000 ? '(too long to show)' : text);
+}
+
+/** Undefined for text that is not JSON. */
+export function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
 }

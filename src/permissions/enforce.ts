@@ -1,4 +1,3 @@
-import { existsSync } from 'node:fs';
 import type { VerifiedJob } from '../admission/admit.ts';
 import { SiterunError } from '../job/errors.ts';
 import type { StepReport } from '../job/events.schema.ts';
@@ -6,9 +5,10 @@ import type { StepOf } from '../job/job.schema.ts';
 import { lookUp } from '../policy/accounts.ts';
 import { profileOf } from '../policy/profiles.ts';
 import { Findings } from './findings.ts';
+import { existsInSite } from './pinned.ts';
 import { riskJudge } from './risks.ts';
 import { rulebookOf } from './rules.ts';
-import type { Ownership, Plan } from './walk.schema.ts';
+import type { Ownership, Plan } from './walk.types.ts';
 import { walk } from './walk.ts';
 
 /** Root's part of the `permissions` step: owners, groups and modes, over the whole site. */
@@ -19,7 +19,8 @@ export async function enforce(
 ): Promise<StepReport> {
   const change = mode === 'fix' && !job.dryRun;
   // Under the wrong profile or docroot, the uploads would be made read-only like code.
-  const missing = profileOf(policy).landmarks.find((path) => !existsSync(`${policy.root}/${path}`));
+  const { landmarks } = profileOf(policy);
+  const missing = landmarks.find((path) => !existsInSite(`${policy.root}/${path}`));
   if (missing && !job.dryRun) {
     const cause = `${policy.root} does not look like a ${policy.profile} site: it has no ${missing}.`;
     throw new SiterunError('PROFILE_MISMATCH', cause, 'Deploy it, or correct profile or docroot.');

@@ -4,7 +4,7 @@ import * as fs from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { errnoOf, messageOf, SiterunError } from '../job/errors.ts';
 import { resolveRootOwned } from '../policy/root-owned.ts';
-import type { Ownership } from './walk.schema.ts';
+import type { Ownership } from './walk.types.ts';
 
 const O_PATH = 0o10000000;
 
@@ -27,6 +27,18 @@ export function pinSiteRoot(root: string): number {
     const reason = errnoOf(error) ?? messageOf(error);
     const cure = 'Name the real folder in the policy, then run: sudo siterun apply';
     throw new SiterunError('SITE_ROOT_UNUSABLE', `Cannot open ${root} (${reason}). ${cure}`);
+  }
+}
+
+/** Follows no tenant's link, so the answer tells nothing about the rest of the host. */
+export function existsInSite(path: string): boolean {
+  try {
+    const folder = pinFolder(dirname(path));
+    const found = fs.lstatSync(`${pathOf(folder)}/${basename(path)}`, { throwIfNoEntry: false });
+    fs.closeSync(folder);
+    return found !== undefined;
+  } catch {
+    return false;
   }
 }
 
@@ -60,9 +72,17 @@ export function mountOf(fd: number): string | undefined {
 }
 
 /** Whether the inode has another name, or had one that was removed just after it was pinned. */
-export function isLinkedElsewhere(fd: number, stats: fs.Stats): boolean {
+export function isLinkedElsewhere(fd: number, stats: fs.Stats, path: string): boolean {
   if (stats.isDirectory()) return false;
-  return stats.nlink !== 1 || fs.readlinkSync(pathOf(fd)).endsWith(' (deleted)');
+  return stats.nlink !== 1 || basename(fs.readlinkSync(pathOf(fd), 'latin1')) !== basename(path);
+}
+
+/** Reading a folder whole is faster, but its size is not root's to choose. */
+export function* namesIn(fd: number): Generator<string> {
+  if (fs.fstatSync(fd).size < 2 ** 20) return yield* fs.readdirSync(pathOf(fd), 'latin1');
+  const folder = fs.opendirSync(pathOf(fd), { encoding: 'buffer' as BufferEncoding });
+  for (let entry; (entry = folder.readSync());) yield Buffer.from(entry.name).toString('latin1');
+  folder.closeSync();
 }
 
 /** Narrows the mode before the owner changes, so that no moment is more open than either end. */

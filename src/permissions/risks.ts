@@ -1,15 +1,10 @@
-import type { Stats } from 'node:fs';
-import type { Problem } from '../job/findings.schema.ts';
 import type { Accounts, Policy } from '../policy/policy.schema.ts';
 import { profileOf } from '../policy/profiles.ts';
 import { differs, matcher } from './rules.ts';
-import type { Entry, Ownership } from './walk.schema.ts';
+import type { RiskJudge } from './walk.types.ts';
 
 /** Returns a function that names the worst thing about an entry that differs from its profile. */
-export function riskJudge(
-  policy: Policy,
-  { webUid, gid }: Accounts,
-): (entry: Entry, stats: Stats, wanted: Ownership) => Problem {
+export function riskJudge(policy: Policy, { webUid, gid }: Accounts): RiskJudge {
   const profile = profileOf(policy);
   const generated = matcher(profile.generated);
   return ({ path, zone }, stats, wanted) => {
@@ -20,7 +15,7 @@ export function riskJudge(
     if (webOwned && profile.acl && (zone === 'writable' || generated.test(path))) return 'expected';
     // And Drupal makes sites/default and the .htaccess among its uploads read-only.
     const hardened = !differs(stats, { ...wanted, mode: wanted.mode & ~0o200 });
-    if (hardened && zone === 'code' && policy.profile === 'drupal') return 'expected';
+    if (hardened && zone !== 'writable' && policy.profile === 'drupal') return 'expected';
     const webWrites = webOwned || extra & (stats.gid === gid ? 0o022 : 0o002);
     if (webWrites && zone !== 'writable' && zone !== 'inside-git') return 'web-writable-code';
     const othersRead = (stats.gid === wanted.gid ? extra : stats.mode) & 0o044;

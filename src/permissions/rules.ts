@@ -4,12 +4,14 @@ import { parseMode } from '../policy/modes.ts';
 import { compilePatterns } from '../policy/patterns.ts';
 import type { Accounts, Policy } from '../policy/policy.schema.ts';
 import { profileOf } from '../policy/profiles.ts';
-import type { Entry, Ownership, Rulebook, Zone } from './walk.schema.ts';
+import type { Entry, Ownership, Rulebook, Zone } from './walk.types.ts';
 
 /** A folder's mode and a file's. */
 const MODES = {
   code: [0o2750, 0o640],
   writable: [0o2770, 0o660],
+  // Among the uploads it is code, but a folder of that name shelters nothing.
+  htaccess: [0o2750, 0o640],
   secret: [0o2750, 0o440],
   git: [0o700, 0o600],
 } as const;
@@ -40,7 +42,9 @@ export function rulebookOf(policy: Policy, accounts: Accounts): Rulebook {
     if (skip.test(path)) return undefined;
     if (parent === 'git' || parent === 'inside-git') return 'inside-git';
     if (parent === 'secret' || secret.test(path)) return 'secret';
-    if (parent === 'writable') return name === '.htaccess' ? 'code' : 'writable';
+    if (parent === 'writable' || parent === 'htaccess') {
+      return name === '.htaccess' ? 'htaccess' : 'writable';
+    }
     if (name === '.git') return 'git';
     return writable.test(path) ? 'writable' : 'code';
   }
@@ -58,14 +62,14 @@ export function rulebookOf(policy: Policy, accounts: Accounts): Rulebook {
       return { uid, gid: now.gid, mode: stats.isSymbolicLink() ? now.mode : mode };
     for (const rule of rules.filter(({ within }) => within.test(path))) {
       [uid, gid] = [rule.uid ?? uid, rule.gid ?? gid];
-      // A rule for a whole tree must not open the secrets in it.
-      if (zone !== 'secret' || rule.exactly.test(path)) mode = rule.modes[kind] ?? mode;
+      // A rule for a whole tree must not open the secrets or a guarding .htaccess in it.
+      if (zone === 'code' || zone === 'writable' || rule.exactly.test(path))
+        mode = rule.modes[kind] ?? mode;
     }
     // A web server may follow a link whose owner matches its target's. So a link that the web user
     // planted among the uploads must stay the web user's.
-    if (stats.isSymbolicLink()) return zone === 'writable' ? now : { ...now, uid };
-    const executable =
-      !folder && zone === 'code' && now.mode & 0o100 && !path.endsWith('.htaccess');
+    if (stats.isSymbolicLink()) return zone === 'code' ? { ...now, uid } : now;
+    const executable = !folder && zone === 'code' && now.mode & 0o100;
     return { uid, gid, mode: executable ? mode | ((mode & 0o444) >> 2) : mode };
   }
 

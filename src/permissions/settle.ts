@@ -2,22 +2,23 @@ import { statSync } from 'node:fs';
 import type { VerifiedJob } from '../admission/admit.ts';
 import type { Step } from '../job/job.schema.ts';
 import { isUnderProfile, ownershipOf, rulebookOf } from './rules.ts';
-import type { Plan } from './walk.schema.ts';
+import type { Plan } from './walk.types.ts';
 import { walk } from './walk.ts';
 
 /**
  * Runs after a step that writes. An owner outside the web group cannot give a file that group, and
  * loses a folder's setgid bit with any chmod, so what it writes there next is closed to the web
- * server. This puts both back, on the owner's own files only.
+ * server. This puts both back, on the owner's own files only. Returns an error's code, if any.
  */
 export async function settle(
   { type }: Step,
   { policy, accounts }: VerifiedJob,
   pause: Plan['pause'],
-): Promise<void> {
+): Promise<string | undefined> {
   const rules = rulebookOf(policy, accounts);
   const underProfile = isUnderProfile(statSync(policy.root), accounts.gid);
   const writesUploads = !['git', 'composer', 'artifact'].includes(type);
+  let trouble: string | undefined;
   await walk(policy, {
     ...{ ...rules, adoptUids: [], change: true, pause },
     wanted(entry, stats) {
@@ -26,11 +27,14 @@ export async function settle(
       if (stats.uid !== accounts.uid || wanted.uid !== accounts.uid) return ownershipOf(stats);
       if (entry.zone === 'writable') return wanted;
       const lost = stats.gid !== wanted.gid || wanted.mode & ~stats.mode & 0o2000;
-      if (!underProfile || (entry.zone === 'code' && !lost)) return ownershipOf(stats);
+      if (!underProfile || (['code', 'htaccess'].includes(entry.zone) && !lost))
+        return ownershipOf(stats);
       // Drupal makes sites/default read-only on purpose.
       return { ...wanted, mode: wanted.mode & (stats.mode | ~0o200) };
     },
+    onObstacle: (_, obstacle, detail) => (trouble = obstacle === 'error' ? detail : trouble),
     enters: ({ zone }, { gid }) =>
       zone !== 'git' && (zone !== 'writable' || writesUploads || gid !== accounts.gid),
   });
+  return trouble;
 }

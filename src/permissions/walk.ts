@@ -4,10 +4,12 @@ import { errnoOf } from '../job/errors.ts';
 import type { Policy } from '../policy/policy.schema.ts';
 import * as pinned from './pinned.ts';
 import { differs } from './rules.ts';
-import type { Entry, Obstacle, Plan } from './walk.schema.ts';
+import type { Entry, Obstacle, Ownership, Plan } from './walk.types.ts';
 
 // Each level holds a descriptor open.
 const MAX_DEPTH = 500;
+// The kernel cannot name an inode past 4,096 bytes, and the site's root counts towards that.
+const MAX_PATH_BYTES = 3500;
 
 /**
  * Walks a site that others may rearrange meanwhile. No path longer than one name is ever resolved
@@ -21,27 +23,25 @@ export async function walk({ root, docroot, permissions }: Policy, plan: Plan): 
   function examine(fd: number, entry: Entry): boolean {
     const stats = fs.fstatSync(fd);
     const wanted = plan.wanted(entry, stats);
-    const wrong = differs(stats, wanted);
-    const obstacle = placeObstacle(fd, stats, entry) ?? ownerObstacle(fd, stats, wanted.uid);
+    const obstacle = obstacleAt(fd, stats, entry, wanted);
     if (obstacle) plan.onObstacle?.(entry, obstacle, `uid ${stats.uid}`);
-    else if (wrong && (!plan.change || attempt(entry, () => pinned.repair(fd, stats, wanted)))) {
-      plan.onDrift?.(entry, stats, wanted);
+    else if (differs(stats, wanted)) {
+      const failed = plan.change && !attempt(entry, () => pinned.repair(fd, stats, wanted));
+      if (!failed) plan.onDrift?.(entry, stats, wanted);
     }
     return !obstacle && stats.isDirectory() && (plan.enters?.(entry, stats, fd) ?? true);
   }
 
-  function placeObstacle(fd: number, stats: fs.Stats, entry: Entry): Obstacle | undefined {
+  function obstacleAt(fd: number, stats: fs.Stats, entry: Entry, to: Ownership): Obstacle | false {
     const outer = entry.mount;
     entry.mount = pinned.mountOf(fd);
     if (outer && entry.mount !== outer && !plan.namedMounts.test(entry.path)) return 'mount';
     if (!stats.isFile() && !stats.isDirectory() && !stats.isSymbolicLink()) return 'special-file';
-    return entry.depth > MAX_DEPTH ? 'too-deep' : undefined;
-  }
-
-  function ownerObstacle(fd: number, stats: fs.Stats, wantedUid: number): Obstacle | undefined {
-    if (stats.uid === plan.uid && wantedUid === plan.uid) return undefined;
-    if (![plan.uid, wantedUid, ...plan.adoptUids].includes(stats.uid)) return 'foreign-owner';
-    return pinned.isLinkedElsewhere(fd, stats) ? 'hard-link' : undefined;
+    if (entry.depth > MAX_DEPTH || entry.path.length > MAX_PATH_BYTES) return 'too-deep';
+    if (![plan.uid, to.uid, ...plan.adoptUids].includes(stats.uid)) return 'foreign-owner';
+    // Under its other name, the file may be someone else's business, or be code.
+    const harmless = stats.uid === plan.uid && to.uid === plan.uid && !(to.mode & 0o022);
+    return !harmless && pinned.isLinkedElsewhere(fd, stats, entry.path) && 'hard-link';
   }
 
   /** One entry's trouble never stops the rest, and an entry that has vanished is no trouble. */
@@ -68,7 +68,8 @@ export async function walk({ root, docroot, permissions }: Policy, plan: Plan): 
   async function enter(fd: number, folder: Entry): Promise<void> {
     const [self, prefix] = [pinned.pathOf(fd), folder.path === '.' ? '' : `${folder.path}/`];
     let here = false;
-    for (const name of attempt(folder, () => fs.readdirSync(self, 'latin1')) ?? []) {
+    const names = pinned.namesIn(fd);
+    for (let name; (name = attempt(folder, () => names.next().value as string | undefined));) {
       if (++entries % 256 === 0) await plan.pause(entries);
       const path = prefix + name;
       const zone = plan.zoneOf(path, name, folder.zone);

@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { SiterunError } from '../job/errors.ts';
 import { SYSTEM_PATH } from './paths.ts';
-import type { Accounts, Policy } from './policy.schema.ts';
+import type { Accounts, Ids, Policy } from './policy.schema.ts';
 
 /** The numbers behind a policy's names. Throws if root would act for, give to or take from root. */
 export function resolveAccounts(policy: Policy, minUid: number): Accounts {
@@ -22,18 +22,12 @@ export function resolveAccounts(policy: Policy, minUid: number): Accounts {
     const cause = 'The policy names root as a group, as webUser or in adoptFrom. Take it out.';
     throw new SiterunError('UID_TOO_LOW', cause, 'For one run: sudo siterun fix SITE --adopt root');
   }
-  const [uid = 0, webUid = 0, ...adoptUids] = [owner, webUser, ...adoptFrom].map(
-    (n) => uids[n] ?? 0,
-  );
-  return { uid, gid, webUid, adoptUids, uids, gids };
+  const adoptUids = adoptFrom.map((name) => uids[name] ?? -1);
+  return { uid: uids[owner] ?? -1, gid, webUid: uids[webUser] ?? -1, adoptUids, uids, gids };
 }
 
 /** Asks NSS, because accounts may come from LDAP or SSSD. Column 3 of passwd is the user's group. */
-export function lookUp(
-  database: 'passwd' | 'group',
-  names: string[],
-  column = 2,
-): Record<string, number> {
+export function lookUp(database: 'passwd' | 'group', names: string[], column = 2): Ids {
   const ids = [...new Set(names)].map((name) => {
     // Files can belong to a uid that no longer has an account.
     if (/^\d+$/.test(name)) return [name, Number(name)] as const;

@@ -34,7 +34,11 @@ const size = field.text('^[1-9][0-9]{0,5}[KMGT]$', 'a size, such as 512M or 2G')
 
 const limits = field.record({
   timeout: field.duration,
-  memory: size,
+  // With less, the worker could not start, nor even the program that sets the limit.
+  memory: field.text(
+    '^((6[4-9]|[7-9]\\d|[1-9]\\d{2,5})M|[1-9]\\d{0,3}[GT])$',
+    'a size of at least 64M, such as 512M or 2G',
+  ),
   cpu: field.text('^[1-9][0-9]{0,4}%$', 'a share of one core, such as 50% or 200%'),
   // The worker's own threads count.
   processes: { type: 'integer', minimum: 32, maximum: 4194304 },
@@ -177,6 +181,8 @@ export interface Accounts {
   webUid: number;
   /** Users whose files root may hand to the owner. */
   adoptUids: number[];
-  uids: Record<string, number>;
-  gids: Record<string, number>;
+  uids: Ids;
+  gids: Ids;
 }
+
+export type Ids = Record<string, number>;

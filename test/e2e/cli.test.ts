@@ -36,7 +36,7 @@ test("a person sees each step's name, output and time, then a summary", async ()
     '    changed in T',
     '[2] command fail',
     '    failed in T',
-    `${site.name}: failed in T: 1 of 3 steps done, 1 changed something, 1 skipped`,
+    `${site.name}: failed in T: 1 of 3 steps done, 2 changed something, 1 skipped`,
   ]);
   expect(stderr).toMatch(/^error STEP_FAILED: "sh -c exit 3" ended with status 3/);
   expect(await server.exists(`${site.root}/mark`)).toBe(false);

@@ -96,7 +96,7 @@ test('a record that only half fits is taken back', async () => {
 
 test('refusals stop being logged at 100 an hour, and jobs do not', async () => {
   const site = await server.addSite(marking);
-  const counter = `/var/lib/siterun/refusals/${site.name}`;
+  const counter = `/var/lib/siterun/refusals/${site.name}_signed`;
   // Not across the turn of an hour, which would start the count anew.
   await server.until('[ $(date -u +%M) != 59 ]', 70);
   await server.sh(`truncate -s 98 ${counter}`);
@@ -111,9 +111,10 @@ test('refusals stop being logged at 100 an hour, and jobs do not', async () => {
     'finished',
   ]);
   expect(JSON.stringify(records[0]).length).toBeLessThan(2000);
+  await site.send('junk, which has a count of its own');
   await server.sh(`touch -d '1 hour ago' ${counter}`);
-  await site.send('junk');
-  expect(await site.audit()).toHaveLength(5);
+  await site.send(site.sign({ steps: [huge] }));
+  expect(await site.audit()).toHaveLength(6);
 });
 
 test('values from passEnv reach no event and no log, even in pieces', async () => {
@@ -129,6 +130,27 @@ test('values from passEnv reach no event and no log, even in pieces', async () =
   const records = await site.audit();
   expect(records[0].env).toEqual(['TOKEN', 'PEM']);
   expect(JSON.stringify([result, records])).not.toMatch(/hunter2|secret-line/);
+});
+
+test('nor do passwords among Drush options, or a secret that a refusal would quote', async () => {
+  const site = await server.addSite({
+    drush: { allow: { 'site:install': ['account-pass', 'type'] } },
+    passEnv: ['TOKEN'],
+  });
+  const env = { TOKEN: 'say "hunter2"' };
+  const install = {
+    type: 'drush',
+    command: 'site:install',
+    options: { 'account-pass': 48151623, type: env.TOKEN },
+  };
+  const results = [
+    await site.send(site.sign({ steps: [install], env, dryRun: true })),
+    await site.send(
+      site.sign({ steps: [{ type: 'drush', command: 'deploy', uri: env.TOKEN }], env }),
+    ),
+  ];
+  expect(results.map(({ exit }) => exit)).toEqual([0, 77]);
+  expect(JSON.stringify([results, await site.audit()])).not.toMatch(/hunter2|48151623/);
 });
 
 test('siterun log shows a table over rotated files, and filters by job and time', async () => {

@@ -21,6 +21,21 @@ describe.concurrent('a caller', () => {
     expect(outcomeOf(run)).toMatchObject({ exit: 65, error: { code: 'JOB_TOO_LARGE' } });
   });
 
+  test('whose terminal is paused cannot keep the site locked', async () => {
+    const site = await server.addSite({
+      ...scripts({ flood: 'touch started; yes' }),
+      limits: { timeout: '5s' },
+    });
+    const unread = `import pty, subprocess, sys; subprocess.run(sys.argv[1:], stdout=pty.openpty()[1])`;
+    const input = site.sign({ steps: [command('flood')] });
+    await server.run(['python3', '-c', unread, 'sudo', '-n', HELPER, 'run', site.name], {
+      user: 'jenkins',
+      input,
+    });
+    expect(await server.exists(`${site.root}/started`)).toBe(true);
+    await site.ok({ type: 'status' });
+  });
+
   test('that never reads has its job cancelled, and the site is free again', async () => {
     const site = await server.addSite(scripts({ flood: 'yes' }));
     const script = `(sudo -n ${HELPER} run ${site.name} || echo $? >~/status) | until [ -s ~/status ]; do sleep 0.2; done; cat ~/status`;
@@ -104,6 +119,15 @@ describe('a worker', async () => {
     expect(await runWith(code)).toMatchObject({ exit: 1, error: { code: 'WORKER_MISBEHAVED' } });
     expect(await hostile.exists('/run/reloaded')).toBe(false);
     expect((await hostile.run(['pgrep', '-u', site.owner])).stdout).toBe('');
+  });
+
+  test('that ends without reading its artifact still gets the job a result', async () => {
+    await hostile.write('/usr/local/libexec/siterun/worker.cjs', 'setTimeout(() => {}, 300)');
+    const artifact = { size: 100, sha256: '0'.repeat(64) };
+    const result = await site.send(
+      `${site.sign({ steps: [{ type: 'artifact' }], artifact })}\n${'x'.repeat(100)}`,
+    );
+    expect(result.error.code).toBe('WORKER_LOST');
   });
 
   test('cannot answer for a step that root runs', async () => {

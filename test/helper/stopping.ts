@@ -81,15 +81,15 @@ export function testStopping(server) {
 
   test('when both are killed, the next job ends what is left before its first step', async () => {
     const { site, running, onlyBystanderLeft } = await start(throughCli);
-    await server.sh(
-      `both="${idOf('node .*worker.cjs')} ${idOf('node .*helper.cjs')}"; kill -STOP $both; kill -KILL $both`,
-    );
+    // Suspended first, so that it cannot clean up when the helper goes.
+    await server.sh(`worker=${idOf('node .*worker.cjs')}; kill -STOP $worker
+      kill -KILL ${idOf('node .*helper.cjs')} $worker`);
     const { id } = outcomeOf(await running);
     expect(await server.sh(`pgrep -u ${site.owner} -cfx 'sleep 90[01]'`)).toBe('2');
     await site.ok(command('quick'));
     expect(await site.asOwner('cat leftovers')).toBe('');
     await onlyBystanderLeft();
     expect((await site.audit())[1]).toMatchObject({ event: 'interrupted', id });
-    await server.until('! find /sys/fs/cgroup -name "siterun-*" | grep .');
+    await server.until(`! find /sys/fs/cgroup -name 'siterun-${site.name}_*' | grep .`);
   });
 }

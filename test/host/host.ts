@@ -2,13 +2,12 @@
 import { once } from 'node:events';
 import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { execa } from 'execa';
 import { makeCgroups, removeCgroups } from './cgroups.ts';
 import { cacheFolder, imageFolder } from './image.ts';
+import { asUser, PATH, shortcutsFor } from './shortcuts.ts';
 
 export const projectFolder = join(import.meta.dirname, '../..');
-const PATH = '/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin';
 
 async function removeTraces(name) {
   await removeCgroups(name);
@@ -71,49 +70,15 @@ export async function startHost({ cgroups = 'native', storage = 'memory', init =
 
   /** Runs a program in the host. The result is execa's, and a failure does not throw. */
   function run(command, { user, env = {}, ...options } = {}) {
-    const become = user
-      ? ['setpriv', '--reuid', user, '--regid', user, '--init-groups', '--reset-env']
-      : [];
-    const variables = Object.entries({ PATH, LANG: 'C.UTF-8', ...env }).map((pair) =>
-      pair.join('='),
-    );
     const enter = ['nsenter', '--target', pid, '--all', '--root', '--wd'];
-    return execa(
-      'sh',
-      inCgroups(entrances, [...enter, ...become, 'env', ...variables, ...command]),
-      {
-        ...bare,
-        ...(options.input === undefined && { stdin: 'ignore' }),
-        ...options,
-      },
-    );
-  }
-
-  /** Runs a script that must succeed, and returns what it printed. */
-  async function sh(script, options) {
-    const result = await run(['bash', '--norc', '-euc', script], options);
-    if (result.failed) throw new Error(`${script}\n${result.stdout}\n${result.stderr}`);
-    return result.stdout;
-  }
-
-  const write = (path, input, { mode = '644', user } = {}) =>
-    sh(`mkdir -p "$(dirname "$F")"; cat >"$F"; chmod ${mode} "$F"`, {
-      input,
-      user,
-      env: { F: path },
+    return execa('sh', inCgroups(entrances, [...enter, ...asUser(user, env, command)]), {
+      ...bare,
+      ...(options.input === undefined && { stdin: 'ignore' }),
+      ...options,
     });
-  const read = (path) => sh('cat "$F"', { env: { F: path } });
-  const exists = async (path) => !(await run(['stat', path])).failed;
-
-  /** Waits until a script succeeds. */
-  async function until(script, seconds = 30) {
-    const deadline = Date.now() + seconds * 1000;
-    while ((await run(['bash', '--norc', '-c', script])).failed) {
-      if (Date.now() > deadline) throw new Error(`Still false after ${seconds} s: ${script}`);
-      await sleep(30);
-    }
   }
 
-  if (init === 'systemd') await until('systemctl is-active throwaway.target');
-  return { run, sh, write, read, exists, until, stop };
+  const host = { run, ...shortcutsFor(run), stop };
+  if (init === 'systemd') await host.until('systemctl is-active throwaway.target');
+  return host;
 }

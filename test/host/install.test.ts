@@ -55,7 +55,7 @@ test('apply writes one exact rule, and makes the site and its work folder', asyn
 
 test('apply leaves the rule alone while visudo -c fails', async ({ onTestFinished }) => {
   onTestFinished(() => site.setPolicy({}));
-  await site.setPolicy({ callers: ['dev'] });
+  await site.setPolicy({ callers: ['jenkins', 'dev'] });
   await server.write('/etc/sudoers.d/broken', 'this is no rule\n', { mode: '440' });
   const { exitCode, stderr } = await attempt(
     'siterun apply; s=$?; rm /etc/sudoers.d/broken; exit $s',
@@ -63,6 +63,24 @@ test('apply leaves the rule alone while visudo -c fails', async ({ onTestFinishe
   expect(stderr).toMatch(/SUDOERS_INVALID[^]*broken/);
   expect(exitCode).toBe(78);
   expect(await server.sh('cat /etc/sudoers.d/siterun-*')).toContain('jenkins ALL');
+});
+
+test('a caller who is taken out loses the rule even while visudo -c fails', async () => {
+  await site.setPolicy({ callers: ['dev'] });
+  await server.write('/etc/sudoers.d/broken', 'this is no rule\n', { mode: '440' });
+  expect((await attempt('siterun apply; rm /etc/sudoers.d/broken')).stderr).toContain(
+    'was removed',
+  );
+  expect((await site.run({ type: 'status' })).error.code).toBe('SUDO_REFUSED');
+  await site.setPolicy({});
+  await server.sh('siterun apply');
+});
+
+test('apply refuses a second policy for the same root', async () => {
+  const { stderr } = await attempt(
+    `cd /etc/siterun/sites; cp ${site.policyFile} twin.yaml; siterun apply twin; rm twin.yaml`,
+  );
+  expect(stderr).toContain(`its root is that of ${site.name}`);
 });
 
 test('a rule that visudo rejects never goes in', async ({ onTestFinished }) => {
@@ -77,6 +95,7 @@ test.each([
   [{ callers: ['jenkisn'] }, /jenkisn/],
   [{ reload: { php: [['systemctl']] } }, /absolute path/],
   [{ keys: ['a', 'b'].map((name) => ({ name, publicKey: site.key.publicKey })) }, /repeats/],
+  [{ reload: { php: [['/bin/sh', `${site.root}/x.sh`]] } }, /owner can change/],
   [{ docroot: '/web' }, /site1.yaml, line \d+: "docroot"/],
 ])('apply names what is wrong in %j', async (changes, message) => {
   await site.setPolicy(changes);

@@ -156,3 +156,35 @@ test("a step that writes gets the web group back everywhere, and takes over nobo
     `${site.owner} www-data 600\nwww-data www-data 755`,
   );
 });
+
+test('a hard link among the uploads does not make code writable', async () => {
+  const site = await newSite();
+  await site.asOwner('mkdir up; touch index.php; ln index.php up/x; ln index.php twin.php');
+  expect(found(await site.ok(FIX), 'hard-link')).toEqual(['up/x']);
+  expect(await site.asRoot('stat -c %a index.php')).toBe('640');
+});
+
+test('no name that the web user chooses fails the step, or gets its link adopted', async () => {
+  const site = await newSite();
+  await site.asOwner('mkdir up');
+  await site.ok(FIX);
+  await server.sh(
+    `cd ${site.root}/up; touch 'a (deleted)'; mkdir .htaccess; ln -s ../.. .htaccess/link; install /dev/null .htaccess/tool
+     python3 -c "
+import os
+for _ in range(18): os.mkdir('x' * 250); os.chdir('x' * 250)
+os.mknod('file')"`,
+    { user: 'www-data' },
+  );
+  expect(found(await site.ok(FIX), 'too-deep')).toHaveLength(1);
+  expect(await stat(site, 'up/a* up/.htaccess/*')).toBe(
+    `${site.owner} www-data 660\nwww-data www-data 777\n${site.owner} www-data 660`,
+  );
+});
+
+test('a folder too large to read at once is done whole', async () => {
+  const site = await newSite();
+  await site.asOwner(`seq 60000 | xargs touch; touch $'caf\\xe9'`);
+  expect(Number(await site.asRoot('stat -c %s .'))).toBeGreaterThan(2 ** 20);
+  expect((await site.ok([FIX, CHECK])).steps[0].details.wrong).toBe(60_001);
+});

@@ -2,7 +2,7 @@ import { existsSync, type Stats } from 'node:fs';
 import type { Findings } from '../../permissions/findings.ts';
 import { pathOf } from '../../permissions/pinned.ts';
 import { ownershipOf, rulebookOf } from '../../permissions/rules.ts';
-import type { Entry, Plan } from '../../permissions/walk.schema.ts';
+import type { Entry, Plan } from '../../permissions/walk.types.ts';
 import { walk } from '../../permissions/walk.ts';
 import type { Context } from '../context.ts';
 

@@ -113,14 +113,14 @@ async function expectUnchanged(bytes, message, { sent = bytes, code = 'ARTIFACT_
 }
 
 /** An archive from Python's tarfile, in which add(name, type, link, size) writes an entry. */
-async function archive(entries, mode = 'w|gz') {
+async function archive(entries, mode = 'w|gz', first = "add('index.php', size=2000)") {
   const script = `import io, sys, tarfile
-from tarfile import CHRTYPE, FIFOTYPE, GNU_FORMAT, LNKTYPE, REGTYPE, SYMTYPE, TarInfo
+from tarfile import CHRTYPE, DIRTYPE, FIFOTYPE, GNU_FORMAT, LNKTYPE, REGTYPE, SYMTYPE, TarInfo
 tar = tarfile.open(fileobj=sys.stdout.buffer, mode='${mode}', format=GNU_FORMAT)
 def add(name, kind=REGTYPE, link='', size=0):
     info = TarInfo(name); info.type = kind; info.linkname = link; info.size = size
     tar.addfile(info, io.BytesIO(bytes(size)))
-add('index.php', size=2000)
+${first}
 ${entries}
 tar.close()`;
   return Buffer.from(
@@ -159,7 +159,7 @@ test('so do a wrong digest, a cut-off stream, a cut-off archive, a zip file and 
   await expectUnchanged(whole.subarray(0, 2560), /not a whole tar/);
   await expectUnchanged((await archive('')).subarray(0, 60), /unexpected end/);
   await expectUnchanged(Buffer.from('PK\x03\x04'.repeat(500)), /not a whole tar/);
-  await expectUnchanged(Buffer.alloc(10240), /holds no file/);
+  await expectUnchanged(await archive("add('empty', DIRTYPE)", 'w|', ''), /holds no file/);
   await expectUnchanged(Buffer.alloc(2 ** 20 + 1), /maxSize/, { code: 'JOB_TOO_LARGE' });
 });
 

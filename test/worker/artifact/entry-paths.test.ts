@@ -15,8 +15,8 @@ test('an accepted entry lands inside the tree, where its name says', async () =>
   await fc.assert(
     fc.property(pathOf('a', 'b', '..', '.', '', '...'), (name) => {
       const path = entryPath(name);
-      if (path === undefined) return expect(name).toMatch(/^\/|(^|\/)\.\.(\/|$)/);
-      expect(posix.relative('/tree', posix.resolve('/tree', name))).toBe(path);
+      if (path === undefined) expect(name).toMatch(/^\/|(^|\/)\.\.(\/|$)/);
+      else expect(posix.relative('/tree', posix.resolve('/tree', name))).toBe(path);
     }),
   );
 });

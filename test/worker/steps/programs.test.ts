@@ -73,7 +73,7 @@ test('reload runs its commands as root, in order, and stops at the first failure
   });
   const reload = (name) => site.run({ type: 'reload', name }, { env: { TOKEN: 'x1y2' } });
   expect((await reload('good')).shown).toContain('| two root /');
-  expect((await reload('bad')).error.message).toContain('"/bin/false" ended with status 1');
+  expect((await reload('bad')).shown).toMatch(/\/bin\/false ended with status 1[^]*STEP_FAILED/);
   expect(await server.read('/run/reloads')).toBe('one root /\ntwo root /');
 });
 
@@ -84,4 +84,22 @@ test('a daemon that a reload starts lives on, and does not keep the lock', async
   await site.ok({ type: 'reload', name: 'start' });
   await site.ok({ type: 'status' });
   expect(await server.sh('pgrep -cfx "sleep 601"')).toBe('1');
+});
+
+test('a reload runs to its end, and keeps the site locked, even if its job is cancelled', async () => {
+  const stop = [
+    '/bin/sh',
+    '-c',
+    'touch /run/stopped; until [ -e /run/go ]; do sleep 0.1; done; echo still here',
+  ];
+  const site = await server.addSite({ reload: { restart: [stop, ['/bin/rm', '/run/stopped']] } });
+  const running = site.helper({ stdin: 'pipe' });
+  running.stdin.write(`${site.sign({ steps: [{ type: 'reload', name: 'restart' }] })}\n`);
+  await server.until('test -e /run/stopped');
+  running.stdin.write('cancel\n');
+  expect((await running).exitCode).toBe(130);
+  expect((await site.run({ type: 'status' })).exit).toBe(75);
+  await server.sh('touch /run/go');
+  await site.ok({ type: 'status' }, { wait: '1m' });
+  expect(await server.exists('/run/stopped')).toBe(false);
 });

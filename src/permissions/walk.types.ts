@@ -1,7 +1,8 @@
 // The shapes that the walk and its users share. Types only.
 import type { Stats } from 'node:fs';
+import type { Problem } from '../job/findings.schema.ts';
 
-export type Zone = 'code' | 'writable' | 'secret' | 'git' | 'inside-git';
+export type Zone = 'code' | 'writable' | 'htaccess' | 'secret' | 'git' | 'inside-git';
 
 export interface Ownership {
   uid: number;
@@ -19,6 +20,8 @@ export interface Entry {
 
 export type Obstacle =
   'foreign-owner' | 'hard-link' | 'mount' | 'special-file' | 'too-deep' | 'error';
+
+export type RiskJudge = (entry: Entry, stats: Stats, wanted: Ownership) => Problem;
 
 export interface Rulebook {
   uid: number;

@@ -1,0 +1,29 @@
+import { spawn } from 'node:child_process';
+import type { VerifiedJob } from '../admission/admit.ts';
+import { SiterunError } from '../job/errors.ts';
+import { toMilliseconds } from '../job/quantities.ts';
+import { SYSTEM_PATH } from '../policy/paths.ts';
+import type { Caller } from './caller.ts';
+
+/** A job may shorten the policy's timeout, never lengthen it. */
+function timeoutOf({ job, policy, settings }: VerifiedJob): string {
+  const limit = policy.limits.timeout ?? settings.limits.timeout ?? '30m';
+  return job.timeout && toMilliseconds(job.timeout) < toMilliseconds(limit) ? job.timeout : limit;
+}
+
+export function startTimeout(verified: VerifiedJob, caller: Caller): void {
+  const timeout = timeoutOf(verified);
+  const cure = "If it needs longer, raise its own timeout or the policy's limits.timeout.";
+  const error = new SiterunError('TIMED_OUT', `The job was stopped after ${timeout}.`, cure);
+  setTimeout(() => caller.stop(error), toMilliseconds(timeout));
+}
+
+/**
+ * A paused terminal or a hung mount can block the helper, and its timers with it. This kills it
+ * from outside 30 s after it should have ended, which frees its locks. `cat` ends when it exits.
+ */
+export function startWatchdog(verified: VerifiedJob): void {
+  const allowed = toMilliseconds(verified.job.wait ?? '0s') + toMilliseconds(timeoutOf(verified));
+  const script = `timeout ${allowed / 1000 + 30} cat; [ $? != 124 ] || kill -KILL $PPID`;
+  spawn('/bin/sh', ['-c', script], { env: { PATH: SYSTEM_PATH }, detached: true });
+}
