@@ -22,7 +22,7 @@ export interface Address {
 export function signJob(file: JobFile, { site, host, artifact }: Address, key: KeyObject): string {
   const now = Date.now();
   // A job must still be fresh when its turn comes.
-  const lifetime = Math.min(LIFETIME_MS + (file.wait ? toMilliseconds(file.wait) : 0));
+  const lifetime = Math.min(LIFETIME_MS + toMilliseconds(file.wait ?? '0s'), MAX_LIFETIME_MS);
   const job: Job = {
     ...{ version: 1, id: randomUUID(), site, host: host ?? hostname(), transport: 'sudo' },
     issuedAt: new Date(now).toISOString(),

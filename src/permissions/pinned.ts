@@ -4,7 +4,7 @@ import * as fs from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { errnoOf, messageOf, SiterunError } from '../job/errors.ts';
 import { resolveRootOwned } from '../policy/root-owned.ts';
-import type { Ownership } from './walk.types.ts';
+import type { Ownership, Pinned } from './walk.types.ts';
 
 const O_PATH = 0o10000000;
 
@@ -61,25 +61,34 @@ function pinFolder(path: string): number {
   }
 }
 
-const scratch = Buffer.alloc(256);
-
-/** Unlike the device number, this also tells a bind mount from its surroundings. */
-export function mountOf(fd: number): string | undefined {
-  const info = fs.openSync(`/proc/self/fdinfo/${fd}`, 'r');
-  const size = fs.readSync(info, scratch);
-  fs.closeSync(info);
-  return /mnt_id:\s*(\d+)/.exec(scratch.toString('latin1', 0, size))?.[1];
+/**
+ * Returns a test for mount points. Only mount ids tell a bind mount from its surroundings, and they
+ * are slow to read. But a mount point cannot be renamed, so only an entry with the name of one
+ * needs them, or a folder on another device, which may have been mounted since.
+ */
+export function mountPointFinder(): (inode: Pinned) => boolean {
+  const table = fs.readFileSync('/proc/self/mountinfo', 'latin1').trim().split('\n');
+  const unescape = (code: string): string => String.fromCharCode(parseInt(code.slice(1), 8));
+  const names = new Set(
+    table.map((row) => basename(row.split(' ')[4] ?? '').replace(/\\\d{3}/g, unescape)),
+  );
+  const mountOf = (fd: number): string | undefined =>
+    /mnt_id:\s*\d+/.exec(fs.readFileSync(`/proc/self/fdinfo/${fd}`, 'latin1'))?.[0];
+  return ({ fd, stats, entry: { name, parent } }) => {
+    const suspect = names.has(name) || (stats.isDirectory() && stats.dev !== parent?.stats.dev);
+    return parent !== undefined && suspect && mountOf(fd) !== mountOf(parent.fd);
+  };
 }
 
 /** Whether the inode has another name, or had one that was removed just after it was pinned. */
-export function isLinkedElsewhere(fd: number, stats: fs.Stats, path: string): boolean {
+export function isLinkedElsewhere(fd: number, stats: fs.Stats, name: string): boolean {
   if (stats.isDirectory()) return false;
-  return stats.nlink !== 1 || basename(fs.readlinkSync(pathOf(fd), 'latin1')) !== basename(path);
+  return stats.nlink !== 1 || basename(fs.readlinkSync(pathOf(fd), 'latin1')) !== name;
 }
 
 /** Reading a folder whole is faster, but its size is not root's to choose. */
-export function* namesIn(fd: number): Generator<string> {
-  if (fs.fstatSync(fd).size < 2 ** 20) return yield* fs.readdirSync(pathOf(fd), 'latin1');
+export function* namesIn({ fd, stats }: Pinned): Generator<string> {
+  if (stats.size < 2 ** 20) return yield* fs.readdirSync(pathOf(fd), 'latin1');
   const folder = fs.opendirSync(pathOf(fd), { encoding: 'buffer' as BufferEncoding });
   for (let entry; (entry = folder.readSync());) yield Buffer.from(entry.name).toString('latin1');
   folder.closeSync();
@@ -89,10 +98,10 @@ export function* namesIn(fd: number): Generator<string> {
 export function repair(fd: number, stats: fs.Stats, { uid, gid, mode }: Ownership): true {
   const path = pathOf(fd);
   const link = stats.isSymbolicLink();
-  if (stats.uid !== uid || stats.gid !== gid) {
-    if (!link && stats.mode & 0o7777 & ~mode) fs.chmodSync(path, stats.mode & mode);
-    fs.chownSync(path, uid, gid);
-  }
-  if (!link) fs.chmodSync(path, mode);
+  const handOver = stats.uid !== uid || stats.gid !== gid;
+  const narrows = handOver && !link && (stats.mode & 0o7777 & ~mode) !== 0;
+  if (narrows) fs.chmodSync(path, stats.mode & mode);
+  if (handOver) fs.chownSync(path, uid, gid);
+  if (!link && !(narrows && (stats.mode & mode) === mode)) fs.chmodSync(path, mode);
   return true;
 }

@@ -60,7 +60,8 @@ export function rulebookOf(policy: Policy, accounts: Accounts): Rulebook {
     let mode: number = MODES[zone][kind];
     if (zone === 'git')
       return { uid, gid: now.gid, mode: stats.isSymbolicLink() ? now.mode : mode };
-    for (const rule of rules.filter(({ within }) => within.test(path))) {
+    for (const rule of rules) {
+      if (!rule.within.test(path)) continue;
       [uid, gid] = [rule.uid ?? uid, rule.gid ?? gid];
       // A rule for a whole tree must not open the secrets or a guarding .htaccess in it.
       if (zone === 'code' || zone === 'writable' || rule.exactly.test(path))

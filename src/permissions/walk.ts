@@ -4,7 +4,7 @@ import { errnoOf } from '../job/errors.ts';
 import type { Policy } from '../policy/policy.schema.ts';
 import * as pinned from './pinned.ts';
 import { differs } from './rules.ts';
-import type { Entry, Obstacle, Ownership, Plan } from './walk.types.ts';
+import type { Entry, Pinned, Obstacle, Plan } from './walk.types.ts';
 
 // Each level holds a descriptor open.
 const MAX_DEPTH = 500;
@@ -17,31 +17,37 @@ const MAX_PATH_BYTES = 3500;
  * Returns the number of entries.
  */
 export async function walk({ root, docroot, permissions }: Policy, plan: Plan): Promise<number> {
+  const isMountPoint = pinned.mountPointFinder();
   let entries = 0;
+  let here: Pinned | undefined;
+  let lastWasRight = true;
 
-  /** Examines a pinned inode and repairs it. Returns whether it is a folder to enter. */
-  function examine(fd: number, entry: Entry): boolean {
+  /** Examines a pinned inode and repairs it. Returns it if it is a folder to enter. */
+  function examine(fd: number, entry: Entry): Pinned | false {
     const stats = fs.fstatSync(fd);
     const wanted = plan.wanted(entry, stats);
-    const obstacle = obstacleAt(fd, stats, entry, wanted);
+    const wrong = differs(stats, wanted);
+    lastWasRight = !wrong && !stats.isDirectory();
+    if (lastWasRight) return false;
+    // Under another name, a file may be someone else's business, or be code.
+    const harmless = stats.uid === plan.uid && wanted.uid === plan.uid && !(wanted.mode & 0o022);
+    const obstacle =
+      obstacleAt({ fd, stats, entry }, wanted.uid) ??
+      (!harmless && pinned.isLinkedElsewhere(fd, stats, entry.name) && 'hard-link');
     if (obstacle) plan.onObstacle?.(entry, obstacle, `uid ${stats.uid}`);
-    else if (differs(stats, wanted)) {
-      const failed = plan.change && !attempt(entry, () => pinned.repair(fd, stats, wanted));
-      if (!failed) plan.onDrift?.(entry, stats, wanted);
+    else if (wrong && (!plan.change || attempt(entry, () => pinned.repair(fd, stats, wanted)))) {
+      plan.onDrift?.(entry, stats, wanted);
     }
-    return !obstacle && stats.isDirectory() && (plan.enters?.(entry, stats, fd) ?? true);
+    const enters = !obstacle && stats.isDirectory() && (plan.enters?.(entry, stats, fd) ?? true);
+    return enters && { fd, stats, entry };
   }
 
-  function obstacleAt(fd: number, stats: fs.Stats, entry: Entry, to: Ownership): Obstacle | false {
-    const outer = entry.mount;
-    entry.mount = pinned.mountOf(fd);
-    if (outer && entry.mount !== outer && !plan.namedMounts.test(entry.path)) return 'mount';
+  function obstacleAt(inode: Pinned, wantedUid: number): Obstacle | undefined {
+    const { stats, entry } = inode;
+    if (isMountPoint(inode) && !plan.namedMounts.test(entry.path)) return 'mount';
     if (!stats.isFile() && !stats.isDirectory() && !stats.isSymbolicLink()) return 'special-file';
     if (entry.depth > MAX_DEPTH || entry.path.length > MAX_PATH_BYTES) return 'too-deep';
-    if (![plan.uid, to.uid, ...plan.adoptUids].includes(stats.uid)) return 'foreign-owner';
-    // Under its other name, the file may be someone else's business, or be code.
-    const harmless = stats.uid === plan.uid && to.uid === plan.uid && !(to.mode & 0o022);
-    return !harmless && pinned.isLinkedElsewhere(fd, stats, entry.path) && 'hard-link';
+    if (![plan.uid, wantedUid, ...plan.adoptUids].includes(stats.uid)) return 'foreign-owner';
   }
 
   /** One entry's trouble never stops the rest, and an entry that has vanished is no trouble. */
@@ -50,47 +56,46 @@ export async function walk({ root, docroot, permissions }: Policy, plan: Plan): 
       return action();
     } catch (error) {
       if (errnoOf(error) !== 'ENOENT') plan.onObstacle?.(entry, 'error', errnoOf(error));
-      return undefined;
     }
   }
 
-  /** Returns the descriptor if it is a folder to enter, and otherwise closes it. */
-  function visit(name: string | Buffer, entry: Entry): number | undefined {
-    // Most entries are right, and a look by name is enough to leave one alone.
-    const glance = fs.lstatSync(name);
-    if (!glance.isDirectory() && !differs(glance, plan.wanted(entry, glance))) return undefined;
+  function visit(entry: Entry, parent: Pinned): Pinned | undefined {
+    // A bare name resolves against the working folder, so make that the pinned parent.
+    if (here !== parent) process.chdir(pinned.pathOf(parent.fd));
+    here = parent;
+    const name = pinned.asBytes(entry.name);
+    // Right files come in runs, and a look by name is enough to leave one alone.
+    const glance = lastWasRight && fs.lstatSync(name);
+    if (glance && !glance.isDirectory() && !differs(glance, plan.wanted(entry, glance))) return;
     const fd = pinned.pin(name);
-    if (attempt(entry, () => examine(fd, entry))) return fd;
-    fs.closeSync(fd);
-    return undefined;
+    return attempt(entry, () => examine(fd, entry)) || void fs.closeSync(fd);
   }
 
-  async function enter(fd: number, folder: Entry): Promise<void> {
-    const [self, prefix] = [pinned.pathOf(fd), folder.path === '.' ? '' : `${folder.path}/`];
-    let here = false;
-    const names = pinned.namesIn(fd);
-    for (let name; (name = attempt(folder, () => names.next().value as string | undefined));) {
+  async function enter(parent: Pinned): Promise<void> {
+    const { path, zone: outerZone, depth } = parent.entry;
+    const names = pinned.namesIn(parent);
+    const next = (): string | undefined => names.next().value as string | undefined;
+    for (let name; (name = attempt(parent.entry, next));) {
       if (++entries % 256 === 0) await plan.pause(entries);
-      const path = prefix + name;
-      const zone = plan.zoneOf(path, name, folder.zone);
-      if (!zone) continue;
-      const entry = { path, zone, depth: folder.depth + 1, mount: folder.mount };
-      // Bare names resolve against the working folder, which is the pinned one.
-      if (!here) process.chdir(self);
-      const child = attempt(entry, () => visit(pinned.asBytes(name), entry));
-      here = child === undefined;
-      if (child !== undefined) await enter(child, entry).finally(() => fs.closeSync(child));
+      const inner = path === '.' ? name : `${path}/${name}`;
+      const zone = plan.zoneOf(inner, name, outerZone);
+      const entry = zone && { name, path: inner, zone, depth: depth + 1, parent };
+      const folder = entry && attempt(entry, () => visit(entry, parent));
+      if (folder) await enter(folder).finally(() => fs.closeSync(folder.fd));
     }
   }
 
   // The link to a sites folder is not followed: the policy says where that tree is.
   const trees = { '.': root, [posix.join(docroot, 'sites')]: permissions.sitesFolder };
-  for (const [path, folder] of Object.entries(trees)) {
-    if (!folder) continue;
-    const [fd, top] = [pinned.pinSiteRoot(folder), { path, zone: 'code', depth: 0 } as const];
+  for (const [path, place] of Object.entries(trees)) {
+    if (!place) continue;
+    const [fd, top] = [
+      pinned.pinSiteRoot(place),
+      { name: '', path, zone: 'code', depth: 0 } as const,
+    ];
+    const folder = attempt(top, () => examine(fd, top));
     entries++;
-    if (attempt(top, () => examine(fd, top)))
-      await enter(fd, top).finally(() => process.chdir('/'));
+    if (folder) await enter(folder).finally(() => process.chdir('/'));
     fs.closeSync(fd);
   }
   return entries;

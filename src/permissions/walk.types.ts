@@ -11,11 +11,19 @@ export interface Ownership {
 }
 
 export interface Entry {
+  name: string;
   /** Relative to the site's root, which is ".". Its bytes are held as Latin-1. */
   path: string;
   zone: Zone;
   depth: number;
-  mount?: string;
+  parent?: Pinned;
+}
+
+/** An inode that a descriptor holds, as it was when examined. */
+export interface Pinned {
+  fd: number;
+  stats: Stats;
+  entry: Entry;
 }
 
 export type Obstacle =

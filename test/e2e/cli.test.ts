@@ -109,6 +109,10 @@ test('--env passes a variable on without putting it in a file', async () => {
   expect(await site.asOwner('cat token')).toBe('s3cret');
 });
 
+test('a wait longer than a job may live is cut to fit', async () => {
+  expect((await site.run({ type: 'status' }, { flags: ['--wait', '5h'] })).exit).toBe(0);
+});
+
 test('sign feeds both submit and the helper itself', async () => {
   await asJenkins(
     `echo 'steps: [{ type: status }]' >job.yaml; siterun sign ${site.name} job.yaml >signed.json`,
