@@ -41,6 +41,8 @@ function compile(schema: object, options: object): string {
 
 export function generate(): void {
   mkdirSync('src/generated', { recursive: true });
+  // Lets the bundler leave out the validators that a program does not use.
+  writeFileSync('src/generated/package.json', '{ "type": "module", "sideEffects": false }\n');
   for (const [module, validators] of Object.entries(MODULES)) {
     let code = '';
     let types = "import type { Validator } from '../job/validation.ts';\n";

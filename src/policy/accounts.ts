@@ -3,6 +3,9 @@ import { SiterunError } from '../job/errors.ts';
 import { SYSTEM_PATH } from './paths.ts';
 import type { Accounts, Ids, Policy } from './policy.schema.ts';
 
+// A job is admitted twice, and each answer costs a process.
+const rows: Record<string, Buffer | undefined> = {};
+
 /** The numbers behind a policy's names. Throws if root would act for, give to or take from root. */
 export function resolveAccounts(policy: Policy, minUid: number): Accounts {
   const { owner, group, profile, permissions } = policy;
@@ -32,7 +35,12 @@ export function lookUp(database: 'passwd' | 'group', names: string[], column = 2
     // Files can belong to a uid that no longer has an account.
     if (/^\d+$/.test(name)) return [name, Number(name)] as const;
     const options = { env: { PATH: SYSTEM_PATH }, timeout: 30_000 };
-    const id = String(spawnSync('getent', [database, name], options).stdout).split(':')[column];
+    const row = (rows[`${database} ${name}`] ||= spawnSync(
+      'getent',
+      [database, name],
+      options,
+    ).stdout);
+    const id = String(row).split(':')[column];
     if (id && /^\d+$/.test(id)) return [name, Number(id)] as const;
     const cure = 'Create it, or correct the policy (webUser defaults to the name of the group).';
     throw new SiterunError('ACCOUNT_UNKNOWN', `"getent ${database} ${name}" finds nothing.`, cure);

@@ -1,4 +1,4 @@
-import { isNode, LineCounter, parseDocument, visit, type Document } from 'yaml';
+import { isMap, isNode, LineCounter, parseDocument, type Document } from 'yaml';
 import { messageOf, SiterunError, type ErrorCode } from '../job/errors.ts';
 import { explain, type Validator } from '../job/validation.ts';
 
@@ -38,14 +38,10 @@ export function decodeText(bytes: Buffer): string {
 
 /** Where the key at this path starts or, if it is missing, the nearest one above it. */
 function offsetOf(document: Document, path: string[]): number {
-  if (path.length === 0) return 0;
-  const node = document.getIn(path, true);
-  if (!isNode(node)) return offsetOf(document, path.slice(0, -1));
-  let start = node.range?.[0];
-  visit(document, {
-    Pair(_, { key, value }) {
-      if (value === node && isNode(key)) start = key.range?.[0];
-    },
-  });
-  return start ?? 0;
+  const holder = document.getIn(path.slice(0, -1), true);
+  const node = isMap(holder)
+    ? holder.items.find(({ key }) => String(key) === path.at(-1))?.key
+    : document.getIn(path, true);
+  if (isNode(node)) return node.range?.[0] ?? 0;
+  return path.length > 1 ? offsetOf(document, path.slice(0, -1)) : 0;
 }
