@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { CHECK, command, FIX, scripts } from '../host/server.ts';
+import { CHECK, command, FIX, outcomeOf, printed, scripts } from '../host/server.ts';
 import { useServer } from '../host/use-server.ts';
 
 const server = await useServer();
@@ -187,4 +187,21 @@ test('a folder too large to read at once is done whole', async () => {
   await site.asOwner(`seq 60000 | xargs touch; touch $'caf\\xe9'`);
   expect(Number(await site.asRoot('stat -c %s .'))).toBeGreaterThan(2 ** 20);
   expect((await site.ok([FIX, CHECK])).steps[0].details.wrong).toBe(60_001);
+});
+
+test('a long walk shows its progress, and can be cancelled', async () => {
+  const site = await newSite();
+  await site.asOwner('seq 60000 | xargs touch');
+  const running = site.helper({ stdin: 'pipe' });
+  running.stdin.write(`${site.sign({ steps: Array(100).fill(FIX) })}\n`);
+  const progress = printed(running, /\d+ entries checked/);
+  await printed(running, /step-start/);
+  // Suspending the helper makes the walk a long one.
+  await server.sh(
+    `pid=$(pgrep -f '^\\S*node .*helper.cjs'); kill -STOP $pid; sleep 2.5; kill -CONT $pid $(pgrep -x sudo)`,
+  );
+  await progress;
+  running.stdin.write('cancel\n');
+  const { status } = outcomeOf(await running);
+  expect(status).toBe('cancelled');
 });

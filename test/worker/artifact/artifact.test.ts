@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { expect, test } from 'vitest';
-import { CHECK, command, FIX, queued, scripts } from '../../host/server.ts';
+import { CHECK, command, FIX, printed, queued, scripts } from '../../host/server.ts';
 import { useServer } from '../../host/use-server.ts';
 
 const server = await useServer();
@@ -175,6 +175,19 @@ test('sign and submit take the same file, and a cancel line may follow its bytes
   const bytes = Buffer.from(await asJenkins('base64 -w0 b.tar'), 'base64');
   const input = Buffer.concat([Buffer.from(`${envelope}\n`), bytes, Buffer.from('cancel\n')]);
   expect((await site.send(input)).error).toMatchObject({ code: 'CANCELLED' });
+});
+
+test('a slow transfer shows its progress', async () => {
+  const site = await liveSite();
+  const bytes = await archive('', 'w|');
+  const artifact = { size: bytes.length, sha256: createHash('sha256').update(bytes).digest('hex') };
+  const running = site.helper({ stdin: 'pipe' });
+  running.stdin.write(`${site.sign({ steps: [ARTIFACT], artifact })}\n`);
+  let sent = 0;
+  const drip = setInterval(() => running.stdin.write(bytes.subarray(sent, ++sent)), 50);
+  await printed(running, /received \d+ MiB of/).finally(() => clearInterval(drip));
+  running.stdin.end(bytes.subarray(sent));
+  expect((await running).exitCode).toBe(0);
 });
 
 test('a job that still waits to send its artifact can be cancelled', async () => {
