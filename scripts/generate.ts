@@ -8,7 +8,7 @@ import { workerMessageSchema } from '../src/job/worker.schema.ts';
 import { hostSettingsSchema, policySchema } from '../src/policy/policy.schema.ts';
 
 // Files that people write arrive as text, and get their types and defaults from the schema.
-const WRITTEN = { coerceTypes: true, useDefaults: true };
+const WRITTEN = { coerceTypes: true, useDefaults: true, allErrors: true };
 
 const MODULES = {
   'root-validators': [

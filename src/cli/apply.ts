@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { formatError } from '../client/progress.ts';
-import { applySite, listSites, removeStaleRules, siteRoots } from '../host/apply.ts';
+import { allPolicies, applySite, listSites, removeStaleRules } from '../host/apply.ts';
 import { asSiterunError, exitStatusOf } from '../job/errors.ts';
 import { defineCommand, parseSite, print, requireRoot } from './options.ts';
 
@@ -15,10 +15,11 @@ export function addApply(program: Command): void {
     .action(async (only: string | undefined) => {
       requireRoot('apply');
       removeStaleRules(print, only);
-      const roots = siteRoots();
+      const sites = listSites(print);
+      const policies = allPolicies(sites);
       // One site's mistake does not hold the others back.
-      for (const site of only ? [only] : listSites(print)) {
-        await applySite(site, roots, print).catch((thrown: unknown) => {
+      for (const site of only ? [only] : sites) {
+        await applySite(site, policies, print).catch((thrown: unknown) => {
           const error = asSiterunError(thrown);
           process.stderr.write(`${site}: not applied\n${formatError(error)}`);
           process.exitCode = exitStatusOf(error);

@@ -3,7 +3,7 @@ import { runOneStep } from './job-command.ts';
 import { defineJobCommand, type JobOptions } from './options.ts';
 
 export function addFix(program: Command): void {
-  const addUser = (user: string, users: string[] = []): string[] => [...users, user];
+  const addUser = (user: string, users: string[] = []): string[] => [...users, ...user.split(',')];
   defineJobCommand(
     program,
     'fix',

@@ -60,7 +60,7 @@ export class Progress {
     const skipped = count((step) => step.status === 'skipped');
     const facts = [
       `${count((step) => step.status === 'succeeded')} of ${steps.length} steps done`,
-      `${count((step) => step.changed)} ${dryRun ? 'would change' : 'changed'} something`,
+      `${count((step) => step.changed && step.status === 'succeeded')} ${dryRun ? 'would change' : 'changed'} something`,
       ...(skipped > 0 ? [`${skipped} skipped`] : []),
       ...(revision ? [`revision ${revision.slice(0, 12)}`] : []),
     ];
@@ -94,6 +94,8 @@ export function formatError({ code, message }: { code: string; message: string }
 }
 
 export function describeStep(step: Step): string {
+  if (step.type === 'permissions')
+    return [step.type, step.mode, ...(step.adopt ?? []).map((user) => `--adopt ${user}`)].join(' ');
   const { type, ...fields } = step;
   const words = Object.values(fields).flatMap((value: unknown) => {
     if (typeof value !== 'object' || value === null || Array.isArray(value)) return value;

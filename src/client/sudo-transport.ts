@@ -39,6 +39,8 @@ export async function submitThroughSudo(
   ];
   // With no terminal, sudo can neither prompt nor put a pseudo-terminal between the pipes.
   const helper = execa(program ?? HELPER, args, {
+    // "sudo -u jenkins siterun" may start in a folder that is closed to that user.
+    cwd: '/',
     env: { LC_ALL: 'C' },
     detached: true,
     reject: false,
@@ -70,10 +72,10 @@ export async function submitThroughSudo(
     heard ||= event !== undefined;
   }
   cancel.throwIfAborted();
-  const { stderr, code } = await helper;
+  const { stderr, code, shortMessage = '' } = await helper;
   if (!heard && (code === 'ENOENT' || /^(sudo|Sorry)|sudoers/m.test(stderr)))
     throw sudoRefusal(site, stderr);
-  const cause = `The helper ended without a result${stderr ? ` (${stderr.slice(-500)})` : ''}.`;
+  const cause = `The helper ended without a result (${(stderr || shortMessage).slice(-500)}).`;
   throw new SiterunError('HELPER_LOST', cause, 'The job may have run in part. Run it again.');
 }
 

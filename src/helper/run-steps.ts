@@ -66,7 +66,8 @@ async function runStep(index: number, step: Step, run: Run, worker?: Worker): Pr
   const owners = involvesOwner(step, run) ? await worker?.run(index) : undefined;
   const error = roots?.error ?? owners?.error;
   // Even a step that failed may have written something.
-  if (!verified.job.dryRun && (roots ? owners?.changed : mayWrite(step))) {
+  const wrote = roots ? owners?.changed : mayWrite(step);
+  if (!verified.job.dryRun && error?.code !== 'SITE_ROOT_UNUSABLE' && wrote) {
     const trouble = await settle(step, verified, pauser(caller)).catch(messageOf);
     if (trouble)
       caller.warn(`Groups and modes were not all restored (${trouble}). Run siterun fix.`);

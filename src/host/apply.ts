@@ -20,21 +20,21 @@ export function listSites(say: Say): string[] {
       `Passed over ${name}: a policy is named SITE.yaml, in lower-case letters, digits, . and -.`,
     );
   }
-  if (!names.some(isPolicy)) say(`There is no policy yet. Write one to ${policyFile('SITE')}.`);
+  if (names.length === 0) say(`There is no policy yet. Write one to ${policyFile('SITE')}.`);
   return names.filter(isPolicy).map((name) => name.slice(0, -5));
 }
 
-/** The root of each site whose policy loads. */
-export function siteRoots(): Map<string, string> {
-  const roots = new Map<string, string>();
-  for (const site of listSites(() => undefined)) {
+/** Each policy that loads, by site. */
+export function allPolicies(sites: string[]): Map<string, Policy> {
+  const policies = new Map<string, Policy>();
+  for (const site of sites) {
     try {
-      roots.set(site, loadPolicy(site).root);
+      policies.set(site, loadPolicy(site));
     } catch {
       // Applying that site reports it.
     }
   }
-  return roots;
+  return policies;
 }
 
 export function removeStaleRules(say: Say, only?: string): void {
@@ -46,11 +46,11 @@ export function removeStaleRules(say: Say, only?: string): void {
 }
 
 /** Checks a site's policy in full, then writes its rule and makes its folders. */
-export async function applySite(site: string, roots: Map<string, string>, say: Say): Promise<void> {
+export async function applySite(site: string, all: Map<string, Policy>, say: Say): Promise<void> {
   assertInstalled();
   const policy = loadPolicy(site);
+  checkPolicy(site, policy, all);
   const accounts = resolveAccounts(policy, loadHostSettings().minUid);
-  checkPolicy(site, policy, roots);
 
   await writeRule(site, policy.callers);
   makeWorkFolder(site, accounts, say);

@@ -1,6 +1,7 @@
 import * as fs from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { execa } from 'execa';
+import packageJson from '../../package.json' with { type: 'json' };
 import { generateKeyFiles, writePublicKeyFile } from '../client/keys.ts';
 import { SiterunError } from '../job/errors.ts';
 import { CONFIG, LIBEXEC, LOGS, OPERATOR_KEY, STATE, SYSTEM_PATH } from '../policy/paths.ts';
@@ -62,7 +63,9 @@ export async function install(ownNode: string | undefined, say: Say): Promise<vo
     makeRootFolder(dirname(LOGROTATE), 0o755);
     replaceFile(LOGROTATE, shipped('logrotate'), 0o644);
   }
-  say(`Installed the helper in ${LIBEXEC} and the command ${CLI}.`);
+  say(
+    `Installed siterun ${packageJson.version}: the helper in ${LIBEXEC}, and the command ${CLI}.`,
+  );
 
   if (!fs.existsSync(OPERATOR_KEY)) {
     fs.rmSync(`${OPERATOR_KEY}.pub`, { force: true });

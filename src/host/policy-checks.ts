@@ -1,50 +1,110 @@
 // Mistakes in a policy that `apply` catches, beyond those for which a job would be refused.
-import { SiterunError } from '../job/errors.ts';
+import { readFileSync } from 'node:fs';
+import { posix } from 'node:path';
+import { parseDocument } from 'yaml';
+import { SiterunError, type ErrorCode } from '../job/errors.ts';
 import { lookUp } from '../policy/accounts.ts';
 import { assertRootOwnedProgram } from '../policy/load.ts';
+import { parentsOf } from '../policy/parents.ts';
 import { policyFile } from '../policy/paths.ts';
+import { compilePatterns } from '../policy/patterns.ts';
 import type { Policy } from '../policy/policy.schema.ts';
+import { decodeText, offsetOf } from '../policy/yaml-file.ts';
 
-/** `roots` has the root of every site on the host. */
-export function checkPolicy(site: string, policy: Policy, roots: Map<string, string>): void {
-  const refuse = (cause: string, cure: string): never => {
-    throw new SiterunError('POLICY_INVALID', `${policyFile(site)}: ${cause}`, cure);
+/** Throws an error that names the file, the line and the key. */
+type Refuse = (key: string, problem: string, code?: ErrorCode) => never;
+
+/** `all` has the policy of every site on the host. */
+export function checkPolicy(site: string, policy: Policy, all: Map<string, Policy>): void {
+  const refuse: Refuse = (key, problem, code = 'POLICY_INVALID') => {
+    const text = decodeText(readFileSync(policyFile(site)));
+    const line = text.slice(0, offsetOf(parseDocument(text), key.split('.'))).split('\n').length;
+    throw new SiterunError(code, `${policyFile(site)}, line ${line}: "${key}" ${problem}`);
   };
-  for (const caller of policy.callers) {
-    lookUp(caller.startsWith('%') ? 'group' : 'passwd', [caller.replace('%', '')]);
-  }
+  checkAccounts(policy, refuse);
+  checkReloads(policy, [...all.values()], refuse);
+  checkKeys(policy, refuse);
+  for (const [other, theirs] of all) if (other !== site) checkApart(policy, other, theirs, refuse);
+}
 
-  for (const command of Object.values(policy.reload).flat()) {
+function checkAccounts(
+  { owner, group, webUser, callers, permissions, profile }: Policy,
+  refuse: Refuse,
+): void {
+  const demand = (
+    key: string,
+    name: string | undefined,
+    database: 'passwd' | 'group',
+    hint = '',
+  ): void => {
+    try {
+      if (name !== undefined) lookUp(database, [name]);
+    } catch {
+      const kind = database === 'group' ? 'group' : 'user';
+      refuse(
+        key,
+        `names the ${kind} ${name}, which does not exist. ${hint || 'Create it, or correct the name.'}`,
+        'ACCOUNT_UNKNOWN',
+      );
+    }
+  };
+  demand('owner', owner, 'passwd');
+  demand('group', group, 'group');
+  demand('webUser', webUser, 'passwd');
+  if (!webUser && profile !== 'suexec')
+    demand('group', group, 'passwd', 'Add webUser, the user that PHP runs as.');
+  for (const caller of callers)
+    demand('callers', caller.replace('%', ''), caller.startsWith('%') ? 'group' : 'passwd');
+  for (const name of permissions.adoptFrom ?? []) demand('permissions.adoptFrom', name, 'passwd');
+  for (const [index, rule] of permissions.rules.entries()) {
+    demand(`permissions.rules.${index}.owner`, rule.owner, 'passwd');
+    demand(`permissions.rules.${index}.group`, rule.group, 'group');
+  }
+}
+
+function checkReloads({ reload }: Policy, all: Policy[], refuse: Refuse): void {
+  for (const command of Object.values(reload).flat()) {
     assertRootOwnedProgram(command);
     const word = command.find((candidate) =>
-      [...roots.values()].some((root) => candidate.includes(`${root}/`)),
+      all.some(({ root }) => candidate.includes(`${root}/`)),
     );
     if (word)
       refuse(
-        `a reload runs as root and names ${word}, which a site's owner can change.`,
-        'Move that file.',
+        'reload',
+        `runs as root and names ${word}, which a site's owner can change. Move that file.`,
       );
   }
+}
 
-  // The first entry that fits a signature decides, so a second with other limits would mislead.
-  const { keys } = policy;
+/** The first entry that fits a signature decides, so a second with other limits would mislead. */
+function checkKeys({ keys }: Policy, refuse: Refuse): void {
   for (const values of [
     keys.map(({ name }) => name),
     keys.map(({ publicKey }) => publicKey.split(' ')[1]),
   ]) {
-    const twice = keys[values.findIndex((value, index) => values.indexOf(value) !== index)];
-    if (twice)
-      refuse(
-        `the key "${twice.name}" repeats the name or publicKey of another.`,
-        'Keep one entry for each key.',
-      );
+    const twice = values.findIndex((value, index) => values.indexOf(value) !== index);
+    if (twice !== -1)
+      refuse(`keys.${twice}`, 'repeats the name or publicKey of another key. Keep one of them.');
   }
+}
 
-  // Each site has a lock of its own, so their jobs would run in one tree at once.
-  const twin = [...roots].find(([other, root]) => other !== site && root === policy.root);
-  if (twin)
+/** Each site has a lock of its own, and its permissions step would take the other's files. */
+function checkApart(ours: Policy, other: string, theirs: Policy, refuse: Refuse): void {
+  if (ours.root === theirs.root) {
     refuse(
-      `its root is that of ${twin[0]} too.`,
-      'Use one policy for one tree, with a key for each pipeline.',
+      'root',
+      `is that of ${other} too. Use one policy for one tree, with a key for each pipeline.`,
     );
+  }
+  for (const [outer, inner] of [
+    [ours, theirs],
+    [theirs, ours],
+  ] as const) {
+    if (!inner.root.startsWith(`${outer.root}/`)) continue;
+    const path = posix.relative(outer.root, inner.root);
+    const skip = compilePatterns(outer.permissions.skip);
+    if ([...parentsOf(path), path].some((candidate) => skip.test(candidate))) continue;
+    const cure = `Correct it, or list ${path} in the outer site's permissions.skip.`;
+    refuse('root', `overlaps the site ${other}: ${inner.root} lies inside ${outer.root}. ${cure}`);
+  }
 }

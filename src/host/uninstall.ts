@@ -11,4 +11,5 @@ export function uninstall(say: Say): void {
     say(`Removed ${path}`);
   }
   say(`Kept the sites, ${CONFIG} (policies, keys), ${STATE} (records, saved work) and ${LOGS}.`);
+  say("To remove npm's copy too: sudo npm uninstall --global siterun");
 }

@@ -1,5 +1,7 @@
 import type { ErrorObject } from 'ajv';
 
+type Fault = ErrorObject<string, Record<string, string | string[]>>;
+
 /** A function that ajv compiled from a schema at build time. */
 export interface Validator<T> {
   (data: unknown): data is T;
@@ -8,7 +10,9 @@ export interface Validator<T> {
 
 /** Puts a validator's first error in words, with the path of the key at fault. */
 export function explain(validate: Validator<unknown>): { path: string[]; problem: string } {
-  const error = validate.errors?.[0] as ErrorObject<string, Record<string, string | string[]>>;
+  const errors = validate.errors as [Fault, ...Fault[]];
+  // A misspelt key is also a missing one, and the misspelling is the better clue.
+  const error = errors.find(({ keyword }) => keyword === 'additionalProperties') ?? errors[0];
   const { keyword, params, parentSchema, propertyName } = error;
   const key = params.additionalProperty ?? params.missingProperty ?? propertyName ?? [];
   const path = error.instancePath.split('/').slice(1).concat(key);
@@ -18,6 +22,8 @@ export function explain(validate: Validator<unknown>): { path: string[]; problem
   const reasons: Record<string, string> = {
     additionalProperties: `is not a known key (known here: ${known})`,
     required: 'is missing',
+    ...(params.type === 'array' && !expected && { type: 'must be a list, such as [a, b]' }),
+    ...(params.type === 'object' && known && { type: `must have keys (known here: ${known})` }),
     enum: `must be one of ${String(params.allowedValues).replaceAll(',', ', ')}`,
   };
   const reason = reasons[keyword] ?? (expected ? `must be ${expected}` : error.message);

@@ -47,7 +47,7 @@ export async function enforce(
   const report: StepReport = { changed: mode === 'fix' && wrong > 0, summary, details };
   const cure = `List those skipped in permissions.skip, or run: sudo siterun fix ${job.site} --adopt USER`;
   if (mode === 'check' && wrong + skipped > 0) {
-    const next = wrong > 0 ? `Run: siterun fix ${job.site}` : cure;
+    const next = skipped > 0 ? cure : `Run: siterun fix ${job.site}`;
     report.error = new SiterunError('PERMISSIONS_DRIFT', `${summary}.`, next);
   } else if (findings.has('error') || (entries === 1 && skipped > 0)) {
     report.error = new SiterunError('PERMISSIONS_INCOMPLETE', `${summary}.`, cure);

@@ -42,8 +42,8 @@ export function lookUp(database: 'passwd' | 'group', names: string[], column = 2
     ).stdout);
     const id = String(row).split(':')[column];
     if (id && /^\d+$/.test(id)) return [name, Number(id)] as const;
-    const cure = 'Create it, or correct the policy (webUser defaults to the name of the group).';
-    throw new SiterunError('ACCOUNT_UNKNOWN', `"getent ${database} ${name}" finds nothing.`, cure);
+    const cause = `"getent ${database} ${name}" finds no such account.`;
+    throw new SiterunError('ACCOUNT_UNKNOWN', cause, 'Create it, or correct the name.');
   });
   return Object.fromEntries(ids);
 }

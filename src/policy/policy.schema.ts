@@ -28,7 +28,7 @@ const refPattern = field.text('^[^\\s~^:?\\[\\\\]+$', 'a name or a pattern, such
 const commandLine = {
   ...field.listOf(field.value),
   minItems: 1,
-  description: 'a list: the program, then its arguments',
+  description: 'a list: the program, then its arguments. A reload is a list of those: [[a, b]]',
 } as const;
 const size = field.text('^[1-9][0-9]{0,5}[KMGT]$', 'a size, such as 512M or 2G');
 
@@ -53,7 +53,7 @@ const key = field.record(
     ),
     publicKey: field.text(
       '^ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAI[A-P][A-Za-z0-9+/]{42}( .*)?$',
-      'the line in an Ed25519 .pub file, which starts with "ssh-ed25519 AAAA"',
+      'the whole line in an Ed25519 .pub file: "ssh-ed25519", then 68 characters',
     ),
     steps: field.listOf(field.stepType),
     expires: field.text(

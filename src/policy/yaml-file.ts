@@ -2,6 +2,8 @@ import { isMap, isNode, LineCounter, parseDocument, type Document } from 'yaml';
 import { messageOf, SiterunError, type ErrorCode } from '../job/errors.ts';
 import { explain, type Validator } from '../job/validation.ts';
 
+const YAML_HINT = 'Indent with plain spaces, and quote a value that starts with %, * or @';
+
 /** Parses YAML or JSON that a person wrote. An error names the file, the line and the key. */
 export function parseYamlFile<T>(
   file: { name: string; bytes: Buffer; errorCode: ErrorCode },
@@ -15,15 +17,19 @@ export function parseYamlFile<T>(
   // "failsafe" reads each value as text, and the validator converts where the schema asks for a
   // number or a boolean. So the branch 1.10 does not turn into 1.1.
   const options = { schema: 'failsafe', lineCounter, prettyErrors: false, stringKeys: true };
-  const document = parseDocument(decodeText(file.bytes), options);
+  const text = decodeText(file.bytes);
+  const document = parseDocument(text, options);
   const [error] = [...document.errors, ...document.warnings];
-  if (error) fail(error.pos[0], error.message);
+  if (error) fail(error.pos[0], `this is not valid YAML (${error.message}). ${YAML_HINT}`);
   let data: unknown;
   try {
     data = document.toJS({ maxAliasCount: 100 }) ?? {};
   } catch (aliasError) {
     fail(0, messageOf(aliasError));
   }
+  // In a comment, bytes of an unknown code page do no harm. In a path they would name another file.
+  const garbled = JSON.stringify(data).includes('\ufffd');
+  if (garbled) fail(text.search(/^[^#\n]*\ufffd/m), 'a value is not in UTF-8, so save it as that');
   if (validate(data)) return data;
   const { path, problem } = explain(validate);
   return fail(offsetOf(document, path), problem);
@@ -33,11 +39,11 @@ export function parseYamlFile<T>(
 export function decodeText(bytes: Buffer): string {
   const mark = bytes.toString('hex', 0, 2);
   const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[mark] ?? 'utf-8';
-  return new TextDecoder(encoding).decode(bytes);
+  return new TextDecoder(encoding).decode(bytes).replace(/\r\n?/g, '\n');
 }
 
 /** Where the key at this path starts or, if it is missing, the nearest one above it. */
-function offsetOf(document: Document, path: string[]): number {
+export function offsetOf(document: Document, path: string[]): number {
   const holder = document.getIn(path.slice(0, -1), true);
   const node = isMap(holder)
     ? holder.items.find(({ key }) => String(key) === path.at(-1))?.key

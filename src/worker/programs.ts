@@ -1,6 +1,6 @@
-import { closeSync, constants, openSync, readSync, rmSync } from 'node:fs';
+import { closeSync, constants, existsSync, openSync, readSync, rmSync } from 'node:fs';
 import { Socket } from 'node:net';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { execa } from 'execa';
 import { errnoOf, SiterunError } from '../job/errors.ts';
 import type { WorkerReport } from '../job/worker.schema.ts';
@@ -86,6 +86,10 @@ export function assertStarted(
 ): void {
   if (exitCode !== undefined || signal !== undefined) return;
   const cause = `${context.policy.owner} cannot start ${program} (${String(code)}).`;
+  if (code === 'ENOENT' && program.includes('/') && existsSync(resolve(context.root, program))) {
+    const hint = 'It exists, so check its #! line, and that its lines do not end in CRLF.';
+    throw new SiterunError('PROGRAM_UNUSABLE', cause, hint);
+  }
   const cure =
     code === 'EACCES'
       ? `Give it its execute bit: chmod u+x ${program}`
@@ -124,7 +128,7 @@ async function* readUntil(
   while (!state.over) {
     const chunk = socket.read() as Buffer | null;
     if (chunk) yield chunk;
-    else await new Promise<void>((resolve) => (state.wake = resolve));
+    else await new Promise<void>((wake) => (state.wake = wake));
   }
   const rest: Buffer[] = [];
   for (let chunk; (chunk = socket.read() as Buffer | null);) rest.push(chunk);

@@ -22,8 +22,10 @@ export function sshCure(stderr: string, { ssh, owner }: Policy): string | undefi
     return `Get the host's key with ssh-keyscan, check its fingerprint, and put it in ${file}.`;
   }
   if (/Permission denied \(/.test(stderr)) {
-    const key = ssh.identityFile ?? `a key in ~${owner}/.ssh`;
-    return `Authorise ${key} on that host. ${owner} must be able to read it, with no passphrase.`;
+    if (!ssh.identityFile)
+      return `Authorise a key of ~${owner}/.ssh on that host, or set ssh.identityFile.`;
+    const readable = `Check that ${owner} can read ${ssh.identityFile}, which must have no passphrase`;
+    return `${readable}, and that its public half is authorised on that host.`;
   }
   return undefined;
 }

@@ -43,6 +43,8 @@ export function runRsync(sync: Sync, context: Context): Promise<number> {
     let saidAt = performance.now();
     createInterface(running.stdout).on('line', (line) => {
       const change = /^(\*deleting|[>c][fdL]\S+) +(.*)$/.exec(line);
+      // rsync says this of each folder that holds something kept.
+      if (line.startsWith('cannot delete non-empty')) return;
       if (!change) return context.channel.say(line);
       if (++count <= NAMES_SHOWN)
         context.channel.say(`${line.startsWith('*') ? 'delete' : 'write '} ${String(change[2])}`);

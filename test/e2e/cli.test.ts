@@ -36,7 +36,7 @@ test("a person sees each step's name, output and time, then a summary", async ()
     '    changed in T',
     '[2] command fail',
     '    failed in T',
-    `${site.name}: failed in T: 1 of 3 steps done, 2 changed something, 1 skipped`,
+    `${site.name}: failed in T: 1 of 3 steps done, 1 changed something, 1 skipped`,
   ]);
   expect(stderr).toMatch(/^error STEP_FAILED: "sh -c exit 3" ended with status 3/);
   expect(await server.exists(`${site.root}/mark`)).toBe(false);
@@ -111,6 +111,11 @@ test('--env passes a variable on without putting it in a file', async () => {
 
 test('a wait longer than a job may live is cut to fit', async () => {
   expect((await site.run({ type: 'status' }, { flags: ['--wait', '5h'] })).exit).toBe(0);
+});
+
+test('a job runs from a folder that its caller cannot enter', async () => {
+  const script = `cd /root; sudo -u jenkins siterun status ${site.name} --key ${site.keyFile}`;
+  expect(await server.sh(script)).toContain('succeeded');
 });
 
 test('sign feeds both submit and the helper itself', async () => {

@@ -80,7 +80,15 @@ test('apply refuses a second policy for the same root', async () => {
   const { stderr } = await attempt(
     `cd /etc/siterun/sites; cp ${site.policyFile} twin.yaml; siterun apply twin; rm twin.yaml`,
   );
-  expect(stderr).toContain(`its root is that of ${site.name}`);
+  expect(stderr).toContain(`"root" is that of ${site.name}`);
+});
+
+test('apply refuses a root that holds another site, unless it skips that site', async () => {
+  const outer = await server.addSite({}, 'outer');
+  await outer.setPolicy({ root: '/var/www' });
+  expect((await attempt('siterun apply outer')).stderr).toContain(`overlaps the site ${site.name}`);
+  await outer.setPolicy({ root: '/var/www', permissions: { skip: [site.name] } });
+  await server.sh(`siterun apply outer; rm ${outer.policyFile}; siterun apply`);
 });
 
 test('a rule that visudo rejects never goes in', async ({ onTestFinished }) => {
@@ -92,7 +100,8 @@ test('a rule that visudo rejects never goes in', async ({ onTestFinished }) => {
 });
 
 test.each([
-  [{ callers: ['jenkisn'] }, /jenkisn/],
+  [{ callers: ['jenkisn'] }, /line 6: "callers" names the user jenkisn/],
+  [{ group: 'users' }, /line 3: "group" .*Add webUser/],
   [{ reload: { php: [['systemctl']] } }, /absolute path/],
   [{ keys: ['a', 'b'].map((name) => ({ name, publicKey: site.key.publicKey })) }, /repeats/],
   [{ reload: { php: [['/bin/sh', `${site.root}/x.sh`]] } }, /owner can change/],

@@ -29,7 +29,7 @@ test.each([
     /line 8: "git.url" must be .* without a password/,
   ],
   [`${POLICY}git: { url: "ext::sh -c x" }`, /"git.url" must be/],
-  [`${POLICY}owner: beta`, /line 8: Map keys must be unique/],
+  [`${POLICY}owner: beta`, /line 8: .*Map keys must be unique/],
   [POLICY.replace('drupal', 'joomla'), /line 5: "profile" must be one of drupal/],
   [POLICY.replace('[jenkins]', '[ALL]'), /line 6: "callers.0" must be a user/],
   [POLICY.replace('[jenkins]', '["a ALL=(ALL) ALL"]'), /line 6: "callers.0" must be a user/],
@@ -42,6 +42,13 @@ test.each([
     /line 8: "keys.0.name" must be a name other/,
   ],
   [POLICY.replace('version: 1', 'version: 2'), /line 1: "version" must be 1/],
+  [POLICY.replace('owner', 'onwer'), /line 2: "onwer" is not a known key/],
+  [POLICY.replace('[jenkins]', 'jenkins'), /line 6: "callers" must be a list, such as/],
+  [POLICY.replace('[jenkins]', '[%dev]'), /line 6: .*quote a value that starts with %/],
+  [
+    Buffer.from(`${POLICY}permissions: { skip: [médias] }`, 'latin1'),
+    /line 8: a value is not in UTF-8/,
+  ],
   ['', /line 1: "version" is missing/],
 ])('an error names file, line and key (%#)', (text, message) => {
   expect(() => parse(text)).toThrow(message);
@@ -58,6 +65,7 @@ test('values that look like numbers, dates or booleans stay as written', () => {
 test.each([
   ['a byte-order mark', `\ufeff${POLICY}`],
   ['CRLF', POLICY.replaceAll('\n', '\r\n')],
+  ['CR alone', POLICY.replaceAll('\n', '\r')],
   ['UTF-16LE', Buffer.from(`\ufeff${POLICY}`, 'utf16le')],
   ['UTF-16BE', Buffer.from(`\ufeff${POLICY}`, 'utf16le').swap16()],
   ['Latin-1 in a comment', Buffer.from(POLICY, 'latin1')],

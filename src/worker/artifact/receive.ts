@@ -1,9 +1,10 @@
 import { createHash } from 'node:crypto';
-import { createWriteStream, rmSync } from 'node:fs';
+import { createWriteStream, existsSync, rmSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { messageOf, SiterunError } from '../../job/errors.ts';
+import { profileOf } from '../../policy/profiles.ts';
 import type { Context } from '../context.ts';
 import { megabytes, progressOf, stagingFolder } from './staging.ts';
 import { unpack } from './unpack.ts';
@@ -17,6 +18,7 @@ export async function receiveArtifact(context: Context): Promise<void> {
   try {
     await download(archive, context);
     await unpack(archive, stagingFolder(context), context);
+    assertLooksLikeSite(context);
   } catch (error) {
     const cure = 'Check the free space for the work folder, and the archive itself.';
     const message = error instanceof SiterunError ? error.message : `${messageOf(error)}. ${cure}`;
@@ -27,6 +29,18 @@ export async function receiveArtifact(context: Context): Promise<void> {
   } finally {
     rmSync(archive, { force: true });
   }
+}
+
+/** The folder above the build, given by mistake, would replace the site's code with nothing useful. */
+function assertLooksLikeSite(context: Context): void {
+  const [landmark] = profileOf(context.policy).landmarks;
+  if (!landmark || existsSync(join(stagingFolder(context), landmark))) return;
+  const cause = `it has no ${landmark}, as a ${context.policy.profile} site must.`;
+  throw new SiterunError(
+    'ARTIFACT_INVALID',
+    cause,
+    "Give the folder that is to be the site's root.",
+  );
 }
 
 async function download(archive: string, context: Context): Promise<void> {

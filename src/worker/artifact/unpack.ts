@@ -83,10 +83,12 @@ export async function unpack(archive: string, folder: string, context: Context):
 
 function tarStream(archive: string): AsyncIterable<Buffer> {
   const fd = fs.openSync(archive, 'r');
-  const start = Buffer.alloc(2);
-  fs.readSync(fd, start, 0, 2, 0);
+  const start = Buffer.alloc(4);
+  fs.readSync(fd, start, 0, 4, 0);
+  if (start.toString('hex') === '504b0304')
+    refuse('it is a zip file. Give a folder, a tar or a tar.gz file.');
   const file = fs.createReadStream('', { fd, highWaterMark: 256 * 1024 });
-  return start.toString('hex') === '1f8b'
+  return start.toString('hex', 0, 2) === '1f8b'
     ? pipeline(file, createGunzip({ chunkSize: 256 * 1024 }), () => undefined)
     : file;
 }
