@@ -20,7 +20,9 @@ export function secretsOf({ env = {}, steps = [] }: Partial<Job>): string[] {
       ...lines.filter(({ length }) => length >= 8),
     ];
   });
-  return [...new Set(texts)].filter(Boolean).sort((a, b) => b.length - a.length);
+  // Masking each "1" would garble every message, and show the value by where the masks fall.
+  const distinct = [...new Set(texts)].filter(({ length }) => length >= 3);
+  return distinct.sort((a, b) => b.length - a.length);
 }
 
 export function redact(text: string, secrets: string[]): string {

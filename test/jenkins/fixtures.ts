@@ -14,7 +14,7 @@ export async function addDrupalSite(server, name, { repository = undefined, ...f
   const repo = repository ?? (await server.addRepository(name));
   const revision = await repo.commit(`
     mkdir -p vendor/bin web/sites/default
-    echo '<?php' >web/index.php
+    echo '<?php' | tee web/index.php >web/sites/default/default.settings.php
     echo '{"name": "example/site", "repositories": {"packagist.org": false}}' >composer.json
     cat >vendor/bin/drush <<'END'\n${DRUSH}\nEND
     chmod +x vendor/bin/drush`);

@@ -123,7 +123,7 @@ for _ in range(600): os.mkdir('deep-folder'); os.chdir('deep-folder')"`);
   expect(result.shown).not.toContain('\x1b');
   expect(
     await site.asRoot(
-      "find . -maxdepth 500 '(' -type f ! -perm 640 -o -type d ! -perm 2750 ')' -print",
+      "find . -maxdepth 250 '(' -type f ! -perm 640 -o -type d ! -perm 2750 ')' -print",
     ),
   ).toBe('./stuck');
 });

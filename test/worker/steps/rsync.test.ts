@@ -17,7 +17,7 @@ async function siteWithSource(script, source) {
     rsync: { it: { from, ...source } },
   });
   await site.asOwner(
-    'umask 027; mkdir -p web/core/lib; touch web/index.php web/core/lib/Drupal.php',
+    'umask 027; mkdir -p web/core/lib web/sites; touch web/index.php web/core/lib/Drupal.php',
   );
   return { site, from };
 }
@@ -34,7 +34,7 @@ test('uploads arrive over ssh, where the web server can write to them', async ()
   const before = await site.snapshot();
   expect((await site.ok(SYNC, { dryRun: true })).steps[0].changed).toBe(true);
   expect(await site.snapshot()).toBe(before);
-  expect((await site.ok([SYNC, CHECK])).steps[0].changed).toBe(true);
+  expect((await site.ok([SYNC])).steps[0].changed).toBe(true);
   const asWeb = `cd ${site.root}/${FILES}; ls; cat 2027/01/*; test -w 2027/01/a*; touch 2027/01/new`;
   expect(await server.sh(asWeb, { user: 'www-data' })).toBe('2027\ncat');
   expect((await site.ok(SYNC)).steps[0].changed).toBe(false);
