@@ -6,8 +6,8 @@
  */
 export function plainText(text: string): string {
   return text
-    .replace(/\x1b\[[0-9;]*m/g, '')
     .replace(/\r\n?/g, '\n')
+    .replace(/\x1b\[[0-9;]*m/g, '')
     .replace(/[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]/g, (character) => {
       const code = character.charCodeAt(0).toString(16);
       return code.length > 2 ? `\\u${code}` : `\\x${code.padStart(2, '0')}`;

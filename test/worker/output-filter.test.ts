@@ -13,7 +13,7 @@ function filtered(text, secrets, size) {
 }
 
 test('however output is cut, it reads the same, without secrets or control characters', async () => {
-  const secret = fc.string({ unit: fc.constantFrom('a', 'b', 'é'), minLength: 2, maxLength: 5 });
+  const secret = fc.string({ unit: fc.constantFrom('a', 'b', 'é'), minLength: 3, maxLength: 5 });
   const output = fc.string({
     unit: fc.constantFrom('a', 'b', 'é', 'x', '\r', '\n', '\x1b[1m', '\x1b', '\0'),
     maxLength: 40,

@@ -1,5 +1,6 @@
-import { mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, renameSync, rmdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
+import { parentsOf } from '../../policy/parents.ts';
 import type { Context } from '../context.ts';
 import { onDisk, withFoldersOpen } from '../folders.ts';
 import type { LocalChanges } from './local-changes.ts';
@@ -8,13 +9,25 @@ import { DEPLOYED, emptyTree, PENDING, type Move } from './plan.ts';
 /** Makes the tree exactly the target. Whatever that overwrites is in git or has been saved. */
 export function checkOut(top: Move, local: LocalChanges, context: Context): Promise<void> {
   return withFoldersOpen(local.folders, context, async () => {
-    for (const path of local.present) {
-      const file = local.touched.get(path);
-      // Only an interrupted checkout put this here, so git does not know to remove it.
-      if (file?.pending.length && !file.head && !file.target) rmSync(onDisk(context.root, path));
-    }
+    removeStrays(local, context.root);
     await apply(top, local);
   });
+}
+
+/** What only an interrupted checkout put there, git does not know to remove. */
+function removeStrays({ touched, present, folders }: LocalChanges, root: string): void {
+  const strays = [...touched].filter(
+    ([, file]) => file.pending.length > 0 && !file.head && !file.target,
+  );
+  for (const [path] of strays) if (present.has(path)) rmSync(onDisk(root, path));
+  const theirs = new Set(strays.flatMap(([path]) => parentsOf(path)));
+  // Sorted backwards, a folder comes after what is in it.
+  for (const folder of folders
+    .filter((path) => theirs.has(path))
+    .sort()
+    .reverse()) {
+    if (readdirSync(onDisk(root, folder)).length === 0) rmdirSync(onDisk(root, folder));
+  }
 }
 
 async function apply(move: Move, local: LocalChanges): Promise<void> {

@@ -146,7 +146,7 @@ test('untracked files, an edit that has since been pushed, and a skip-worktree f
 test('a checkout that was killed halfway needs no manual step, and loses nothing', async () => {
   const { site, repository } = await deployed();
   await repository.commit(
-    'echo half >.htaccess; echo half >added; echo half >index.php; echo half >zz',
+    'echo half >.htaccess; mkdir -p add/ed; echo half >add/ed/a; echo half >index.php; echo half >zz',
   );
   await site.asOwner(
     `git config filter.die.smudge 'kill -KILL $PPID'; mkdir -p .git/info; echo 'index.php filter=die' >.git/info/attributes`,
@@ -154,15 +154,15 @@ test('a checkout that was killed halfway needs no manual step, and loses nothing
   expect((await site.run(deploy('main'))).exit).toBe(1);
   expect(
     await site.asOwner(
-      'rm .git/info/attributes; ls .git/index.lock; cat added; printf ha >.htaccess',
+      'rm .git/info/attributes; ls .git/index.lock; cat add/ed/a; printf ha >.htaccess',
     ),
   ).toBe('.git/index.lock\nhalf');
 
-  const commit = await repository.commit('rm added; echo whole >index.php');
+  const commit = await repository.commit('rm -r add; echo whole >index.php');
   const { steps } = await site.ok(deploy('main'));
-  expect(await site.asOwner('git rev-parse HEAD; git status --porcelain; cat index.php')).toBe(
-    `${commit}\nwhole`,
-  );
+  expect(
+    await site.asOwner('git rev-parse HEAD; git status --porcelain; test ! -e add; cat index.php'),
+  ).toBe(`${commit}\nwhole`);
   expect(await site.asOwner(`cat ${steps[0].details.savedTo}/files/.htaccess`)).toBe('ha');
 });
 
