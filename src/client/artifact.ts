@@ -2,14 +2,14 @@ import { createHash } from 'node:crypto';
 import * as fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { Readable } from 'node:stream';
 import { execa } from 'execa';
 import { errnoOf, SiterunError } from '../job/errors.ts';
 
 export interface Artifact {
   size: number;
   sha256: string;
-  open(): Readable;
+  /** Each chunk is good only until the next is asked for. */
+  chunks(): Iterable<Buffer>;
 }
 
 /** Opens a tar file, or packs a folder into one, and measures it. */
@@ -30,11 +30,7 @@ export async function openArtifact(
   }
   if (size === 0)
     throw new SiterunError('USAGE', `The artifact ${path} is empty. Check the build.`);
-  return {
-    size,
-    sha256: hash.digest('hex'),
-    open: () => Readable.from(chunksOf(fd, size), { objectMode: false }),
-  };
+  return { size, sha256: hash.digest('hex'), chunks: () => chunksOf(fd, size) };
 }
 
 export function isFolder(path: string): boolean {
@@ -53,9 +49,10 @@ export function isFolder(path: string): boolean {
 }
 
 function* chunksOf(fd: number, limit = Infinity): Generator<Buffer> {
+  // One buffer throughout, or a large artifact leaves garbage faster than it is collected.
+  const chunk = Buffer.allocUnsafe(256 * 1024);
   for (let position = 0; position < limit;) {
-    const chunk = Buffer.allocUnsafe(Math.min(256 * 1024, limit - position));
-    const size = fs.readSync(fd, chunk, 0, chunk.length, position);
+    const size = fs.readSync(fd, chunk, 0, Math.min(chunk.length, limit - position), position);
     if (size === 0) return;
     position += size;
     yield chunk.subarray(0, size);

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { userInfo } from 'node:os';
-import { pipeline } from 'node:stream/promises';
+import type { Writable } from 'node:stream';
 import { execa } from 'execa';
 import { ByteReader } from '../job/byte-reader.ts';
 import { SiterunError } from '../job/errors.ts';
@@ -50,7 +50,7 @@ export async function submitThroughSudo(
   let sending = artifact !== undefined;
   if (artifact) {
     // A helper that refuses the job closes its input, and its result says why.
-    void pipeline(whole(artifact), helper.stdin, { end: false }).then(
+    void send(artifact, helper.stdin).then(
       () => (sending = false),
       () => helper.stdin.end(),
     );
@@ -79,11 +79,13 @@ export async function submitThroughSudo(
   throw new SiterunError('HELPER_LOST', cause, 'The job may have run in part. Run it again.');
 }
 
-async function* whole(artifact: Artifact): AsyncGenerator<Buffer> {
+async function send(artifact: Artifact, pipe: Writable): Promise<void> {
   let size = 0;
-  for await (const chunk of artifact.open() as AsyncIterable<Buffer>) {
+  for (const chunk of artifact.chunks()) {
     size += chunk.length;
-    yield chunk;
+    await new Promise<void>((resolve, reject) => {
+      pipe.write(chunk, (error) => (error ? reject(error) : resolve()));
+    });
   }
   if (size < artifact.size) throw new Error('the artifact shrank after it was signed');
 }

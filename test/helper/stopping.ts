@@ -83,7 +83,9 @@ export function testStopping(server) {
     const { site, running, onlyBystanderLeft } = await start(throughCli);
     // Suspended first, so that it cannot clean up when the helper goes.
     await server.sh(`worker=${idOf('node .*worker.cjs')}; kill -STOP $worker
-      kill -KILL ${idOf('node .*helper.cjs')} $worker`);
+      kill -KILL ${idOf('node .*helper.cjs')} $worker
+      # runuser suspends itself along with its child.
+      pkill -CONT -x runuser || :`);
     const { id } = outcomeOf(await running);
     expect(await server.sh(`pgrep -u ${site.owner} -cfx 'sleep 90[01]'`)).toBe('2');
     await site.ok(command('quick'));

@@ -87,9 +87,9 @@ function tarStream(archive: string): AsyncIterable<Buffer> {
   fs.readSync(fd, start, 0, 4, 0);
   if (start.toString('hex') === '504b0304')
     refuse('it is a zip file. Give a folder, a tar or a tar.gz file.');
-  const file = fs.createReadStream('', { fd, highWaterMark: 256 * 1024 });
+  const file = fs.createReadStream('', { fd, highWaterMark: 64 * 1024 });
   return start.toString('hex', 0, 2) === '1f8b'
-    ? pipeline(file, createGunzip({ chunkSize: 256 * 1024 }), () => undefined)
+    ? pipeline(file, createGunzip({ chunkSize: 64 * 1024 }), () => undefined)
     : file;
 }
 
