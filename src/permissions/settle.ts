@@ -23,7 +23,8 @@ export async function settle(
     ...{ ...rules, adoptUids: [], change: true, pause },
     wanted(entry, stats) {
       const wanted = rules.wanted(entry, stats);
-      // Saying that another's folder is right as it is lets the walk go through it.
+      // The walk refuses a stranger's. The web user's is right as it is, so its folders are entered.
+      if (![accounts.uid, wanted.uid, ...accounts.adoptUids].includes(stats.uid)) return wanted;
       if (stats.uid !== accounts.uid || wanted.uid !== accounts.uid) return ownershipOf(stats);
       if (entry.zone === 'writable') return wanted;
       const lost = stats.gid !== wanted.gid || wanted.mode & ~stats.mode & 0o2000;

@@ -4,7 +4,7 @@ import { errnoOf } from '../job/errors.ts';
 import type { Policy } from '../policy/policy.schema.ts';
 import * as pinned from './pinned.ts';
 import { differs } from './rules.ts';
-import type { Entry, Pinned, Obstacle, Plan } from './walk.types.ts';
+import type { Entry, Obstacle, Pinned, Plan } from './walk.types.ts';
 
 // Each level holds a descriptor open.
 const MAX_DEPTH = 500;

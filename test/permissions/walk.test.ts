@@ -149,12 +149,14 @@ test("a step that writes gets the web group back everywhere, and takes over nobo
     'mkdir -p vendor/a; chmod 00755 vendor/a; mkdir vendor/a/src; echo code >vendor/a/src/A.php';
   const site = await newSite({}, scripts({ unzip }));
   await site.asOwner('mkdir vendor up; touch odd; chmod 600 odd');
-  await site.asRoot('install -d -o www-data up/theirs');
+  await site.asRoot(`install -d -o www-data up/theirs; install -d -o dev up/strange
+    for folder in theirs strange; do install -o ${site.owner} /dev/null up/$folder/ours; done`);
   await site.ok(command('unzip'));
   expect(await server.sh(`cat ${site.root}/vendor/a/src/A.php`, { user: 'www-data' })).toBe('code');
   expect(await stat(site, 'odd up/theirs')).toBe(
     `${site.owner} www-data 600\nwww-data www-data 755`,
   );
+  expect(await site.asRoot('stat -c %a up/theirs/ours up/strange/ours')).toBe('660\n755');
 });
 
 test('a hard link among the uploads does not make code writable', async () => {
