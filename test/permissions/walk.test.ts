@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { CHECK, command, FIX, outcomeOf, printed, scripts } from '../host/server.ts';
+import { CHECK, command, FIX, HELPER, outcomeOf, printed, scripts } from '../host/server.ts';
 import { useServer } from '../host/use-server.ts';
 
 const server = await useServer();
@@ -194,16 +194,15 @@ test('a folder too large to read at once is done whole', async () => {
 test('a long walk shows its progress, and can be cancelled', async () => {
   const site = await newSite();
   await site.asOwner('seq 60000 | xargs touch');
-  const running = site.helper({ stdin: 'pipe' });
+  // Below a shell, because sudo and nsenter would suspend themselves along with the helper.
+  const running = server.run(['sh', '-c', `${HELPER} run ${site.name}; exit`], { stdin: 'pipe' });
   running.stdin.write(`${site.sign({ steps: Array(100).fill(FIX) })}\n`);
-  const progress = printed(running, /\d+ entries checked/);
+  let shown = false;
+  running.stdout.on('data', (chunk) => (shown ||= /\d+ entries checked/.test(chunk)));
   await printed(running, /step-start/);
-  // Suspending the helper makes the walk a long one.
-  await server.sh(
-    `pid=$(pgrep -f '^\\S*node .*helper.cjs'); kill -STOP $pid; sleep 2.5; kill -CONT $pid $(pgrep -x sudo)`,
-  );
-  await progress;
+  // Suspending the helper makes a walk a long one.
+  const suspend = `pid=$(pgrep -f '^\\S*node .*helper.cjs'); kill -STOP $pid; sleep 2.5; kill -CONT $pid; sleep 0.2`;
+  while (!shown) await server.sh(suspend);
   running.stdin.write('cancel\n');
-  const { status } = outcomeOf(await running);
-  expect(status).toBe('cancelled');
+  expect(outcomeOf(await running).status).toBe('cancelled');
 });

@@ -49,6 +49,7 @@ test.each([
     Buffer.from(`${POLICY}permissions: { skip: [médias] }`, 'latin1'),
     /line 8: a value is not in UTF-8/,
   ],
+  [`${POLICY}limits: { memory: 8M }`, /line 8: "limits.memory" must be a size of at least 64M/],
   ['', /line 1: "version" is missing/],
 ])('an error names file, line and key (%#)', (text, message) => {
   expect(() => parse(text)).toThrow(message);

@@ -71,7 +71,6 @@ describe.each([
   test.each([
     ['among many small processes', 'crowd', 128],
     ['for a file in memory', 'fill', 128],
-    ['as it starts', 'nothing', 4],
   ])('the result has usage when the OOM killer takes the worker %s', async (_, name, mib) => {
     const { error, usage } = await vm.job(name, { memory: `${mib}M`, required: true });
     expect(error?.code).toBe('MEMORY_LIMIT');
