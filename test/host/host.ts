@@ -18,7 +18,9 @@ async function removeTraces(name) {
 export async function removeDeadHosts() {
   for (const name of readdirSync(cacheFolder)) {
     const starter = /^siterun-host-(\d+)-/.exec(name)?.[1];
-    if (starter && !existsSync(`/proc/${starter}`)) await removeTraces(name);
+    if (!starter || existsSync(`/proc/${starter}`)) continue;
+    // An old run's leftovers are no reason to fail this one.
+    await removeTraces(name).catch((error) => console.warn(`${name} stays: ${error.message}`));
   }
 }
 
