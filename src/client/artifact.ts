@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { errnoOf, SiterunError } from '../job/errors.ts';
+import { megabytes, progressReporter } from '../job/progress-reporter.ts';
 
 export interface Artifact {
   size: number;
@@ -20,13 +21,11 @@ export async function openArtifact(
   const fd = isFolder(path) ? await pack(path, keyFile, say) : fs.openSync(path, 'r');
   const hash = createHash('sha256');
   let size = 0;
-  let saidAt = performance.now();
+  const report = progressReporter(say);
   for (const chunk of chunksOf(fd)) {
     hash.update(chunk);
     size += chunk.length;
-    if (performance.now() - saidAt < 2000) continue;
-    saidAt = performance.now();
-    say(`read ${Math.round(size / 2 ** 20)} MiB of the artifact`);
+    report(() => `read ${megabytes(size)} of the artifact`);
   }
   if (size === 0)
     throw new SiterunError('USAGE', `The artifact ${path} is empty. Check the build.`);

@@ -1,6 +1,7 @@
 import { createInterface } from 'node:readline';
 import { execa } from 'execa';
 import { SiterunError } from '../job/errors.ts';
+import { progressReporter } from '../job/progress-reporter.ts';
 import { compilePatterns } from '../policy/patterns.ts';
 import type { Context } from './context.ts';
 import { settingsFolders, withFoldersOpen } from './folders.ts';
@@ -40,7 +41,7 @@ export function runRsync(sync: Sync, context: Context): Promise<number> {
       buffer: { stdout: false },
     });
     let count = 0;
-    let saidAt = performance.now();
+    const report = progressReporter((line) => context.channel.say(line));
     createInterface(running.stdout).on('line', (line) => {
       const change = /^(\*deleting|[>c][fdL]\S+) +(.*)$/.exec(line);
       // rsync says this of each folder that holds something kept.
@@ -48,9 +49,7 @@ export function runRsync(sync: Sync, context: Context): Promise<number> {
       if (!change) return context.channel.say(line);
       if (++count <= NAMES_SHOWN)
         context.channel.say(`${line.startsWith('*') ? 'delete' : 'write '} ${String(change[2])}`);
-      if (performance.now() - saidAt < 2000 || count <= NAMES_SHOWN) return;
-      saidAt = performance.now();
-      context.channel.say(`${count} entries so far`);
+      else report(() => `${count} entries so far`);
     });
     const result = await running;
     assertStarted('rsync', result, context);

@@ -21,15 +21,20 @@ export const cacheFolder = join(process.env.XDG_CACHE_HOME ?? join(homedir(), '.
 const digest = createHash('sha256').update([SUITE, OLD_NODE, ...PACKAGES].join(' '));
 export const imageFolder = join(cacheFolder, `image-${digest.digest('hex').slice(0, 12)}`);
 
-export async function ensureImage() {
-  if (existsSync(imageFolder)) return;
-  const loud = execa({ stdio: ['ignore', 'inherit', 'inherit'] });
+const loud = execa({ stdio: ['ignore', 'inherit', 'inherit'] });
+
+export async function ensureMmdebstrap() {
   if ((await execa({ reject: false })`mmdebstrap --version`).failed) {
     console.log('Installing on this machine: the Debian package mmdebstrap.');
     const apt = loud({ env: { DEBIAN_FRONTEND: 'noninteractive' } });
     await apt`apt-get update -qq`;
     await apt`apt-get install -qq -y --no-install-recommends mmdebstrap`;
   }
+}
+
+export async function ensureImage() {
+  if (existsSync(imageFolder)) return;
+  await ensureMmdebstrap();
   console.log(`Installing in ${imageFolder} only (about 1.3 GB, once):`);
   console.log(`  Debian ${SUITE} with ${PACKAGES.join(', ')}; and ${OLD_NODE} from npm.`);
   const partial = `${imageFolder}.partial-${process.pid}`;

@@ -4,7 +4,7 @@ import { createHash } from 'node:crypto';
 import { existsSync, readFileSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa } from 'execa';
-import { cacheFolder, ensureImage, imageFolder } from '../host/image.ts';
+import { cacheFolder, ensureImage, ensureMmdebstrap, imageFolder } from '../host/image.ts';
 
 const SUITE = 'bookworm';
 const PACKAGES = ['qemu-system-x86', 'linux-image-cloud-amd64', 'busybox-static', 'e2fsprogs'];
@@ -42,12 +42,7 @@ export async function makeDisk(file, folder, size) {
 }
 
 async function unpackTools(partial) {
-  if ((await execa({ reject: false })`mmdebstrap --version`).failed) {
-    console.log('Installing on this machine: the Debian package mmdebstrap.');
-    const apt = loud({ env: { DEBIAN_FRONTEND: 'noninteractive' } });
-    await apt`apt-get update -qq`;
-    await apt`apt-get install -qq -y --no-install-recommends mmdebstrap`;
-  }
+  await ensureMmdebstrap();
   console.log(`Unpacking in ${toolsFolder} only (about 350 MB, once):`);
   console.log(`  Debian ${SUITE}'s ${PACKAGES.join(', ')}, and what they depend on.`);
   const mirror = process.env.SITERUN_DEBIAN_MIRROR || [];

@@ -4,9 +4,10 @@ import { Socket } from 'node:net';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { messageOf, SiterunError } from '../../job/errors.ts';
+import { megabytes, progressReporter } from '../../job/progress-reporter.ts';
 import { profileOf } from '../../policy/profiles.ts';
 import type { Context } from '../context.ts';
-import { megabytes, progressOf, stagingFolder } from './staging.ts';
+import { stagingFolder } from './staging.ts';
 import { unpack } from './unpack.ts';
 
 const ARTIFACT_DESCRIPTOR = 3;
@@ -51,7 +52,7 @@ async function download(archive: string, context: Context): Promise<void> {
     source.destroy(new SiterunError('ARTIFACT_INVALID', message));
   });
   const hash = createHash('sha256');
-  const report = progressOf(context);
+  const report = progressReporter((line) => context.channel.say(line));
   let received = 0;
   async function* measure(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
     for await (const chunk of chunks) {

@@ -4,11 +4,11 @@ import { pipeline } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { Parser, type EntryData } from 'tar/core/raw';
 import { messageOf, SiterunError } from '../../job/errors.ts';
+import { megabytes, progressReporter } from '../../job/progress-reporter.ts';
 import { toBytes } from '../../job/quantities.ts';
 import { quote } from '../../job/validation.ts';
 import type { Context } from '../context.ts';
 import { entryPath, leavesTree } from './entry-paths.ts';
-import { megabytes, progressOf } from './staging.ts';
 
 /** Unpacks files, folders and links that stay inside. It refuses all else; it never skips. */
 export async function unpack(archive: string, folder: string, context: Context): Promise<void> {
@@ -50,7 +50,7 @@ export async function unpack(archive: string, folder: string, context: Context):
   }
 
   const parser = new Parser({ strict: true });
-  const report = progressOf(context);
+  const report = progressReporter((line) => context.channel.say(line));
   for await (const chunk of tarStream(archive)) {
     context.signal.throwIfAborted();
     spend(chunk.length);
