@@ -5,6 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { SiterunError } from '../job/errors.ts';
 import type { StepReport } from '../job/events.schema.ts';
 import type { StepOf } from '../job/job.schema.ts';
+import { redact, secretsOf } from '../job/secrets.ts';
 import { STATE, SYSTEM_PATH } from '../policy/paths.ts';
 import type { Run } from './run-steps.ts';
 
@@ -43,7 +44,7 @@ export async function reload({ name }: StepOf<'reload'>, run: Run): Promise<Step
   const buffer = Buffer.alloc(64 * 1024);
   const text = buffer.toString('utf8', 0, readSync(output, buffer, 0, buffer.length, 0));
   closeSync(output);
-  run.caller.emit({ event: 'output', stream: 'stdout', text });
+  run.caller.emit({ event: 'output', stream: 'stdout', text: redact(text, secretsOf(job)) });
   if (child.exitCode === 0) return { changed: true, summary };
   throw new SiterunError('STEP_FAILED', `The reload "${name}" failed. Mend what its output names.`);
 }

@@ -103,3 +103,13 @@ test('a reload runs to its end, and keeps the site locked, even if its job is ca
   await site.ok({ type: 'status' }, { wait: '1m' });
   expect(await server.exists('/run/stopped')).toBe(false);
 });
+
+test("a reload that prints one of the job's secrets has it masked", async () => {
+  const site = await server.addSite({
+    reload: { show: [['/bin/cat', '/run/configured']] },
+    passEnv: ['TOKEN'],
+  });
+  await server.write('/run/configured', 'token is hunter2');
+  const { shown } = await site.ok({ type: 'reload', name: 'show' }, { env: { TOKEN: 'hunter2' } });
+  expect(shown).toContain('token is ****');
+});
