@@ -1,6 +1,6 @@
-// Where sudoers rules lie: each in a file of its own, or with `joinRules` all in one.
+// Where sudoers rules lie: in a file of their own, or on a large host joined in one.
 import { closeSync, existsSync, openSync, readdirSync, readFileSync, rmSync } from 'node:fs';
-import { SiterunError } from '../job/errors.ts';
+import { SiterunError, tolerate } from '../job/errors.ts';
 import { flock } from '../policy/flock.ts';
 import { loadHostSettings, resolveStateFolder } from '../policy/load.ts';
 import { SITE_NAME } from '../policy/paths.ts';
@@ -9,13 +9,16 @@ import { isWrittenBySiterun, replaceFile } from './files.ts';
 
 export const SUDOERS_FOLDER = '/etc/sudoers.d';
 export const JOINED_RULES = `${SUDOERS_FOLDER}/siterun_sites`;
+// sudo opens each file each time that it runs. This many add about 2% to the shortest job.
+const MAX_OWN_FILES = 50;
 
 /** sudo passes over a file with a dot in its name. No site has an underscore, so none collide. */
 export const ownRuleFile = (site: string): string =>
   `${SUDOERS_FOLDER}/siterun-${site.replaceAll('.', '_')}`;
 
 /** The file in which a site's rule belongs. */
-export const ruleFile = (site: string): string => (joinsRules() ? JOINED_RULES : ownRuleFile(site));
+export const ruleFile = (site: string): string =>
+  isJoined(site) ? JOINED_RULES : ownRuleFile(site);
 
 /** Each file that holds a rule for the site, with that rule. After `apply`, there is one at most. */
 export function rulesOf(site: string): { file: string; text: string }[] {
@@ -28,8 +31,7 @@ export function rulesOf(site: string): { file: string; text: string }[] {
 }
 
 export function sitesWithRules(): string[] {
-  const withOwn = (existsSync(SUDOERS_FOLDER) ? readdirSync(SUDOERS_FOLDER) : [])
-    .filter((name) => name.startsWith('siterun-'))
+  const withOwn = ownFileNames()
     .map((name) => name.slice('siterun-'.length).replaceAll('_', '.'))
     .filter((site) => isWrittenBySiterun(ownRuleFile(site)));
   const sites = [...withOwn, ...joinedRules().map(siteOf)];
@@ -37,8 +39,7 @@ export function sitesWithRules(): string[] {
 }
 
 /** Each file is replaced in one step, and the new rule is in force before the old one goes. */
-export function putRule(site: string, text: string): void {
-  const file = ruleFile(site);
+export function putRule(site: string, file: string, text: string): void {
   if (file === JOINED_RULES) changeJoined(site, [text]);
   else replaceFile(file, text, 0o440);
   removeRules(site, file);
@@ -58,13 +59,19 @@ export function removeRules(site: string, except?: string): string[] {
 export const describeRule = (file: string): string =>
   file === JOINED_RULES ? `its rule in ${file}` : file;
 
-function joinsRules(): boolean {
-  try {
-    return loadHostSettings().joinRules ?? false;
-  } catch {
-    // Settings that do not load are reported elsewhere, and no rule is written under them.
-    return isWrittenBySiterun(JOINED_RULES);
-  }
+/** Unless `joinRules` says otherwise, a rule stays where it is, and a new one joins on a large host. */
+function isJoined(site: string): boolean {
+  // Settings that do not load are reported elsewhere, and no rule is written under them.
+  const setting = tolerate(() => loadHostSettings().joinRules);
+  if (setting !== undefined) return setting;
+  if (existsSync(ownRuleFile(site))) return false;
+  return joinedRules().map(siteOf).includes(site) || ownFileNames().length >= MAX_OWN_FILES;
+}
+
+function ownFileNames(): string[] {
+  const names = existsSync(SUDOERS_FOLDER) ? readdirSync(SUDOERS_FOLDER) : [];
+  // sudo passes over those with a dot, such as a draft.
+  return names.filter((name) => /^siterun-[^.]+$/.test(name));
 }
 
 /** Each starts with the comment that names its policy. */

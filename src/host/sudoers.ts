@@ -15,14 +15,15 @@ import { runBounded } from './site/run-as.ts';
 
 /** Puts a site's rule in place once visudo accepts it. The schema has vetted the names. */
 export async function writeRule(site: string, callers: string[]): Promise<void> {
-  assertNotForeign(ruleFile(site));
+  const file = ruleFile(site);
+  assertNotForeign(file);
   if (callers.length === 0) return void removeRules(site);
   if (isRuleCurrent(site, callers)) return;
 
   // A caller who was taken out of the policy loses the rule now, even if no new one can go in.
   const before = rulesOf(site).flatMap(({ text }) => /^(?!#)(.*) ALL=/m.exec(text)?.[1] ?? []);
   const revokes = before.flatMap((list) => list.split(', ')).some((one) => !callers.includes(one));
-  await replaceRule(site, ruleText(site, callers)).catch((error: Error) => {
+  await replaceRule(site, file, ruleText(site, callers)).catch((error: Error) => {
     if (!revokes) throw error;
     removeRules(site);
     error.message += ' The old rule named a caller who has been taken out, so it was removed.';
@@ -58,12 +59,12 @@ function assertNotForeign(file: string): void {
   throw new SiterunError('SUDOERS_INVALID', cause, 'Move it away.');
 }
 
-async function replaceRule(site: string, rule: string): Promise<void> {
+async function replaceRule(site: string, file: string, rule: string): Promise<void> {
   await visudo([]);
   resolveRootOwned(SUDOERS_FOLDER);
   const draft = writeDraft(ownRuleFile(site), rule, 0o440);
   await visudo(['-f', draft]).finally(() => rmSync(draft, { force: true }));
-  putRule(site, rule);
+  putRule(site, file, rule);
 }
 
 async function visudo(args: string[]): Promise<void> {

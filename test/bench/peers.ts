@@ -107,18 +107,16 @@ async function capistrano(server, url) {
   return asJenkins(server, 'cd cap; cap production deploy');
 }
 
-/** 999 more sites, and 100,000 past jobs in the log of the one that is timed. */
-async function crowdedJob(server, joinRules) {
-  await server.write('/etc/siterun/siterun.yaml', `joinRules: ${joinRules}`);
+/** 999 more sites that `apply` has set up, and 100,000 past jobs in the log of the one that is timed. */
+async function crowdedJob(server, settings) {
+  await server.write('/etc/siterun/siterun.yaml', settings);
   const { site, run } = await emptyJob(server);
   await run();
-  await server.sh(`cd /etc/sudoers.d; rule=$(cat siterun*)
-    for n in $(seq 999); do
-      cp ${site.policyFile} /etc/siterun/sites/other$n.yaml
-      echo "\${rule//${site.name}/other$n}" >>${joinRules ? 'siterun_sites' : 'siterun-other$n'}
-      mkdir /var/lib/siterun/work/other$n; touch /var/lib/siterun/{locks/other$n.lock,replay/other$n.json} /var/log/siterun/other$n.jsonl
+  await server.sh(`for n in $(seq 999); do
+      sed 's|^root: .*|root: /var/www/other'$n'|' ${site.policyFile} >/etc/siterun/sites/other$n.yaml
+      touch /var/lib/siterun/{locks/other$n.lock,replay/other$n.json} /var/log/siterun/other$n.jsonl
     done
-    chmod 440 siterun*
+    siterun apply
     log=/var/log/siterun/${site.name}.jsonl; yes "$(cat $log)" | head -200000 >/tmp/log; cat /tmp/log >$log; sync -f $log`);
   return run;
 }
@@ -126,16 +124,16 @@ async function crowdedJob(server, joinRules) {
 export async function crowd(server, startAnother) {
   const others = [await startAnother(), await startAnother()];
   try {
-    const jobs = [
-      (await emptyJob(server)).run,
-      await crowdedJob(others[0], true),
-      await crowdedJob(others[1], false),
-    ];
-    const [empty, joined, apart] = await race(jobs, { runs: 101 });
+    const jobs = await Promise.all([
+      emptyJob(server).then(({ run }) => run),
+      crowdedJob(others[0], ''),
+      crowdedJob(others[1], 'joinRules: false'),
+    ]);
+    const [empty, crowded, apart] = await race(jobs, { runs: 101 });
     const beside = (time) => `${secondsOf(time)}; ${Math.round((time / empty - 1) * 100)}% longer`;
     row('a job on an empty host', secondsOf(empty));
-    row('  1,000 sites, 100,000 past jobs, joinRules', beside(joined));
-    row('  the same, with a sudoers file for each', beside(apart));
+    row('  1,000 sites, 100,000 past jobs', beside(crowded));
+    row('  the same, with joinRules: false', beside(apart));
   } finally {
     for (const other of others) await other.stop();
   }

@@ -76,6 +76,25 @@ test('apply moves the rules back, and leaves alone a file that siterun did not w
   expect(await outcomeAt(alpha)).toBe('ran');
 });
 
+test('with no setting, the 51st rule joins, and each rule stays where it is', async () => {
+  const fillers = '/etc/sudoers.d/siterun-filler';
+  await server.sh(`rm /etc/siterun/siterun.yaml
+    for n in $(seq 47); do install -m 440 /dev/null ${fillers}$n; done`);
+  const [last, late] = [await server.addSite({}, 'last'), await server.addSite({}, 'late')];
+  expect(await rules()).toEqual([ruleOf('late')]);
+  expect([await outcomeAt(last), await outcomeAt(late)]).toEqual(['ran', 'ran']);
+  expect(await findings()).toEqual(others);
+
+  await last.setPolicy({ callers: ['dev'] });
+  await server.sh(`siterun apply; rm ${fillers}*`);
+  await late.setPolicy({ callers: ['dev'] });
+  await server.sh('siterun apply');
+  expect(await files()).toBe('siterun-alpha siterun-beta_test siterun-last siterun_sites');
+  expect(await rules()).toEqual([ruleOf('late', 'dev')]);
+  expect([await outcomeAt(last), await outcomeAt(late)]).toEqual(['SUDO_REFUSED', 'SUDO_REFUSED']);
+  await join(true);
+});
+
 test('uninstall removes the rules from both places', async () => {
   await server.sh('siterun apply alpha; siterun uninstall');
   expect(await files()).toBe('');
