@@ -1,5 +1,6 @@
 // The end of admission. These checks limit only what the owner's programs do, so they need no root:
 // the worker runs them over the whole job, before the job is used up and before any step.
+import { composerWrites } from '../job/composer-writes.ts';
 import { SiterunError } from '../job/errors.ts';
 import type { Job, Step, StepOf } from '../job/job.schema.ts';
 import { toBytes } from '../job/quantities.ts';
@@ -39,7 +40,7 @@ function checkArtifact({ steps, artifact }: Job, { artifact: { maxSize } }: Poli
 }
 
 function checkLeavesLiveRelease(step: Step): void {
-  const builds = step.type === 'composer' && ['install', 'dump-autoload'].includes(step.command);
+  const builds = step.type === 'composer' && composerWrites(step.command);
   if (!builds && step.type !== 'git' && step.type !== 'artifact') return;
   const cause = `This site has layout: releases, and a ${step.type} step would alter the live release.`;
   throw new SiterunError('STEP_NOT_ALLOWED', cause, 'Use a deploy step instead.');

@@ -28,16 +28,17 @@ export function recordJob(job: Job, file: string, now: number): void {
     if (expiry > now) jobs[id] = expiry;
     else forgottenUpTo = Math.max(forgottenUpTo, expiry);
   }
-  try {
-    writeStored<ReplayRecord>(file, { version: 1, forgottenUpTo, jobs });
-  } catch (error) {
-    throw stateUnusable(file, error);
-  }
+  writingState(file, () => writeStored<ReplayRecord>(file, { version: 1, forgottenUpTo, jobs }));
 }
 
-export function stateUnusable(file: string, error: unknown): SiterunError {
-  const cause = `Cannot write ${file} (${messageOf(error)}), so the job did not run.`;
-  return new SiterunError('STATE_UNUSABLE', cause, 'Free some space on that disk.');
+/** No job runs unless its records can be kept. */
+export function writingState<T>(file: string, write: () => T): T {
+  try {
+    return write();
+  } catch (error) {
+    const cause = `Cannot write ${file} (${messageOf(error)}), so the job did not run.`;
+    throw new SiterunError('STATE_UNUSABLE', cause, 'Free some space on that disk.');
+  }
 }
 
 function readRecord(file: string): ReplayRecord {

@@ -19,9 +19,13 @@ export function checkSteps(job: Job, key: Key, policy: Policy): void {
   }
 }
 
+export function reloadsFor(step: Step, policy: Policy): string[] {
+  if (step.type === 'reload') return [step.name];
+  return isRecipe(step) ? reloadsOf(policy) : [];
+}
+
 function checkRootsPart(step: Step, key: Key, policy: Policy): void {
-  const ofRecipe = isRecipe(step) ? reloadsOf(policy) : [];
-  for (const name of step.type === 'reload' ? [step.name] : ofRecipe) {
+  for (const name of reloadsFor(step, policy)) {
     demand('NAME_NOT_IN_POLICY', name, Object.keys(policy.reload), 'reload');
     policy.reload[name]?.forEach(assertRootOwnedProgram);
   }

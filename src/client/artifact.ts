@@ -3,7 +3,8 @@ import * as fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { errnoOf, SiterunError } from '../job/errors.ts';
-import { megabytes, progressReporter } from '../job/progress-reporter.ts';
+import { megabytes } from '../job/megabytes.ts';
+import { progressReporter } from '../job/progress-reporter.ts';
 
 export interface Artifact {
   size: number;

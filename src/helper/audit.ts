@@ -1,8 +1,8 @@
 import * as fs from 'node:fs';
 import type * as Pino from 'pino';
-import { messageOf, SiterunError } from '../job/errors.ts';
+import { nextLineOf } from '../job/durable.ts';
+import { messageOf, SiterunError, tolerate } from '../job/errors.ts';
 import type { Result } from '../job/events.schema.ts';
-import { escapeControls } from '../job/events.ts';
 import type { Job } from '../job/job.schema.ts';
 import { redactFields, secretsOf } from '../job/secrets.ts';
 import { pathOf } from '../permissions/pinned.ts';
@@ -64,7 +64,8 @@ export class Audit {
     // The CLI starts a helper before it knows whether it has a job to send.
     if (result.error?.code === 'JOB_MISSING') return;
     // Junk, which needs no key, must not crowd out the refusals of signed jobs.
-    const left = REFUSALS_AN_HOUR - countRefusal(this.#station, this.id ? '_signed' : '');
+    const count = tolerate(() => countRefusal(this.#station, this.id ? '_signed' : ''));
+    const left = REFUSALS_AN_HOUR - (count ?? Infinity);
     if (left >= 0) this.#record('refused', { ...outcome, lastThisHour: left === 0 || undefined });
   }
 
@@ -78,18 +79,14 @@ export class Audit {
 /** Counts this hour's refusals as the size of a file, which needs no lock. A full disk has room for none. */
 function countRefusal({ site, logs, stateFolder }: Station, kind: string): number {
   const hourOf = (time = 0): number => Math.floor(time / 3_600_000);
-  try {
-    const file = `${stateFolder('refusals')}/${site}${kind}`;
-    const { bavail, bsize } = fs.statfsSync(logs);
-    if (bavail * bsize < SPARE_BYTES) return Infinity;
-    const last = fs.statSync(file, { throwIfNoEntry: false });
-    if (hourOf(last?.mtimeMs) !== hourOf(Date.now())) fs.writeFileSync(file, '');
-    else if (last && last.size >= REFUSALS_AN_HOUR) return Infinity;
-    fs.appendFileSync(file, '.');
-    return fs.statSync(file).size;
-  } catch {
-    return Infinity;
-  }
+  const file = `${stateFolder('refusals')}/${site}${kind}`;
+  const { bavail, bsize } = fs.statfsSync(logs);
+  if (bavail * bsize < SPARE_BYTES) return Infinity;
+  const last = fs.statSync(file, { throwIfNoEntry: false });
+  if (hourOf(last?.mtimeMs) !== hourOf(Date.now())) fs.writeFileSync(file, '');
+  else if (last && last.size >= REFUSALS_AN_HOUR) return Infinity;
+  fs.appendFileSync(file, '.');
+  return fs.statSync(file).size;
 }
 
 /** Opens the file anew for each record, so that logrotate needs no signal. */
@@ -104,10 +101,7 @@ function append(logs: string, name: string, line: string): void {
     const file = fs.openSync(`${pathOf(folder)}/${name}`, O_RDWR | O_APPEND | O_CREAT | O_NOFOLLOW);
     open.push(file);
     const { size } = fs.fstatSync(file);
-    // A record that a power cut tore must not swallow this one.
-    const last = Buffer.from('\n');
-    if (size > 0) fs.readSync(file, last, 0, 1, size - 1);
-    const bytes = Buffer.from((last.toString() === '\n' ? '' : '\n') + escapeControls(line));
+    const bytes = nextLineOf(file, size, line);
     if (fs.writeSync(file, bytes) < bytes.length) {
       fs.ftruncateSync(file, size);
       throw new Error('the disk is full');

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ByteReader } from '../job/byte-reader.ts';
 import { MAX_ENVELOPE_BYTES, tooLarge } from '../job/envelope.ts';
-import { SiterunError } from '../job/errors.ts';
+import { exitStatusOf, SiterunError } from '../job/errors.ts';
 import type { JobEvent, Result } from '../job/events.schema.ts';
 import { escapeControls } from '../job/events.ts';
 
@@ -86,11 +86,12 @@ export class Caller {
     if (process.stdout.writableNeedDrain) await this.unlessStopped(this.#lastWritten);
   }
 
-  async finish(result: Result): Promise<void> {
+  async exitWith(result: Result): Promise<never> {
     clearInterval(this.#heartbeat);
     this.emit(result);
     const patience = this.signal.aborted ? 2000 : PATIENCE_SECONDS * 1000;
     await Promise.race([this.#lastWritten, sleep(patience)]);
+    process.exit(exitStatusOf(result.error));
   }
 
   #beat(): void {

@@ -52,7 +52,7 @@ export async function handleJob(station: Station, caller: Caller): Promise<Resul
     lock.nameHolder({ id: job.id, caller: station.caller.name, key: key.name });
     audit.started(job, owner);
     caller.emit({ event: 'admitted', id: job.id, site, owner, key: key.name, dryRun: job.dryRun });
-    outcome = await runSteps(run, worker);
+    outcome = await runSteps({ ...run, worker });
   } catch (error) {
     outcome = { steps: [], error: asSiterunError(error) };
   }

@@ -23,10 +23,7 @@ export async function applyLimits(cgroup: Cgroup, limits: Limits): Promise<strin
   // A CPU quota is in microseconds of the kernel's default period, 100 ms.
   const values = { memory: toBytes(memory), cpu: parseInt(cpu, 10) * 1000, processes };
   const wanted = NAMES.filter((name) => limits[name]);
-  const systemdNames = { memory: 'MemoryMax', cpu: 'CPUQuota', processes: 'TasksMax' };
-  const properties = wanted.map((name) => `${systemdNames[name]}=${limits[name]}`);
-  // A daemon-reload undoes any limit that systemd was not told of.
-  await cgroup.create(memory ? [...properties, 'MemorySwapMax=0'] : properties);
+  await cgroup.create(systemdProperties(limits));
   for (const name of SYSTEMD ? [] : wanted) cgroup.write(FILES.limits[name], values[name]);
   // Otherwise a job at its limit would move into the swap space that its neighbours share.
   if (memory && UNIFIED) cgroup.write('memory.swap.max', 0);
@@ -36,6 +33,12 @@ export async function applyLimits(cgroup: Cgroup, limits: Limits): Promise<strin
     const actual = parseInt(cgroup.read(FILES.limits[name]), 10);
     return !(actual > 0 && actual <= values[name]);
   });
+}
+
+/** A daemon-reload undoes any limit that systemd was not told of, that on swap included. */
+export function systemdProperties({ memory, cpu, processes: TasksMax }: Limits): string[] {
+  const all = { MemoryMax: memory, MemorySwapMax: memory && '0', CPUQuota: cpu, TasksMax };
+  return Object.entries(all).flatMap(([name, value]) => (value ? `${name}=${value}` : []));
 }
 
 export function usageOf(cgroup: Cgroup): Usage {

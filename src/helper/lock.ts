@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { closeSync, ftruncateSync, openSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { VerifiedJob } from '../admission/admit.types.ts';
-import { stateUnusable } from '../admission/replay.ts';
+import { writingState } from '../admission/replay.ts';
 import { SiterunError } from '../job/errors.ts';
 import { readOrEmpty } from '../job/process-mark.ts';
 import { parseJson } from '../job/validation.ts';
@@ -51,13 +51,11 @@ export class SiteLock {
   }
 
   nameHolder(holder: Holder): void {
-    try {
+    writingState(this.#station.stateFolder('locks'), () => {
       this.#named = true;
       ftruncateSync(this.descriptor);
       writeFileSync(this.descriptor, JSON.stringify({ ...holder, since: new Date() }));
-    } catch (error) {
-      throw stateUnusable(this.#station.stateFolder('locks'), error);
-    }
+    });
   }
 
   /** Unless this is called, the next job logs this one as interrupted. */
@@ -100,13 +98,9 @@ export class SiteLock {
   /** With no name, it opens the folder itself. */
   #openFile(name: string, folder = this.#station.stateFolder('locks')): number {
     const path = `${folder}/${name}`;
-    try {
-      const fd = openSync(path, name ? 'a' : 'r');
-      this.#open.push(fd);
-      return fd;
-    } catch (error) {
-      throw stateUnusable(path, error);
-    }
+    const fd = writingState(path, () => openSync(path, name ? 'a' : 'r'));
+    this.#open.push(fd);
+    return fd;
   }
 
   #describeHolder(fd: number): string {

@@ -1,6 +1,6 @@
 // The root side starts here. It reads one signed job and always ends with a result.
 import { closeSync, readdirSync } from 'node:fs';
-import { exitStatusOf, SiterunError } from '../job/errors.ts';
+import { SiterunError } from '../job/errors.ts';
 import type { Result } from '../job/events.schema.ts';
 import { makeResult } from '../job/events.ts';
 import { readOrEmpty } from '../job/process-mark.ts';
@@ -25,7 +25,4 @@ for (const fd of readdirSync('/proc/self/fd').map(Number)) {
 }
 process.umask(0o077);
 const caller = new Caller();
-void respond(caller, process.argv.slice(2)).then(async (result) => {
-  await caller.finish(result);
-  process.exit(exitStatusOf(result.error));
-});
+void respond(caller, process.argv.slice(2)).then((result) => caller.exitWith(result));

@@ -1,22 +1,22 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { asSiterunError, messageOf, type SiterunError } from '../job/errors.ts';
 import type { StepReport, StepResult } from '../job/events.schema.ts';
 import { statusOf } from '../job/events.ts';
 import type { Step, StepOf } from '../job/job.schema.ts';
+import { progressReporter } from '../job/progress-reporter.ts';
 import { redactFields, secretsOf } from '../job/secrets.ts';
 import { isRecipe, mayWrite } from '../job/step-kinds.ts';
 import { settle } from '../permissions/settle.ts';
+import { pauseFor } from '../permissions/walk.ts';
 import { reloadsOf } from '../policy/profiles.ts';
 import { reload } from './reload.ts';
-import type { Outcome, Run, Serve } from './run.types.ts';
-import type { Worker } from './worker.ts';
+import type { Outcome, Run, Running, Serve } from './run.types.ts';
 
 const CUT_SHORT = /^(STEP_FAILED|TIMED_OUT|CANCELLED|CALLER_GONE|WORKER_LOST|HANDLER_LOST)$/;
 const FIX = { type: 'permissions', mode: 'fix' } as const;
 
 /** The helper decides which step runs when. The worker can only report on the one that it was given. */
-export async function runSteps(run: Run, worker: Worker): Promise<Outcome> {
-  const { caller, verified } = run;
+export async function runSteps(run: Running): Promise<Outcome> {
+  const { caller, verified, worker } = run;
   const { steps, dryRun } = verified.job;
   const outcome: Outcome = { steps: [], dryRun, error: (await worker.ask('get-ready')).error };
   for (const [index, step] of steps.entries()) {
@@ -27,7 +27,7 @@ export async function runSteps(run: Run, worker: Worker): Promise<Outcome> {
     }
     const startedAt = performance.now();
     caller.emit({ event: 'step-start', index, step: redactFields(step, secretsOf(verified.job)) });
-    const ended = await runStep(index, step, run, worker).catch(failure);
+    const ended = await runStep(index, step, run).catch(failure);
     const { error, revision, warning, ...report } = ended;
     // A step that was cut short may have got as far as changing something.
     if (error && CUT_SHORT.test(error.code) && !report.details)
@@ -43,11 +43,11 @@ export async function runSteps(run: Run, worker: Worker): Promise<Outcome> {
   return outcome;
 }
 
-async function runStep(index: number, step: Step, run: Run, worker: Worker): Promise<StepReport> {
+async function runStep(index: number, step: Step, run: Running): Promise<StepReport> {
   if (step.type === 'reload') return reload(step, run);
+  const { verified, caller, worker } = run;
   if (isRecipe(step)) return worker.ask(index, recipeServer(run));
-  const { verified, caller } = run;
-  const roots = step.type === 'permissions' ? await rootsPart(step, run, worker) : undefined;
+  const roots = step.type === 'permissions' ? await rootsPart(step, run) : undefined;
   const owners = await worker.ask(index);
   const error = roots?.error ?? owners.error;
   // Even a step that failed may have written something.
@@ -63,12 +63,8 @@ async function runStep(index: number, step: Step, run: Run, worker: Worker): Pro
 }
 
 /** The worker may spare `fix` the folders in which all is right. `check` takes nobody's word. */
-async function rootsPart(
-  step: StepOf<'permissions'>,
-  run: Run,
-  worker: Worker,
-): Promise<StepReport> {
-  const scouted = step.mode === 'fix' && !step.adopt ? await worker.ask('scout') : undefined;
+async function rootsPart(step: StepOf<'permissions'>, run: Running): Promise<StepReport> {
+  const scouted = step.mode === 'fix' && !step.adopt ? await run.worker.ask('scout') : undefined;
   if (scouted?.error) return scouted;
   return run.station.enforce(step, run.verified, pauser(run), scouted?.details?.scope);
 }
@@ -88,14 +84,9 @@ function recipeServer(run: Run): Serve {
 
 /** Lets a walk notice a cancel, and says how far a long one is. */
 function pauser({ caller }: Run): (entries: number) => Promise<void> {
-  let reportedAt = performance.now();
-  return async (entries) => {
-    await nextTurn();
-    caller.signal.throwIfAborted();
-    if (performance.now() - reportedAt < 2000) return;
-    reportedAt = performance.now();
-    caller.emit({ event: 'progress', message: `${entries} entries checked` });
-  };
+  const report = progressReporter((message) => caller.emit({ event: 'progress', message }));
+  return (entries) =>
+    pauseFor(caller.signal).then(() => report(() => `${entries} entries checked`));
 }
 
 function failure(error: unknown): StepReport {

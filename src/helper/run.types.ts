@@ -4,11 +4,12 @@ import type { SiterunError } from '../job/errors.ts';
 import type { Result, StepReport } from '../job/events.schema.ts';
 import type { Request } from '../job/worker.schema.ts';
 import type { enforce } from '../permissions/enforce.ts';
-import type { walk } from '../permissions/walk.ts';
+import type { Walk } from '../permissions/walk.types.ts';
 import type { Caller } from './caller.ts';
 import type { Cgroup } from './cgroup.ts';
 import type { Enclosure } from './enclosure.ts';
 import type { SiteLock } from './lock.ts';
+import type { Worker } from './worker.ts';
 
 /** Where a job is handled: by root behind sudo, or by the site's owner behind a mailbox. */
 export interface Station {
@@ -26,7 +27,7 @@ export interface Station {
   limitsCure: string;
   enforce: typeof enforce;
   /** The walk that repairs what a step wrote. */
-  walk: typeof walk;
+  walk: Walk;
 }
 
 export interface Run {
@@ -35,6 +36,10 @@ export interface Run {
   caller: Caller;
   lock: SiteLock;
   enclosure: Enclosure;
+}
+
+export interface Running extends Run {
+  worker: Worker;
 }
 
 export type Outcome = Pick<Result, 'steps' | 'revision' | 'dryRun' | 'usage'> & {

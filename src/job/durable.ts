@@ -1,5 +1,6 @@
-import { closeSync, fsyncSync, openSync, renameSync, writeFileSync } from 'node:fs';
+import { closeSync, fsyncSync, openSync, readSync, renameSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { escapeControls } from './events.ts';
 
 /** After a crash the file is the old record or the new one, and after this returns the new one. */
 export function writeStored<T extends { version: 1 }>(file: string, record: T): void {
@@ -12,4 +13,11 @@ export function flush(path: string): void {
   const fd = openSync(path, 'r');
   fsyncSync(fd);
   closeSync(fd);
+}
+
+/** The bytes that add a line of JSON to a file. Half a line that a crash left must not swallow it. */
+export function nextLineOf(fd: number, size: number, line: string): Buffer {
+  const last = Buffer.from('\n');
+  if (size > 0) readSync(fd, last, 0, 1, size - 1);
+  return Buffer.from((last.toString() === '\n' ? '' : '\n') + escapeControls(line));
 }

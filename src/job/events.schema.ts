@@ -4,7 +4,15 @@ import type { Finding } from './findings.schema.ts';
 import type { Step } from './job.schema.ts';
 import type { Scope } from './worker.schema.ts';
 
-export type Status = 'succeeded' | 'failed' | 'refused' | 'busy' | 'timed-out' | 'cancelled';
+export const STATUSES = [
+  'succeeded',
+  'failed',
+  'refused',
+  'busy',
+  'timed-out',
+  'cancelled',
+] as const;
+export type Status = (typeof STATUSES)[number];
 
 /** What running a step comes to. `changed` in a dry run means that it would change something. */
 export interface StepReport {

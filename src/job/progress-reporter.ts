@@ -7,5 +7,3 @@ export function progressReporter(say: (line: string) => void): (describe: () => 
     say(describe());
   };
 }
-
-export const megabytes = (bytes: number): string => `${Math.round(bytes / 2 ** 20)} MiB`;

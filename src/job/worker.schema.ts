@@ -5,6 +5,9 @@ import * as field from './fields.schema.ts';
 import { findingSchema } from './findings.schema.ts';
 import type { Job } from './job.schema.ts';
 
+export const MAX_SCOPE_FOLDERS = 20_000;
+export const MAX_OUTPUT_LENGTH = 65536;
+
 const sentence = { type: 'string', maxLength: 8192 } as const;
 const error = field.record(
   {
@@ -49,7 +52,7 @@ const error = field.record(
 
 /** The only folders that root's walk need enter, and how many entries the worker looked at. */
 const scope = field.record(
-  { folders: { ...field.listOf(sentence), maxItems: 20_000 }, entries: field.count },
+  { folders: { ...field.listOf(sentence), maxItems: MAX_SCOPE_FOLDERS }, entries: field.count },
   ['folders', 'entries'],
 );
 
@@ -69,7 +72,7 @@ const messages = [
     {
       event: { const: 'output' },
       stream: { enum: ['stdout', 'stderr'] },
-      text: { type: 'string', maxLength: 65536 },
+      text: { type: 'string', maxLength: MAX_OUTPUT_LENGTH },
     },
     ['event', 'stream', 'text'],
   ),

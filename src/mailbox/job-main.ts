@@ -2,7 +2,7 @@
 // process's standard input and the response file its standard output.
 import { Caller } from '../helper/caller.ts';
 import { handleJob } from '../helper/handle-job.ts';
-import { exitStatusOf, SiterunError } from '../job/errors.ts';
+import { SiterunError } from '../job/errors.ts';
 import type { JobEvent } from '../job/events.schema.ts';
 import { ownerStation, type Errand } from './owner-station.ts';
 import { handlerLost } from './response.ts';
@@ -33,7 +33,4 @@ process.on('message', ({ code, message }: SiterunError) =>
   caller.stop(new SiterunError(code, message)),
 );
 process.on('disconnect', () => caller.stop(handlerLost(errand.setup.site, 'was killed')));
-void handleJob(ownerStation(errand), caller).then(async (result) => {
-  await caller.finish(result);
-  process.exit(exitStatusOf(result.error));
-});
+void handleJob(ownerStation(errand), caller).then((result) => caller.exitWith(result));

@@ -1,6 +1,7 @@
 // What the caller and the handler agree on. docs/mailbox.md describes it for other callers.
 import * as fs from 'node:fs';
 import { errnoOf, SiterunError } from '../job/errors.ts';
+import { MAX_LIFETIME_MS } from '../job/quantities.ts';
 
 const { O_NOFOLLOW, O_NONBLOCK, O_RDONLY } = fs.constants;
 
@@ -9,7 +10,7 @@ export const PULSE_MS = 500;
 /** A side whose file has not changed for this long has gone. */
 export const SILENCE_SECONDS = 30;
 /** Twice as long as a job can be valid, so that no difference of clocks matters here. */
-const LEFTOVER_MS = 2 * 3_600_000;
+const LEFTOVER_MS = 2 * MAX_LIFETIME_MS;
 /** The other side reads through the folder's default ACL, or through its group. */
 export const FILE_MODE = 0o640;
 

@@ -1,9 +1,8 @@
+import { reloadsFor } from '../admission/steps.ts';
 import type { Station } from '../helper/run.types.ts';
 import { SiterunError } from '../job/errors.ts';
 import type { Job } from '../job/job.schema.ts';
-import { isRecipe } from '../job/step-kinds.ts';
 import type { Policy } from '../policy/policy.schema.ts';
-import { reloadsOf } from '../policy/profiles.ts';
 import { userNameOf } from '../policy/user-name.ts';
 import { enforceAsOwner } from './permissions/enforce.ts';
 import { walkAsOwner } from './permissions/walk.ts';
@@ -48,13 +47,13 @@ export function ownerStation({ setup, mailbox, callerUid }: Errand): Station {
 
 function checkNeedsNoRoot({ steps }: Job, policy: Policy): void {
   const because = 'which needs root, and a job from a mailbox has none.';
-  const reloads = reloadsOf(policy);
   for (const step of steps) {
     if (step.type === 'reload') {
       const cause = `The job has the reload "${step.name}", ${because}`;
       throw new SiterunError('STEP_NOT_ALLOWED', cause, 'Take that step out, or use sudo.');
     }
-    if (isRecipe(step) && reloads.length > 0) {
+    const reloads = reloadsFor(step, policy);
+    if (reloads.length > 0) {
       const cause = `A ${step.type} of this site runs the reload "${reloads.join('", "')}", ${because}`;
       const cure = 'Put "deploy.reload: []" in the policy, or use sudo.';
       throw new SiterunError('STEP_NOT_ALLOWED', cause, cure);

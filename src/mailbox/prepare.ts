@@ -1,7 +1,7 @@
 import * as fs from 'node:fs';
 import { messageOf, SiterunError } from '../job/errors.ts';
 import { assertFoldersClosed, isMadeByHand, makeFolders } from './make-folders.ts';
-import { assertIsOwner, assertOwnPath, loadTerms, recordsFolder, type Setup } from './setup.ts';
+import { assertIsOwner, resolveOwnPath, loadTerms, recordsFolder, type Setup } from './setup.ts';
 
 /** Checks and makes all that a handler needs before its first request. Returns the mailbox. */
 export function prepareToServe(setup: Setup): string {
@@ -17,7 +17,7 @@ export function prepareToServe(setup: Setup): string {
       : `Free some space, or run: sudo siterun apply ${setup.site}`;
     throw new SiterunError('STATE_UNUSABLE', `Cannot make ${records} (${messageOf(error)}).`, cure);
   }
-  assertOwnPath(records);
+  resolveOwnPath(records);
   // With no root to run `apply`, the owner makes the folders.
   if (setup.policyFile && !isMadeByHand(policy.mailbox)) {
     makeOwnFolder(policy.mailbox);
@@ -42,5 +42,5 @@ function makeOwnFolder(mailbox: string): void {
   } finally {
     process.umask(umask);
   }
-  assertOwnPath(mailbox);
+  resolveOwnPath(mailbox);
 }

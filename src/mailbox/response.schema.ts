@@ -2,12 +2,11 @@
 // a terminal and to Jenkins. Fields that are not named here are dropped.
 import * as field from '../job/fields.schema.ts';
 import { findingSchema } from '../job/findings.schema.ts';
-import type { JobEvent } from '../job/events.schema.ts';
+import { STATUSES, type JobEvent } from '../job/events.schema.ts';
 import { workerMessageSchema } from '../job/worker.schema.ts';
 
 const text = { type: 'string', maxLength: 1024 * 1024 } as const;
 const id = field.text('^[0-9a-fA-F-]{36}$', 'a UUID');
-const STATUSES = ['succeeded', 'failed', 'refused', 'busy', 'timed-out', 'cancelled'] as const;
 
 const event = (name: JobEvent['event'], properties: object, required: string[]) =>
   field.record({ event: { const: name }, ...properties }, ['event', ...required]);

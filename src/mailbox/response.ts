@@ -1,8 +1,8 @@
 // The handler's side of a response: JSON Lines, from a `claimed` event to the result.
 import * as fs from 'node:fs';
+import { nextLineOf } from '../job/durable.ts';
 import { errnoOf, SiterunError } from '../job/errors.ts';
 import type { JobEvent, Result } from '../job/events.schema.ts';
-import { escapeControls } from '../job/events.ts';
 import { parseJson } from '../job/validation.ts';
 import { FILE_MODE } from './layout.ts';
 
@@ -37,10 +37,8 @@ export function isClaimedBy(fd: number, handler: string): boolean {
   return read(fd, 0, line.length).toString() === line;
 }
 
-/** A process that was killed may have left half a line, which must not swallow this one. */
 export function append(fd: number, event: JobEvent): void {
-  const last = read(fd, Math.max(0, fs.fstatSync(fd).size - 1), 1).toString();
-  fs.writeFileSync(fd, `${last === '\n' ? '' : '\n'}${escapeControls(JSON.stringify(event))}\n`);
+  fs.writeFileSync(fd, nextLineOf(fd, fs.fstatSync(fd).size, `${JSON.stringify(event)}\n`));
 }
 
 /** The result that a response ends in, if it is finished. */

@@ -1,5 +1,6 @@
 // Fills in the systemd unit and the cron line that the package ships.
 import { dirname, join } from 'node:path';
+import { systemdProperties } from '../helper/limits.ts';
 import { shipped } from '../host/shipped.ts';
 import { SiterunError } from '../job/errors.ts';
 import { quote } from '../job/validation.ts';
@@ -9,16 +10,10 @@ import { loadTerms, type Setup } from './setup.ts';
 /** With a policy of the owner's own, it is a unit for "systemctl --user". */
 export function unitFor(setup: Setup): string {
   const { policy, settings } = loadTerms(setup);
-  const { memory, cpu, processes } = { ...settings.limits, ...policy.limits };
-  const lines = Object.entries({
-    User: setup.policyFile ? undefined : policy.owner,
-    MemoryMax: memory,
-    MemorySwapMax: memory && '0',
-    CPUQuota: cpu,
-    TasksMax: processes,
-  }).flatMap(([name, value]) => (value ? `${name}=${value}\n` : []));
+  const user = setup.policyFile ? [] : [`User=${policy.owner}`];
+  const lines = [...user, ...systemdProperties({ ...settings.limits, ...policy.limits })];
   return fill('mailbox-unit', setup, {
-    'SETTINGS@\n': lines.join(''),
+    'SETTINGS@\n': lines.map((line) => `${line}\n`).join(''),
     'MAILBOX@': word(policy.mailbox),
     'TARGET@': setup.policyFile ? 'default.target' : 'multi-user.target',
   });

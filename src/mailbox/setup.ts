@@ -7,9 +7,10 @@ import { validateHostSettings, validatePolicy } from '../generated/root-validato
 import { errnoOf, SiterunError } from '../job/errors.ts';
 import type { Validator } from '../job/validation.types.ts';
 import { lookUp } from '../policy/accounts.ts';
+import { operatorKeyOf } from '../policy/load.ts';
 import { STATE, workFolder } from '../policy/paths.ts';
 import type { Policy } from '../policy/policy.schema.ts';
-import { readRootOwnedFile } from '../policy/root-owned.ts';
+import { readRootOwnedFile, resolveChecking } from '../policy/root-owned.ts';
 import { parseWrittenFile } from '../policy/written-file.ts';
 
 export const PUBLISHED = `${STATE}/published`;
@@ -64,7 +65,7 @@ export function loadTerms({ site, policyFile }: Setup): Terms {
   return {
     policy: { ...policy, mailbox },
     settings: parse(`${dirname(name)}/siterun.yaml`, settings, validateHostSettings),
-    extraKeys: operators.map((key) => ({ name: 'operator', publicKey: key.toString().trim() })),
+    extraKeys: operators.map(operatorKeyOf),
   };
 }
 
@@ -75,17 +76,17 @@ export function assertIsOwner({ owner }: Policy): void {
   throw new SiterunError('USAGE', cause, `Run the command as ${owner}.`);
 }
 
-/** Throws unless only this user and root can change a path, or a folder above it. */
-export function assertOwnPath(path: string): void {
-  const real = fs.realpathSync(path);
-  for (let part = real; part !== '/'; part = dirname(part)) {
-    const { uid, mode } = fs.statSync(part);
-    const guarded = !(mode & 0o022) || (part !== real && mode & 0o1000);
-    if (guarded && [0, process.getuid?.()].includes(uid)) continue;
+/** Resolves a path, and throws unless only this user and root can change each thing on the way. */
+export function resolveOwnPath(path: string): string {
+  const end = fs.realpathSync(path);
+  return resolveChecking(resolve(path), (part, { uid, mode }) => {
+    // In a sticky folder such as /tmp, others can add a name but not replace one.
+    const guarded = !(mode & 0o022) || (part !== end && mode & 0o1000);
+    if (guarded && [0, process.getuid?.()].includes(uid)) return;
     const cause = `${path} is not trusted, because another user can change ${part}.`;
     const cure = `Check its contents, then make it your own and run: chmod go-w ${part}`;
     throw new SiterunError('FILE_UNTRUSTED', cause, cure);
-  }
+  });
 }
 
 function parse<T>(name: string, bytes: Buffer, validate: Validator<T>): T {
@@ -94,9 +95,7 @@ function parse<T>(name: string, bytes: Buffer, validate: Validator<T>): T {
 
 function readOwnFile(path: string): Buffer {
   try {
-    const real = fs.realpathSync(path);
-    assertOwnPath(real);
-    return fs.readFileSync(real);
+    return fs.readFileSync(resolveOwnPath(path));
   } catch (error) {
     if (error instanceof SiterunError) throw error;
     const cause = `Cannot read the policy ${path} (${String(errnoOf(error))}).`;

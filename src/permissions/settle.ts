@@ -1,8 +1,7 @@
 import type { VerifiedJob } from '../admission/admit.types.ts';
 import type { Step } from '../job/job.schema.ts';
 import { isUnderProfile, ownershipOf, rulebookOf } from './rules.ts';
-import type { Plan } from './walk.types.ts';
-import type { walk as rootsWalk } from './walk.ts';
+import type { Plan, Walk } from './walk.types.ts';
 
 /**
  * Runs after a step that writes. An owner outside the web group cannot give a file that group, and
@@ -13,7 +12,7 @@ export async function settle(
   { type }: Step,
   { policy, accounts }: VerifiedJob,
   pause: Plan['pause'],
-  walk: typeof rootsWalk,
+  walk: Walk,
 ): Promise<string | undefined> {
   const rules = rulebookOf(policy, accounts);
   let underProfile: boolean | undefined;

@@ -1,4 +1,5 @@
 import * as fs from 'node:fs';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { errnoOf } from '../job/errors.ts';
 import type { Policy } from '../policy/policy.schema.ts';
 import { inLayout } from '../policy/profiles.ts';
@@ -107,3 +108,7 @@ export async function walk(policy: Policy, plan: Plan): Promise<number> {
   }
   return entries;
 }
+
+/** A walk blocks its thread. This lets a cancel or a timeout arrive, and throws if one has. */
+export const pauseFor = (signal: AbortSignal): Promise<void> =>
+  nextTurn().then(() => signal.throwIfAborted());

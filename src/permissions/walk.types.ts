@@ -72,3 +72,6 @@ export interface Tally {
 }
 
 export type Handed = Omit<Pinned, 'stats'>;
+
+/** Root's walk, or the one that a mailbox's owner makes in its place. */
+export type Walk = (policy: Policy, plan: Plan) => Promise<number>;

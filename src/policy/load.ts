@@ -24,17 +24,18 @@ export function loadHostSettings(): HostSettings {
 
 /** The key that root signs with. Every site trusts it, and no policy may reuse its name. */
 export function loadOperatorKey(): Key {
-  const publicKey = readRootOwnedFile(`${OPERATOR_KEY}.pub`)?.toString().trim();
-  if (!publicKey?.startsWith('ssh-ed25519 ')) {
-    const message = `${OPERATOR_KEY}.pub is missing or damaged. Run: sudo siterun install`;
-    throw new SiterunError('NOT_INSTALLED', message);
-  }
+  const key = operatorKeyOf(readRootOwnedFile(`${OPERATOR_KEY}.pub`));
   const secret = statSync(OPERATOR_KEY, { throwIfNoEntry: false });
-  if (secret && (secret.uid !== 0 || secret.mode & 0o077)) {
-    const cause = `${OPERATOR_KEY} is open to others than root, so it may have been copied.`;
-    throw new SiterunError('FILE_UNTRUSTED', cause, 'Delete it and run: sudo siterun install');
-  }
-  return { name: 'operator', publicKey };
+  if (!secret || (secret.uid === 0 && !(secret.mode & 0o077))) return key;
+  const cause = `${OPERATOR_KEY} is open to others than root, so it may have been copied.`;
+  throw new SiterunError('FILE_UNTRUSTED', cause, 'Delete it and run: sudo siterun install');
+}
+
+export function operatorKeyOf(bytes?: Buffer): Key {
+  const publicKey = bytes?.toString().trim();
+  if (publicKey?.startsWith('ssh-ed25519 ')) return { name: 'operator', publicKey };
+  const message = `${OPERATOR_KEY}.pub is missing or damaged. Run: sudo siterun install`;
+  throw new SiterunError('NOT_INSTALLED', message);
 }
 
 export function resolveStateFolder(name: 'locks' | 'replay' | 'refusals'): string {

@@ -1,4 +1,4 @@
-import { lstatSync, readFileSync, readlinkSync } from 'node:fs';
+import { lstatSync, readFileSync, readlinkSync, type Stats } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { errnoOf, SiterunError } from '../job/errors.ts';
 
@@ -14,11 +14,22 @@ export function readRootOwnedFile(path: string): Buffer | undefined {
   throw new SiterunError('FILE_UNTRUSTED', `${path} is not a regular file. Replace it with one.`);
 }
 
-/**
- * Resolves a path, and throws unless root alone can change each thing on the way, the targets of
- * links included. It works from the top down, so what it has checked cannot be swapped afterwards.
- */
+/** Resolves a path, and throws unless root alone can change each thing on the way. */
 export function resolveRootOwned(path: string): string {
+  return resolveChecking(path, (real, { uid, mode }) => {
+    // An ACL that lets anyone write shows in the group bits too.
+    if (uid === 0 && !(mode & 0o022)) return;
+    const cause = `${path} is not trusted, because someone other than root can change ${real}.`;
+    const cure = `Check its contents, then run: chown root ${real} && chmod go-w ${real}`;
+    throw new SiterunError('FILE_UNTRUSTED', cause, cure);
+  });
+}
+
+/**
+ * Shows `check` each file and folder on a path, the targets of links included, and the link at which
+ * a loop is given up. It works from the top down, so what has passed cannot be swapped afterwards.
+ */
+export function resolveChecking(path: string, check: (real: string, stats: Stats) => void): string {
   const pending = ['.', ...path.split('/')];
   let real = '/';
   for (let links = 0; pending.length > 0;) {
@@ -28,12 +39,7 @@ export function resolveRootOwned(path: string): string {
       const target = readlinkSync(real);
       pending.unshift(...target.split('/'));
       real = target.startsWith('/') ? '/' : dirname(real);
-    } else if (stats.uid !== 0 || stats.mode & 0o022) {
-      // An ACL that lets anyone write shows in the group bits too.
-      const cause = `${path} is not trusted, because someone other than root can change ${real}.`;
-      const cure = `Check its contents, then run: chown root ${real} && chmod go-w ${real}`;
-      throw new SiterunError('FILE_UNTRUSTED', cause, cure);
-    }
+    } else check(real, stats);
   }
   return real;
 }

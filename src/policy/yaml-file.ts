@@ -1,9 +1,11 @@
 import { isMap, isNode, LineCounter, parseDocument, type Document } from 'yaml';
-import { SiterunError, type ErrorCode } from '../job/errors.ts';
+import { SiterunError, tolerate, type ErrorCode } from '../job/errors.ts';
 import { explain } from '../job/validation.ts';
 import type { Validator } from '../job/validation.types.ts';
 
 const YAML_HINT = 'Indent with plain spaces, and quote a value that starts with %, * or @';
+const BAD_ALIAS = 'an alias (*name) is unknown, holds itself or is used too often';
+const NOT_UTF8 = 'a value is not in UTF-8, so save it as that';
 
 /** Parses YAML or JSON that a person wrote. An error names the file, the line and the key. */
 export function parseYamlFile<T>(
@@ -22,16 +24,11 @@ export function parseYamlFile<T>(
   const document = parseDocument(text, options);
   const [error] = [...document.errors, ...document.warnings];
   if (error) fail(error.pos[0], `this is not valid YAML (${error.message}). ${YAML_HINT}`);
-  let [data, garbled]: [unknown, boolean] = [{}, false];
-  try {
-    data = document.toJS({ maxAliasCount: 100 }) ?? {};
-    // In a comment, bytes of an unknown code page do no harm. In a path they would name another file.
-    garbled = JSON.stringify(data).includes('\ufffd');
-  } catch {
-    const problem = 'an alias (*name) is unknown, holds itself or is used too often';
-    fail(text.search(/(?<=\W)\*\w/), problem);
-  }
-  if (garbled) fail(text.search(/^[^#\n]*\ufffd/m), 'a value is not in UTF-8, so save it as that');
+  const data = tolerate((): unknown => document.toJS({ maxAliasCount: 100 }) ?? {});
+  const json = tolerate(() => JSON.stringify(data));
+  if (!json) fail(text.search(/(?<=\W)\*\w/), BAD_ALIAS);
+  // In a comment, bytes of an unknown code page do no harm. In a path they would name another file.
+  if (json?.includes('\ufffd')) fail(text.search(/^[^#\n]*\ufffd/m), NOT_UTF8);
   if (validate(data)) return data;
   const { path, problem } = explain(validate);
   return fail(offsetOf(document, path), problem);

@@ -1,5 +1,6 @@
 import type { Readable } from 'node:stream';
 import { asSiterunError } from '../job/errors.ts';
+import { MAX_OUTPUT_LENGTH } from '../job/worker.schema.ts';
 import type { Reply, Request, WorkerMessage, WorkerReport } from '../job/worker.schema.ts';
 import { OutputFilter } from './output-filter.ts';
 
@@ -66,7 +67,7 @@ export class Channel {
   }
 
   async #output(stream: Stream, all: string): Promise<void> {
-    const pieces = all.length <= 65536 ? [all] : (all.match(/[^]{1,32768}/gu) ?? []);
+    const pieces = all.length <= MAX_OUTPUT_LENGTH ? [all] : (all.match(/[^]{1,32768}/gu) ?? []);
     for (const text of pieces) if (text) await this.#send({ event: 'output', stream, text });
   }
 

@@ -1,7 +1,8 @@
-import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { writeStored } from '../job/durable.ts';
+import { tolerate } from '../job/errors.ts';
 import type { Context } from './context.ts';
+import { readStored } from './deploy/stored.ts';
 
 /** What the last git or artifact step put in place. */
 export interface Deployed {
@@ -14,12 +15,9 @@ export interface Deployed {
   secrets?: Record<string, string>;
 }
 
+/** Without this record a step only knows less, so one that cannot be read stops nothing. */
 export function readDeployed({ workFolder }: Context): Partial<Deployed> {
-  try {
-    return JSON.parse(readFileSync(join(workFolder, 'deployed.json'), 'utf8')) as Deployed;
-  } catch {
-    return {};
-  }
+  return tolerate(() => readStored<Deployed>(join(workFolder, 'deployed.json'))) ?? {};
 }
 
 export function writeDeployed(

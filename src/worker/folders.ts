@@ -1,6 +1,7 @@
 import * as fs from 'node:fs';
 import { SiterunError } from '../job/errors.ts';
 import { readable } from '../permissions/findings.ts';
+import { openFolder } from '../permissions/open-folder.ts';
 import { matcher } from '../permissions/rules.ts';
 import { parentsOf } from '../policy/parents.ts';
 import { profileOf } from '../policy/profiles.ts';
@@ -21,25 +22,22 @@ export function lookAt(root: string, path: SitePath): fs.Stats | undefined {
   return fs.lstatSync(onDisk(root, path), { throwIfNoEntry: false });
 }
 
-/** Drupal makes sites/default read-only. This opens such folders, and closes them whatever happens. */
+/** Opens those of these folders that are read-only, and closes them whatever happens. */
 export async function withFoldersOpen<T>(
   folders: Iterable<SitePath>,
   { root, uid, dryRun }: Context,
   work: () => Promise<T>,
 ): Promise<T> {
-  const opened = new Map<SitePath, number>();
+  const closers: (() => void)[] = [];
   try {
     for (const folder of dryRun ? [] : folders) {
       const stats = lookAt(root, folder);
-      if (!stats?.isDirectory() || stats.uid !== uid || stats.mode & 0o200) continue;
-      fs.chmodSync(onDisk(root, folder), stats.mode | 0o200);
-      opened.set(folder, stats.mode);
+      if (stats?.isDirectory() && stats.uid === uid)
+        closers.push(openFolder(onDisk(root, folder), stats));
     }
     return await work();
   } finally {
-    for (const [folder, mode] of opened) {
-      if (fs.existsSync(onDisk(root, folder))) fs.chmodSync(onDisk(root, folder), mode);
-    }
+    for (const close of closers) close();
   }
 }
 

@@ -211,6 +211,9 @@ test('where nobody has root, the owner serves a policy of its own from the packa
   expect((await once({ user })).stderr).toMatch(/FILE_UNTRUSTED.*chmod go-w/);
   await host.sh(`chmod 644 '${file}'`);
   expect((await once({ user: 'beta' })).stderr).toContain('FILE_UNTRUSTED');
+  await host.sh(`chmod 711 /home/beta; ln -s '${file}' /home/beta/link.yaml`);
+  const linked = ['mailbox', 'serve', 'alpha', '--policy', '/home/beta/link.yaml', '--once'];
+  expect((await host.run([siterun, ...linked], { user })).stderr).toContain('change /home/beta.');
 
   await startHandler(host, user, args, onTestFinished, siterun);
   const shown = await host.sh(`${siterun} run alpha - --key ~/key --mailbox ${mailbox}`, {

@@ -1,6 +1,5 @@
 import { enforce } from '../../permissions/enforce.ts';
-import { isInScope } from '../../permissions/inspect.ts';
-import { rulebookOf } from '../../permissions/rules.ts';
+import { inspect } from '../../permissions/inspect.ts';
 import type { StepReport } from '../../job/events.schema.ts';
 import { walkAsOwner } from './walk.ts';
 
@@ -13,14 +12,12 @@ export const enforceAsOwner: typeof enforce = async (step, verified, pause, scop
   // This comes first because it refuses a tree that is not the profile's.
   const check = (): Promise<StepReport> => enforce(CHECK, verified, pause, scope);
   const before = await check();
-  const only = scope && new Set(scope.folders);
+  const task = { policy, accounts, change: true, only: scope && new Set(scope.folders) };
   let repaired = 0;
   if (before.details?.findings?.length) {
-    await walkAsOwner(policy, {
-      ...{ ...rulebookOf(policy, accounts), adoptUids: accounts.adoptUids, change: true, pause },
-      enters: (entry) => isInScope(entry, only),
-      onDrift: () => repaired++,
-    });
+    await inspect(task, { pause }, (_, plan) =>
+      walkAsOwner(policy, { ...plan, onDrift: () => repaired++ }),
+    );
   }
   const after = repaired > 0 ? await check() : before;
   const { entries, findings = [], wrong = 0, skipped = 0 } = after.details ?? {};

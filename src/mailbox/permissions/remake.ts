@@ -2,6 +2,7 @@
 // with all as it was, if that cannot be done. Like the walk, they go through pinned folders only.
 import { createHash, randomUUID } from 'node:crypto';
 import * as fs from 'node:fs';
+import { openFolder } from '../../permissions/open-folder.ts';
 import { asBytes, pathOf, pin } from '../../permissions/pinned.ts';
 import { differs } from '../../permissions/rules.ts';
 import { mayChmod, SETGID } from '../../permissions/setgid.ts';
@@ -115,14 +116,13 @@ function moveOver(old: number, fresh: number, from: fs.PathLike, to: fs.PathLike
   }
 }
 
-/** Drupal makes sites/default read-only. */
+/** A repair is not worth a folder's setgid bit, so where it would cost that, the action just fails. */
 function whileWritable(folder: number, action: () => void): void {
   const stats = fs.fstatSync(folder);
-  if (stats.mode & 0o200 || !mayChmod(stats)) return action();
-  fs.chmodSync(pathOf(folder), stats.mode | 0o200);
+  const close = mayChmod(stats) ? openFolder(pathOf(folder), stats) : undefined;
   try {
     action();
   } finally {
-    fs.chmodSync(pathOf(folder), stats.mode);
+    close?.();
   }
 }

@@ -1,4 +1,5 @@
 import { walk } from '../../permissions/walk.ts';
+import type { Walk } from '../../permissions/walk.types.ts';
 import { parentsOf } from '../../policy/parents.ts';
 import { repairAsOwner } from './repair.ts';
 
@@ -6,7 +7,7 @@ import { repairAsOwner } from './repair.ts';
 const MAX_PASSES = 50;
 
 /** Root's walk, with the repairs that an owner can make. */
-export const walkAsOwner: typeof walk = async (policy, plan) => {
+export const walkAsOwner: Walk = async (policy, plan) => {
   let entries: number | undefined;
   let wanted: (path: string) => boolean = () => true;
   for (let pass = 0; pass < MAX_PASSES; pass++) {

@@ -4,7 +4,8 @@ import { Socket } from 'node:net';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { messageOf, SiterunError } from '../../job/errors.ts';
-import { megabytes, progressReporter } from '../../job/progress-reporter.ts';
+import { megabytes } from '../../job/megabytes.ts';
+import { progressReporter } from '../../job/progress-reporter.ts';
 import { profileOf } from '../../policy/profiles.ts';
 import type { Context } from '../context.ts';
 import { stagingFolder } from './staging.ts';
@@ -32,7 +33,10 @@ export async function receiveArtifact(context: Context): Promise<void> {
   }
 }
 
-/** The folder above the build, given by mistake, would replace the site's code with nothing useful. */
+/**
+ * The folder above the build, given by mistake, would replace the site's code with nothing useful.
+ * A build may lack the other landmarks, which can be folders that the site keeps.
+ */
 function assertLooksLikeSite(context: Context): void {
   const [landmark] = profileOf(context.policy).landmarks;
   if (!landmark || existsSync(join(stagingFolder(context), landmark))) return;

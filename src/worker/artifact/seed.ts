@@ -1,11 +1,12 @@
 import { createHash } from 'node:crypto';
 import * as fs from 'node:fs';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { compilePatterns } from '../../policy/patterns.ts';
 import { profileOf } from '../../policy/profiles.ts';
 import type { Context } from '../context.ts';
 import { readDeployed } from '../deployed.ts';
 import { matching } from '../matching.ts';
+import { putInPlace } from '../put-in-place.ts';
 
 const digestOf = (path: string): string | undefined =>
   fs.lstatSync(path).isFile()
@@ -49,10 +50,9 @@ export function seedKeptPaths(
     files++;
     channel.say(`write  ${path}`);
     if (dryRun) continue;
-    const partial = join(dirname(target), '.siterun-partial');
-    fs.rmSync(partial, { recursive: true, force: true });
-    fs.cpSync(source, partial, { recursive: true, verbatimSymlinks: true });
-    fs.renameSync(partial, target);
+    putInPlace(target, (draft) =>
+      fs.cpSync(source, draft, { recursive: true, verbatimSymlinks: true }),
+    );
   }
   return { files, secrets };
 }

@@ -1,13 +1,13 @@
 import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
-import { pipeline } from 'node:stream';
-import { createGunzip } from 'node:zlib';
 import { Parser, type EntryData } from 'tar/core/raw';
 import { messageOf, SiterunError } from '../../job/errors.ts';
-import { megabytes, progressReporter } from '../../job/progress-reporter.ts';
+import { megabytes } from '../../job/megabytes.ts';
+import { progressReporter } from '../../job/progress-reporter.ts';
 import { toBytes } from '../../job/quantities.ts';
 import { quote } from '../../job/validation.ts';
 import type { Context } from '../context.ts';
+import { gunzipped, isGzip } from '../gzip.ts';
 import { entryPath, leavesTree } from './entry-paths.ts';
 
 /** Unpacks files, folders and links that stay inside. It refuses all else; it never skips. */
@@ -88,9 +88,7 @@ function tarStream(archive: string): AsyncIterable<Buffer> {
   if (start.toString('hex') === '504b0304')
     refuse('it is a zip file. Give a folder, a tar or a tar.gz file.');
   const file = fs.createReadStream('', { fd, highWaterMark: 64 * 1024 });
-  return start.toString('hex', 0, 2) === '1f8b'
-    ? pipeline(file, createGunzip({ chunkSize: 64 * 1024 }), () => undefined)
-    : file;
+  return isGzip(start) ? gunzipped(file) : file;
 }
 
 function nextEvent(parser: Parser): ReturnType<Parser['next']> {

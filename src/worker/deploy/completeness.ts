@@ -1,8 +1,7 @@
 import { createHash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
-import { pipeline } from 'node:stream';
-import { createGunzip } from 'node:zlib';
 import { messageOf } from '../../job/errors.ts';
+import { gunzipped, isGzip } from '../gzip.ts';
 
 /** How each tool's dump begins, and how one ends that is whole. A tool can fail and still exit 0. */
 const FORMATS = [
@@ -27,11 +26,9 @@ const SAMPLE_BYTES = 1024;
 /** Why a dump cannot be whole, or undefined. Of a format that it does not know, only emptiness shows. */
 export async function flawOf(file: string, signal: AbortSignal): Promise<string | undefined> {
   let sample = await sampleOf(createReadStream(file, { signal }));
-  if (sample.start.toString('hex', 0, 2) === '1f8b') {
+  if (isGzip(sample.start)) {
     try {
-      sample = await sampleOf(
-        pipeline(createReadStream(file, { signal }), createGunzip(), () => undefined),
-      );
+      sample = await sampleOf(gunzipped(createReadStream(file, { signal })));
     } catch (error) {
       return `its gzip stream is broken (${messageOf(error)})`;
     }

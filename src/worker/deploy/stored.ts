@@ -1,5 +1,6 @@
 import * as fs from 'node:fs';
 import { errnoOf, SiterunError } from '../../job/errors.ts';
+import { stamp } from '../../job/fields.schema.ts';
 import { parseJson } from '../../job/validation.ts';
 
 /** The id of a release or a backup: the time in UTC, and enough chance to part two in one second. */
@@ -12,7 +13,7 @@ export function newStamp(): string {
   return `${time}-${chance.toString(16).padStart(4, '0')}`;
 }
 
-export const STAMP = /^\d{8}-\d{6}-[0-9a-f]{4}$/;
+export const STAMP = new RegExp(stamp.pattern);
 
 /** Undefined if there is no such file. A damaged one is never taken for none. */
 export function readStored<T extends { version: 1 }>(file: string): T | undefined {

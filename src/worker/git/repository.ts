@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import type { Context } from '../context.ts';
-import { fromSitePath, type SitePath } from '../folders.ts';
+import { assertOwnedByOwner, fromSitePath, lookAt, type SitePath } from '../folders.ts';
 import { capture } from '../programs.ts';
 
 const SETTINGS = [
@@ -91,4 +91,11 @@ export class Repository {
 /** git writes an id of zeros for a file that is not there. */
 export function present(id: string | undefined): string | undefined {
   return id && /[^0]/.test(id) ? id : undefined;
+}
+
+/** The checkout in a site that is deployed in place, if it has one. */
+export function checkoutIn(site: Context): Repository | undefined {
+  if (!lookAt(site.root, '.git')) return undefined;
+  assertOwnedByOwner('.git', site);
+  return new Repository(join(site.root, '.git'), '', site);
 }

@@ -2,6 +2,7 @@ import * as fs from 'node:fs';
 import { posix } from 'node:path';
 import { errnoOf, SiterunError } from '../../job/errors.ts';
 import type { Context } from '../context.ts';
+import { putInPlace } from '../put-in-place.ts';
 import { PHP_NAME } from './hazards.ts';
 import { survey, type Pass } from './survey.ts';
 
@@ -12,6 +13,8 @@ export function spreadPhpIni(
   context: Context,
 ): Promise<void> {
   const content = readSource(source, context);
+  const writeCopy = (draft: string): void =>
+    fs.writeFileSync(draft, content, { mode: 0o600, flag: 'wx' });
   const done = new Set<string>();
   return survey(
     {
@@ -23,7 +26,7 @@ export function spreadPhpIni(
         const present = fs.lstatSync('php.ini', { throwIfNoEntry: false });
         if (present?.isFile() && fs.readFileSync('php.ini').equals(content)) return;
         try {
-          if (change) replace('php.ini', content);
+          if (change) putInPlace('php.ini', writeCopy);
           findings.add('stale-php-ini', posix.join(folder, 'php.ini'), () =>
             present ? 'differs' : 'missing',
           );
@@ -34,13 +37,6 @@ export function spreadPhpIni(
     },
     context,
   );
-}
-
-function replace(name: string, content: Buffer): void {
-  const draft = `.${name}.siterun`;
-  fs.rmSync(draft, { force: true });
-  fs.writeFileSync(draft, content, { mode: 0o600, flag: 'wx' });
-  fs.renameSync(draft, name);
 }
 
 function readSource(source: string, { policy }: Context): Buffer {

@@ -1,12 +1,11 @@
 // Finds the folders in which something may be wrong, so that root's walk can leave the rest alone.
 // Nothing here changes a file, and any doubt means that root walks the whole site.
 import type { Stats } from 'node:fs';
-import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Scope } from '../../job/worker.schema.ts';
+import { MAX_SCOPE_FOLDERS, type Scope } from '../../job/worker.schema.ts';
 import { mountPoints } from '../../permissions/pinned.ts';
 import { matcher, rulebookOf } from '../../permissions/rules.ts';
 import type { Entry } from '../../permissions/walk.types.ts';
-import { walk } from '../../permissions/walk.ts';
+import { pauseFor, walk } from '../../permissions/walk.ts';
 import { parentsOf } from '../../policy/parents.ts';
 import { inLayout, profileOf } from '../../policy/profiles.ts';
 import type { Context } from '../context.ts';
@@ -14,7 +13,6 @@ import { toSitePath, type SitePath } from '../folders.ts';
 import { findSuspects, testsFor } from './find-suspects.ts';
 
 // What the helper accepts in one message.
-const MAX_FOLDERS = 20_000;
 const MAX_BYTES = 900_000;
 const MAX_STARTING_POINTS = 500;
 
@@ -36,7 +34,7 @@ export async function scout(context: Context, within?: SitePath[]): Promise<Scop
       folders.add(folder);
       state.bytes += JSON.stringify(folder).length;
       state.givenUp ||=
-        folder.length > 4000 || folders.size > MAX_FOLDERS || state.bytes > MAX_BYTES;
+        folder.length > 4000 || folders.size > MAX_SCOPE_FOLDERS || state.bytes > MAX_BYTES;
     }
     return !state.givenUp;
   }
@@ -64,7 +62,7 @@ export async function scout(context: Context, within?: SitePath[]): Promise<Scop
 
   let entries = await walk(policy, {
     ...{ ...rules, adoptUids: accounts.adoptUids, change: false, enters },
-    pause: () => nextTurn().then(() => signal.throwIfAborted()),
+    pause: () => pauseFor(signal),
     onDrift: ({ path }) => suspect(path),
     onObstacle({ path, depth }, obstacle) {
       state.givenUp ||= obstacle === 'error' || depth === 0;

@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { composerWrites } from '../../job/composer-writes.ts';
 import type { StepOf } from '../../job/job.schema.ts';
 import type { WorkerReport } from '../../job/worker.schema.ts';
 import type { Context } from '../context.ts';
@@ -33,7 +34,7 @@ export async function composer(
   const report = await withFoldersOpen(settingsFolders(context), context, () =>
     runProgram(commandLine, context),
   );
-  return { ...report, changed: command === 'install' || command === 'dump-autoload' };
+  return { ...report, changed: composerWrites(command) };
 }
 
 function findOnPath(name: string, { env }: Context): string {

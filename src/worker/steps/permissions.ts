@@ -1,7 +1,7 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { StepOf } from '../../job/job.schema.ts';
 import type { WorkerReport } from '../../job/worker.schema.ts';
 import { Findings } from '../../permissions/findings.ts';
+import { pauseFor } from '../../permissions/walk.ts';
 import { profileOf } from '../../policy/profiles.ts';
 import { enterSite, type Context } from '../context.ts';
 import { findHazards } from '../permissions/hazards.ts';
@@ -18,11 +18,7 @@ export async function permissions(
   const context = enterSite(given);
   const findings = new Findings();
   const change = mode === 'fix' && !dryRun;
-  const pause = async (): Promise<void> => {
-    await nextTurn();
-    signal.throwIfAborted();
-  };
-  const pass = { findings, change, pause };
+  const pass = { findings, change, pause: () => pauseFor(signal) };
   if (acl) await (await import('../permissions/acls.ts')).enforceAcls(pass, context);
   if (policy.permissions.phpIni) await spreadPhpIni(policy.permissions.phpIni, pass, context);
   const mendable = findings.size > 0;

@@ -1,4 +1,3 @@
-import { join } from 'node:path';
 import type { WorkerReport } from '../../job/worker.schema.ts';
 import type { Context } from '../context.ts';
 import { listBackups } from '../deploy/backups.ts';
@@ -8,8 +7,7 @@ import { willFinish } from '../deploy/recover.ts';
 import { describeRelease, readReleases } from '../deploy/release-records.ts';
 import { lastStage } from '../deploy/report.ts';
 import { readDeployed } from '../deployed.ts';
-import { assertOwnedByOwner, lookAt } from '../folders.ts';
-import { Repository } from '../git/repository.ts';
+import { checkoutIn } from '../git/repository.ts';
 
 /** What is live, with the releases and backups that there are, and any deploy that was cut short. */
 export async function status(context: Context): Promise<WorkerReport> {
@@ -69,12 +67,10 @@ async function statusOfTree(context: Context): Promise<WorkerReport> {
     const summary = `artifact ${artifact.slice(0, 12)}, deployed ${String(deployedAt)}`;
     return { changed: false, summary, details: { artifact, deployedAt } };
   }
-  const nothing = { changed: false, summary: 'no checkout and no artifact yet' };
-  if (!lookAt(context.root, '.git')) return nothing;
-  assertOwnedByOwner('.git', context);
-  const repository = new Repository(join(context.root, '.git'), '', context);
-  const revision = await repository.commitOf('HEAD');
-  if (!revision) return nothing;
+  const repository = checkoutIn(context);
+  const revision = await repository?.commitOf('HEAD');
+  if (!repository || !revision)
+    return { changed: false, summary: 'no checkout and no artifact yet' };
   const localChanges = (await repository.dirtyPaths({ refreshIndex: false })).length;
   const known = revision === recorded;
   const source = known

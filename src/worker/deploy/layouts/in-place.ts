@@ -8,7 +8,7 @@ import { readDeployed, writeDeployed } from '../../deployed.ts';
 import { assertOwnedByOwner } from '../../folders.ts';
 import { examineCheckout, performCheckout, type Checkout } from '../../git/checkout.ts';
 import { withRepository } from '../../git/open.ts';
-import { Repository } from '../../git/repository.ts';
+import { checkoutIn, Repository } from '../../git/repository.ts';
 import { runRsync } from '../../sync.ts';
 import { readReleases, type Release } from '../release-records.ts';
 import { newStamp } from '../stored.ts';
@@ -108,7 +108,5 @@ function examine({ revision = '' }: Release, site: Context, force = false): Prom
 }
 
 async function headOf(site: Context): Promise<string | undefined> {
-  if (!fs.existsSync(inPlace.gitDir(site))) return undefined;
-  assertOwnedByOwner('.git', site);
-  return new Repository(inPlace.gitDir(site), '', site).commitOf('HEAD');
+  return checkoutIn(site)?.commitOf('HEAD');
 }

@@ -10,6 +10,7 @@ import { capture } from '../../programs.ts';
 import { runRsync } from '../../sync.ts';
 import { readReleases, type Release } from '../release-records.ts';
 import { fixPermissions } from '../roots-stages.ts';
+import { putInPlace } from '../../put-in-place.ts';
 import { newStamp, STAMP } from '../stored.ts';
 import { exportCommit } from './export-commit.ts';
 import type { Layout } from './layout.ts';
@@ -62,10 +63,7 @@ export const releases: Layout = {
     const folder = releases.folderOf(release, site);
     // Otherwise a power cut could leave the link to files that are still empty.
     if (release.state === 'prepared') await capture(['sync', '--file-system', folder], site);
-    const draft = join(site.siteRoot, '.current.new');
-    fs.rmSync(draft, { force: true });
-    fs.symlinkSync(release.folder ?? `releases/${release.id}`, draft);
-    fs.renameSync(draft, link);
+    putInPlace(link, (draft) => fs.symlinkSync(release.folder ?? `releases/${release.id}`, draft));
     flush(site.siteRoot);
   },
 

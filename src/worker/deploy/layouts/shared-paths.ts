@@ -1,5 +1,6 @@
 import * as fs from 'node:fs';
 import { basename, dirname, join, relative } from 'node:path';
+import { openFolder } from '../../../permissions/open-folder.ts';
 import { parentsOf } from '../../../policy/parents.ts';
 import { compilePatterns } from '../../../policy/patterns.ts';
 import type { Policy } from '../../../policy/policy.schema.ts';
@@ -7,6 +8,7 @@ import { profileOf } from '../../../policy/profiles.ts';
 import { removeTree, type Context } from '../../context.ts';
 import { settingsFolders, withFoldersOpen } from '../../folders.ts';
 import { matching } from '../../matching.ts';
+import { putInPlace } from '../../put-in-place.ts';
 
 const look = (path: string): fs.Stats | undefined => fs.lstatSync(path, { throwIfNoEntry: false });
 
@@ -70,9 +72,7 @@ export function unlinkSharedPaths(code: Context): void {
     join(code.root, path),
   );
   for (const link of links.filter((path) => look(path)?.isSymbolicLink())) {
-    // Drupal makes sites/default read-only.
-    const { mode } = fs.statSync(dirname(link));
-    if (!(mode & 0o200)) fs.chmodSync(dirname(link), mode | 0o200);
+    openFolder(dirname(link), fs.statSync(dirname(link)));
     fs.rmSync(link);
   }
 }
@@ -92,16 +92,11 @@ function takeFromInPlaceSite(patterns: string[], { root, ...rest }: Context): Pr
         look(join(root, path))?.isFile() && look(old)?.isFile() && !differ(old, join(root, path));
       if (look(target) || same) continue;
       fs.mkdirSync(dirname(target), { recursive: true });
-      const draft = join(dirname(target), '.siterun-partial');
-      fs.rmSync(draft, { force: true });
       if (look(old)?.isDirectory()) {
         fs.renameSync(old, target);
         fs.symlinkSync(relative(dirname(old), target), old);
-      } else {
-        if (look(old)?.isSymbolicLink()) fs.symlinkSync(fs.realpathSync(old), draft);
-        else fs.copyFileSync(old, draft);
-        fs.renameSync(draft, target);
-      }
+      } else if (look(old)?.isSymbolicLink()) fs.symlinkSync(fs.realpathSync(old), target);
+      else putInPlace(target, (draft) => fs.copyFileSync(old, draft));
       site.channel.say(`shared/${path} is now that of the site in ${site.root}`);
     }
     return Promise.resolve();

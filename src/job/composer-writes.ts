@@ -1,0 +1,2 @@
+export const composerWrites = (command: string): boolean =>
+  command === 'install' || command === 'dump-autoload';
