@@ -13,6 +13,7 @@ import { nearest } from './spelling.ts';
 import { decodeText, parseYamlFile } from './yaml-file.ts';
 
 type File = Parameters<typeof parseYamlFile>[0];
+type Refuse = (offset: number, problem: string) => never;
 
 const MAX_CHARACTERS = 1024 * 1024;
 // The parser compares each key with all before it in its map.
@@ -34,6 +35,7 @@ export function parseWrittenFile<T>(file: File, validate: Validator<T>): T {
     throw new SiterunError(file.errorCode, `${file.name}, line ${line}: ${problem}`);
   };
   checkLimits(text, refuse);
+  checkJsonComments(text, refuse);
   try {
     return parseYamlFile(file, validate);
   } catch (error) {
@@ -44,7 +46,7 @@ export function parseWrittenFile<T>(file: File, validate: Validator<T>): T {
 }
 
 /** Reads only as far as the first limit that is passed. */
-function checkLimits(text: string, refuse: (offset: number, problem: string) => never): void {
+function checkLimits(text: string, refuse: Refuse): void {
   if (text.length > MAX_CHARACTERS) refuse(0, 'the file is larger than 1 MiB. Shorten it.');
   let [offset, lineStart, values, brackets, dashes] = [0, 0, 0, 0, 0];
   const indents: number[] = [];
@@ -66,16 +68,27 @@ function checkLimits(text: string, refuse: (offset: number, problem: string) => 
         `it is nested more than ${MAX_DEPTH} levels deep. Check its brackets and indentation.`,
       );
     }
-    // The lexer's own markers are not in the text.
-    if (![CST.SCALAR, CST.DOCUMENT, CST.FLOW_END].includes(token)) offset += token.length;
+    offset += lengthInText(token);
     if (type === 'newline') [lineStart, dashes] = [offset, 0];
   }
 }
 
-function checkDuplicateKeys(
-  text: string,
-  refuse: (offset: number, problem: string) => never,
-): void {
+/** YAML has no such comments. In a list it would take one, and the item after it, for one value. */
+function checkJsonComments(text: string, refuse: Refuse): void {
+  if (!/^\s*[{/]/.test(text)) return;
+  let offset = 0;
+  for (const token of new Lexer().lex(text)) {
+    if (/^\/[/*]/.test(token))
+      refuse(offset, 'JSON has no comments. Take this one out, or start it with # instead.');
+    offset += lengthInText(token);
+  }
+}
+
+/** The lexer's own markers are not in the text. */
+const lengthInText = (token: string): number =>
+  [CST.SCALAR, CST.DOCUMENT, CST.FLOW_END].includes(token) ? 0 : token.length;
+
+function checkDuplicateKeys(text: string, refuse: Refuse): void {
   visit(parseDocument(text, { schema: 'failsafe', uniqueKeys: false }), {
     Map(_, { items }) {
       const seen = new Set<string>();

@@ -40,6 +40,12 @@ test.each([
   ['steps: []\ndryRun:\u00a0true\nwait: 1m', /line 2: .*no-break space/],
   ['steps:\n- tpye: status', /line 2: .* Is "tpye" meant to be "type"\?$/],
   ['```yaml\nsteps: []\n```', /line 1: .*Markdown/],
+  [`// nightly\n${JOB}`, /line 1: JSON has no comments/],
+  [JOB.replace(']', '] /* all */'), /line 2: JSON has no comments/],
+  [
+    '{ "steps": [{ "type": "drush", "command": "cron", "args": [\n"a", // first\n"b"] }] }',
+    /line 2: JSON has no comments/,
+  ],
   ['steps:\n- type: git\n  ref: a\n  ref: b', /^job.yaml, line 4: "ref" is given twice/],
   ['{ "steps": [],\n "steps": [] }', /line 2: "steps" is given twice/],
   ['steps: [{ type: status }]\ndryRun: maybe', /line 2: "dryRun" must be true or false/],
@@ -58,4 +64,10 @@ test.each([
   [`# ${'x'.repeat(2 ** 20)}`, /larger than 1 MiB/],
 ])('a fault names file, line and cause (%#)', (text, message) => {
   expect(() => parse(text)).toThrow(message);
+});
+
+test('slashes in a quoted value, in a # comment or in YAML are no JSON comment', () => {
+  const step = { type: 'drush', command: 'cron', args: ['//a', '/* b'] };
+  expect(parse(`{ "steps": [${JSON.stringify(step)}] } # // c`).steps).toEqual([step]);
+  expect(parse('steps: [{ type: drush, command: cron, args: [//a, /* b] }]').steps).toEqual([step]);
 });
