@@ -63,6 +63,19 @@ test.each([
   await expect(assertLoaded(output)).rejects.toThrow(`It refused "${input.slice(0, 15)}`);
 });
 
+test('an undo that cannot read the outline of its backup loads nothing until it can', async () => {
+  const site = await addWebSite({ engine: 'postgresql' });
+  await server.write('/opt/broken/grep', '#!/bin/sh\nkill -KILL $$', { mode: '755' });
+  await site.setDeploy({}, { env: { PATH: '/opt/broken:/usr/bin:/bin' } });
+  await site.publish(BAD_UPDATE);
+  const failed = await site.run(DEPLOY);
+  expect(detailsOf(failed)).toMatchObject({ state: 'unfinished', maintenance: true });
+  expect(failed.error.message).toContain('grep was killed by SIGKILL');
+  await server.sh('rm /opt/broken/grep');
+  await site.ok(ROLLBACK);
+  expect(await site.visit()).toMatchObject({ status: 200, notes: ['first'] });
+});
+
 test('an undo drops more new tables than fit in one batch', async () => {
   const site = await addWebSite({ engine: 'postgresql' });
   await site.publish(

@@ -1,4 +1,6 @@
 // Loads a dump into PostgreSQL through Drush's psql.
+import { SiterunError } from '../../../job/errors.ts';
+import { describeEnding } from '../../child.ts';
 import type { Context } from '../../context.ts';
 import { fromSitePath } from '../../folders.ts';
 import { capture } from '../../programs.ts';
@@ -55,7 +57,13 @@ async function outlineOf(
   code: Context,
 ): Promise<{ tables: string[]; locks: number }> {
   const grep = ['grep', '-aoE', '^(CREATE [^(]{1,200}|    ADD CONSTRAINT)', '--', dump];
-  const made = fromSitePath((await capture(grep, code, { check: false })).stdout).split('\n');
+  const found = await capture(grep, code, { check: false });
+  // With part of the list, the load would meet tables that were not dropped. Status 1 is no match.
+  if (found.exitCode !== 0 && found.exitCode !== 1) {
+    const cause = `Cannot list the backup's tables: grep ${describeEnding(found)}. ${found.stderr}`;
+    throw new SiterunError('STEP_FAILED', cause, 'Mend that, then run the job again.');
+  }
+  const made = fromSitePath(found.stdout).split('\n');
   const tables = made.flatMap(
     (start) => /^CREATE (?:UNLOGGED )?TABLE (.+) $/.exec(start)?.[1] ?? [],
   );
