@@ -65,7 +65,7 @@ async function runStep(index: number, step: Step, run: Running): Promise<StepRep
 /** The worker may spare `fix` the folders in which all is right. `check` takes nobody's word. */
 async function rootsPart(step: StepOf<'permissions'>, run: Running): Promise<StepReport> {
   const scouted = step.mode === 'fix' && !step.adopt ? await run.worker.ask('scout') : undefined;
-  if (scouted?.error) return scouted;
+  if (scouted?.error) throw scouted.error;
   return run.station.enforce(step, run.verified, pauser(run), scouted?.details?.scope);
 }
 

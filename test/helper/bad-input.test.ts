@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { OLD_NODE } from '../host/image.ts';
-import { command, HELPER, outcomeOf, outputOf, scripts } from '../host/server.ts';
+import { command, FIX, HELPER, outcomeOf, outputOf, scripts } from '../host/server.ts';
 import { useServer } from '../host/use-server.ts';
 
 const server = await useServer();
@@ -143,6 +143,12 @@ describe('a worker', async () => {
   ])('that in a deploy asks for %s is cut off', async (_, code) => {
     expect((await runWith(code, [{ type: 'rollback' }])).error.code).toBe('WORKER_MISBEHAVED');
     expect(await hostile.exists('/run/reloaded')).toBe(false);
+  });
+
+  test('that misbehaves while it scouts for fix is heard no more', async () => {
+    const later = say({ event: 'warning', message: 'still here' }) + READY;
+    const result = await runWith(say({ event: 'request' }) + later, [FIX]);
+    expect(result).toMatchObject({ error: { code: 'WORKER_MISBEHAVED' }, warnings: [] });
   });
 
   test('that ends without reading its artifact still gets the job a result', async () => {
