@@ -81,8 +81,12 @@ export function resolveOwnPath(path: string): string {
   const end = fs.realpathSync(path);
   return resolveChecking(resolve(path), (part, { uid, mode }) => {
     // In a sticky folder such as /tmp, others can add a name but not replace one.
-    const guarded = !(mode & 0o022) || (part !== end && mode & 0o1000);
-    if (guarded && [0, process.getuid?.()].includes(uid)) return;
+    const sticky = part !== end && mode & 0o022 && mode & 0o1000;
+    if (sticky && end !== resolve(path)) {
+      const cause = `${path} is not trusted: it has a link on the way, and others can put one in ${part}.`;
+      throw new SiterunError('FILE_UNTRUSTED', cause, 'Name a path of your own that has none.');
+    }
+    if ((sticky || !(mode & 0o022)) && [0, process.getuid?.()].includes(uid)) return;
     const cause = `${path} is not trusted, because another user can change ${part}.`;
     const cure = `Check its contents, then make it your own and run: chmod go-w ${part}`;
     throw new SiterunError('FILE_UNTRUSTED', cause, cure);

@@ -211,9 +211,16 @@ test('where nobody has root, the owner serves a policy of its own from the packa
   expect((await once({ user })).stderr).toMatch(/FILE_UNTRUSTED.*chmod go-w/);
   await host.sh(`chmod 644 '${file}'`);
   expect((await once({ user: 'beta' })).stderr).toContain('FILE_UNTRUSTED');
-  await host.sh(`chmod 711 /home/beta; ln -s '${file}' /home/beta/link.yaml`);
-  const linked = ['mailbox', 'serve', 'alpha', '--policy', '/home/beta/link.yaml', '--once'];
-  expect((await host.run([siterun, ...linked], { user })).stderr).toContain('change /home/beta.');
+  await host.sh(
+    `chmod 711 /home/beta; ln -s '${file}' /home/beta/link.yaml; ln -s '${file}' /tmp/link.yaml`,
+  );
+  for (const [link, why] of [
+    ['/home/beta/link.yaml', 'another user can change /home/beta.'],
+    ['/tmp/link.yaml', 'others can put one in /tmp.'],
+  ]) {
+    const linked = ['mailbox', 'serve', 'alpha', '--policy', link, '--once'];
+    expect((await host.run([siterun, ...linked], { user })).stderr).toContain(why);
+  }
 
   await startHandler(host, user, args, onTestFinished, siterun);
   const shown = await host.sh(`${siterun} run alpha - --key ~/key --mailbox ${mailbox}`, {
