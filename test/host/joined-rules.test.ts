@@ -59,9 +59,21 @@ test('site remove, and apply after a policy has gone, take out one rule', async 
   expect(await rules()).toEqual(before);
 });
 
+test('site remove shuts a site even when a full disk keeps its rule in', async () => {
+  const site = await server.addSite();
+  await server.sh(`cp -a /etc/sudoers.d /tmp/rules; mount -t tmpfs -o size=64k,mode=755 small /etc/sudoers.d
+    cp -a /tmp/rules/. /etc/sudoers.d; cat /dev/zero >/etc/sudoers.d/.filler 2>/dev/null || :`);
+  const failed = await server.run(['siterun', 'site', 'remove', site.name]);
+  expect(failed).toMatchObject({ exitCode: 78, stderr: expect.stringContaining('ENOSPC') });
+  expect(await outcomeAt(site)).toBe('SITE_UNKNOWN');
+  await server.sh(`umount /etc/sudoers.d; siterun site remove ${site.name}`);
+  expect(await outcomeAt(site)).toBe('SUDO_REFUSED');
+});
+
 test('a file that is open to others is not copied, and doctor finds it', async () => {
   await server.sh(`chown dev ${JOINED}`);
   expect((await server.run(['siterun', 'site', 'remove', 'alpha'])).stderr).toContain('UNTRUSTED');
+  await server.sh(`mv ${alpha.policyFile}.removed ${alpha.policyFile}`);
   await cure('untrusted-file', 'error', { others });
 });
 

@@ -1,4 +1,5 @@
-import { lstatSync, rmSync } from 'node:fs';
+import { lstatSync, renameSync, rmSync } from 'node:fs';
+import { messageOf, SiterunError, tolerate } from '../../job/errors.ts';
 import { loadPolicy } from '../../policy/load.ts';
 import { LOGS, policyFile, STATE, workFolder } from '../../policy/paths.ts';
 import { readRootOwnedFile } from '../../policy/root-owned.ts';
@@ -16,21 +17,39 @@ export function removeSite(site: string, say: Say): void {
   const [rule, file] = [ruleFile(site), policyFile(site)];
   const hasPolicy = isThere(file);
   unpublish(site, say);
-  const held = removeRules(site);
+  const held = withdrawRules(site);
   if (held.length === 0 && !hasPolicy) throw unknownSite(site);
   for (const holder of held) say(`${site}: removed ${describeRule(holder)}`);
   if (isThere(rule) && !isWrittenBySiterun(rule))
     say(`${site}: left ${rule}, which siterun did not write`);
   if (!hasPolicy) return;
 
-  const policy = orNothing(() => loadPolicy(site));
-  const copy = orNothing(() => keepCopy(site));
+  // Neither a broken policy nor a full disk may keep the operator from shutting a site's door.
+  const policy = tolerate(() => loadPolicy(site));
+  const copy = tolerate(() => keepCopy(site));
   rmSync(file);
   say(`${site}: removed ${file}${copy ? `; a copy is ${copy}` : ''}`);
   const files = policy ? `${policy.root}, the user ${policy.owner}` : "the site's files and owner";
   say(`Kept ${files}, ${workFolder(site)} (backups, saved work) and the log in ${LOGS}.`);
   if (isThere(placesOf(site).state)) {
     say(`If it is still served, end that with: ${siterun('site', 'serve', site, '--remove')}`);
+  }
+}
+
+/** Rewriting the shared file takes free space. Without its policy, a site runs no job under any rule. */
+function withdrawRules(site: string): string[] {
+  try {
+    return removeRules(site);
+  } catch (error) {
+    const file = policyFile(site);
+    if (!isThere(file)) throw error;
+    // Unlike a copy, this needs no room.
+    renameSync(file, `${file}.removed`);
+    const cause = `The sudoers rule of ${site} could not be taken out: ${messageOf(error)}`;
+    const state = `No job runs, since its policy is now ${file}.removed.`;
+    const cure = `Mend that, then run: ${siterun('site', 'remove', site)}`;
+    const code = error instanceof SiterunError ? error.code : 'SUDOERS_INVALID';
+    throw new SiterunError(code, `${cause}\n${state}`, cure);
   }
 }
 
@@ -41,15 +60,6 @@ function keepCopy(site: string): string | undefined {
   const copy = `${REMOVED}/${site}_${new Date().toISOString().replace(/[-:]|\.\d+/g, '')}.yaml`;
   replaceFile(copy, bytes, 0o600);
   return copy;
-}
-
-/** Neither a broken policy nor a full disk may keep the operator from shutting a site's door. */
-function orNothing<T>(action: () => T): T | undefined {
-  try {
-    return action();
-  } catch {
-    return undefined;
-  }
 }
 
 const isThere = (path: string): boolean => lstatSync(path, { throwIfNoEntry: false }) !== undefined;

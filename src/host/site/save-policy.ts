@@ -1,12 +1,12 @@
 import * as fs from 'node:fs';
 import { validatePolicy } from '../../generated/root-validators.js';
-import { SiterunError } from '../../job/errors.ts';
+import { SiterunError, tolerate } from '../../job/errors.ts';
 import { resolveAccounts } from '../../policy/accounts.ts';
 import { loadHostSettings } from '../../policy/load.ts';
 import { CONFIG, policyFile } from '../../policy/paths.ts';
 import { resolveRootOwned } from '../../policy/root-owned.ts';
 import { parseYamlFile } from '../../policy/yaml-file.ts';
-import { allPolicies, applySite, listSites } from '../apply.ts';
+import { allPolicies, applySite, listSites, removeStaleRules } from '../apply.ts';
 import { replaceFile, writeDraft, type Say } from '../files.ts';
 import { checkPolicy } from '../policy-checks.ts';
 
@@ -41,11 +41,18 @@ export async function savePolicy(
   const mode = former ? fs.statSync(real).mode & 0o777 : 0o644;
   if (former) replaceFile(real, text, mode);
   else createFile(site, text, mode);
+  const apply = (tell: Say): Promise<void> => applySite(site, allPolicies(listSites(quiet)), tell);
   try {
-    await applySite(site, allPolicies(listSites(quiet)), say);
+    await apply(say);
   } catch (error) {
-    if (former) replaceFile(real, former, mode);
-    else fs.rmSync(file);
+    // The new rule may be in already. If it cannot be put right either, `site list` says so.
+    if (former) {
+      replaceFile(real, former, mode);
+      await apply(quiet).catch(() => undefined);
+    } else {
+      fs.rmSync(file);
+      tolerate(() => removeStaleRules(quiet, site));
+    }
     throw error;
   }
 }

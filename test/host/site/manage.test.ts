@@ -111,6 +111,24 @@ test('set puts the policy back if its rule cannot go in', async () => {
   expect(await server.read(alpha.policyFile)).toBe(before);
 });
 
+test('set takes back a rule that went in before a later part failed', async () => {
+  const rule = () => server.read('/etc/sudoers.d/siterun-alpha');
+  const before = await rule();
+  const failed = await site('set', 'alpha', 'callers+=outsider', 'mailbox=/home/dev/box');
+  expect(failed.stderr).toContain('FILE_UNTRUSTED');
+  expect(await rule()).toBe(before);
+  expect((await shown()).state).toBe('ready');
+});
+
+test('add leaves no rule behind if a later part fails', async () => {
+  const late = await tree('', { name: 'late' });
+  await server.sh('mount --bind -o ro /var/lib/siterun/work /var/lib/siterun/work');
+  const failed = await late.add();
+  await server.sh('umount /var/lib/siterun/work');
+  expect(failed.stderr).toContain('EROFS');
+  expect(await server.sh('ls /etc/sudoers.d /etc/siterun/sites')).not.toContain('late');
+});
+
 test('remove takes the rule and the policy, and keeps files, backups and log', async () => {
   const policy = await server.read(alpha.policyFile);
   await server.write('/var/lib/siterun/work/alpha/backups/1.sql', 'dump', { user: 'alpha' });
