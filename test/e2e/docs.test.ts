@@ -30,6 +30,10 @@ const examples = pages.flatMap((page) =>
   ]),
 );
 
+test.each(pages)('%s says what each of its YAML examples is, so that it is tested', (page) => {
+  expect(read(page)).not.toMatch(/```ya?ml\n/);
+});
+
 test.each(examples)('%s: the example %s is valid', (name, kind, text) => {
   const whole = (kind === 'policy-part' ? REQUIRED : '') + withKey(text);
   expect(() =>
