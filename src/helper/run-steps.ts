@@ -11,7 +11,7 @@ import { reloadsOf } from '../policy/profiles.ts';
 import { reload } from './reload.ts';
 import type { Outcome, Run, Running, Serve } from './run.types.ts';
 
-const CUT_SHORT = /^(STEP_FAILED|TIMED_OUT|CANCELLED|CALLER_GONE|WORKER_LOST|HANDLER_LOST)$/;
+const STOPPED = /^(TIMED_OUT|CANCELLED|CALLER_GONE|WORKER_LOST|WORKER_MISBEHAVED|HANDLER_LOST)$/;
 const FIX = { type: 'permissions', mode: 'fix' } as const;
 
 /** The helper decides which step runs when. The worker can only report on the one that it was given. */
@@ -30,7 +30,7 @@ export async function runSteps(run: Running): Promise<Outcome> {
     const ended = await runStep(index, step, run).catch(failure);
     const { error, revision, warning, ...report } = ended;
     // A step that was cut short may have got as far as changing something.
-    if (error && CUT_SHORT.test(error.code) && !report.details)
+    if (error && (error.code === 'STEP_FAILED' || STOPPED.test(error.code)) && !report.details)
       report.changed = !dryRun && mayWrite(step);
     if (warning) caller.warn(warning);
     const durationMs = Math.round(performance.now() - startedAt);
@@ -49,7 +49,8 @@ async function runStep(index: number, step: Step, run: Running): Promise<StepRep
   if (isRecipe(step)) return worker.ask(index, recipeServer(run));
   const roots = step.type === 'permissions' ? await rootsPart(step, run) : undefined;
   const owners = await worker.ask(index);
-  const error = roots?.error ?? owners.error;
+  // What root's walk found must not hide that the job was stopped, or the worker cut off.
+  const error = (!STOPPED.test(owners.error?.code ?? '') && roots?.error) || owners.error;
   // Even a step that failed may have written something.
   const wrote = mayWrite(step) && (!roots || owners.changed) && !verified.job.dryRun;
   if (wrote && error?.code !== 'SITE_ROOT_UNUSABLE' && !caller.signal.aborted) {

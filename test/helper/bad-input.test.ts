@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { OLD_NODE } from '../host/image.ts';
-import { command, FIX, HELPER, outcomeOf, outputOf, scripts } from '../host/server.ts';
+import { CHECK, command, FIX, HELPER, outcomeOf, outputOf, scripts } from '../host/server.ts';
 import { useServer } from '../host/use-server.ts';
 
 const server = await useServer();
@@ -149,6 +149,13 @@ describe('a worker', async () => {
     const later = say({ event: 'warning', message: 'still here' }) + READY;
     const result = await runWith(say({ event: 'request' }) + later, [FIX]);
     expect(result).toMatchObject({ error: { code: 'WORKER_MISBEHAVED' }, warnings: [] });
+  });
+
+  test('that misbehaves in a check cannot hide behind drift', async () => {
+    await site.asOwner('touch loose; chmod 666 loose');
+    const result = await runWith(say({ event: 'request' }), [CHECK]);
+    expect(result.error.code).toBe('WORKER_MISBEHAVED');
+    expect(result.steps[0].details.wrong).toBe(1);
   });
 
   test('that ends without reading its artifact still gets the job a result', async () => {
