@@ -75,7 +75,7 @@ function checkLimits(text: string, refuse: Refuse): void {
 
 /** YAML has no such comments. In a list it would take one, and the item after it, for one value. */
 function checkJsonComments(text: string, refuse: Refuse): void {
-  if (!/^\s*[{/]/.test(text)) return;
+  if (!/^\s*[{/]/.test(text.replace(/^[ \t]*#.*/gm, ''))) return;
   let offset = 0;
   for (const token of new Lexer().lex(text)) {
     if (/^\/[/*]/.test(token))

@@ -41,6 +41,7 @@ test.each([
   ['steps:\n- tpye: status', /line 2: .* Is "tpye" meant to be "type"\?$/],
   ['```yaml\nsteps: []\n```', /line 1: .*Markdown/],
   [`// nightly\n${JOB}`, /line 1: JSON has no comments/],
+  [`# nightly\n${JOB.replace(']', '] // all')}`, /line 3: JSON has no comments/],
   [JOB.replace(']', '] /* all */'), /line 2: JSON has no comments/],
   [
     '{ "steps": [{ "type": "drush", "command": "cron", "args": [\n"a", // first\n"b"] }] }',
