@@ -78,19 +78,21 @@ export function assertIsOwner({ owner }: Policy): void {
 
 /** Resolves a path, and throws unless only this user and root can change each thing on the way. */
 export function resolveOwnPath(path: string): string {
-  const end = fs.realpathSync(path);
-  return resolveChecking(resolve(path), (part, { uid, mode }) => {
-    // In a sticky folder such as /tmp, others can add a name but not replace one.
-    const sticky = part !== end && mode & 0o022 && mode & 0o1000;
-    if (sticky && end !== resolve(path)) {
-      const cause = `${path} is not trusted: it has a link on the way, and others can put one in ${part}.`;
-      throw new SiterunError('FILE_UNTRUSTED', cause, 'Name a path of your own that has none.');
-    }
-    if ((sticky || !(mode & 0o022)) && [0, process.getuid?.()].includes(uid)) return;
+  const distrust = (part: string): never => {
     const cause = `${path} is not trusted, because another user can change ${part}.`;
     const cure = `Check its contents, then make it your own and run: chmod go-w ${part}`;
     throw new SiterunError('FILE_UNTRUSTED', cause, cure);
+  };
+  // In a sticky folder such as /tmp, others cannot replace a name, but they can add a link.
+  const sticky: string[] = [];
+  const real = resolveChecking(resolve(path), (part, { uid, mode }) => {
+    if (![0, process.getuid?.()].includes(uid)) distrust(part);
+    if (mode & 0o022) sticky.push(mode & 0o1000 ? part : distrust(part));
   });
+  if (sticky.includes(real)) distrust(real);
+  if (!sticky[0] || real === resolve(path)) return real;
+  const cause = `${path} is not trusted: it has a link on the way, and others can put one in ${sticky[0]}.`;
+  throw new SiterunError('FILE_UNTRUSTED', cause, 'Name a path of your own that has none.');
 }
 
 function parse<T>(name: string, bytes: Buffer, validate: Validator<T>): T {
