@@ -21,14 +21,19 @@ export async function writeRule(site: string, callers: string[]): Promise<void> 
   if (isRuleCurrent(site, callers)) return;
 
   // A caller who was taken out of the policy loses the rule now, even if no new one can go in.
-  const before = rulesOf(site).flatMap(({ text }) => /^(?!#)(.*) ALL=/m.exec(text)?.[1] ?? []);
-  const revokes = before.flatMap((list) => list.split(', ')).some((one) => !callers.includes(one));
+  const revokes = callersInRule(site).some((one) => !callers.includes(one));
   await replaceRule(site, file, ruleText(site, callers)).catch((error: Error) => {
     if (!revokes) throw error;
     removeRules(site);
     error.message += ' The old rule named a caller who has been taken out, so it was removed.';
     throw error;
   });
+}
+
+/** Whom the rule that is in force names, whatever the policy says. */
+export function callersInRule(site: string): string[] {
+  const lists = rulesOf(site).flatMap(({ text }) => /^(?!#)(.*) ALL=/m.exec(text)?.[1] ?? []);
+  return [...new Set(lists.flatMap((list) => list.split(', ')))];
 }
 
 export function isRuleCurrent(site: string, callers: string[]): boolean {

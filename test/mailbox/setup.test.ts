@@ -72,6 +72,10 @@ describe('apply', () => {
       (site) => server.sh(`rm ${site.policyFile}; siterun apply ${site.name} || :`),
     ],
     ['a changed policy is refused', (site) => site.setPolicy({ typo: 1 }).then(() => apply(site))],
+    [
+      'a site set fails',
+      (site) => server.run(['siterun', 'site', 'set', site.name, 'mailbox=/home/dev/box']),
+    ],
     ['the site is removed', (site) => server.sh(`siterun site remove ${site.name}`)],
   ])('shuts the mailbox when %s', async (_, change) => {
     const site = await addMailboxSite(server);

@@ -1,14 +1,16 @@
 import * as fs from 'node:fs';
 import { validatePolicy } from '../../generated/root-validators.js';
-import { SiterunError, tolerate } from '../../job/errors.ts';
+import { messageOf, SiterunError } from '../../job/errors.ts';
 import { resolveAccounts } from '../../policy/accounts.ts';
 import { loadHostSettings } from '../../policy/load.ts';
 import { CONFIG, policyFile } from '../../policy/paths.ts';
 import { resolveRootOwned } from '../../policy/root-owned.ts';
 import { parseYamlFile } from '../../policy/yaml-file.ts';
-import { allPolicies, applySite, listSites, removeStaleRules } from '../apply.ts';
+import { allPolicies, applySite, listSites } from '../apply.ts';
 import { replaceFile, writeDraft, type Say } from '../files.ts';
+import { unpublishIfStale } from '../mailbox.ts';
 import { checkPolicy } from '../policy-checks.ts';
+import { callersInRule, writeRule } from '../sudoers.ts';
 
 const DRAFT = 'The new policy';
 // A number passes for an account without a look-up.
@@ -41,20 +43,25 @@ export async function savePolicy(
   const mode = former ? fs.statSync(real).mode & 0o777 : 0o644;
   if (former) replaceFile(real, text, mode);
   else createFile(site, text, mode);
-  const apply = (tell: Say): Promise<void> => applySite(site, allPolicies(listSites(quiet)), tell);
+  const callers = callersInRule(site);
   try {
-    await apply(say);
+    await applySite(site, allPolicies(listSites(quiet)), say);
   } catch (error) {
-    // The new rule may be in already. If it cannot be put right either, `site list` says so.
-    if (former) {
-      replaceFile(real, former, mode);
-      await apply(quiet).catch(() => undefined);
-    } else {
-      fs.rmSync(file);
-      tolerate(() => removeStaleRules(quiet, site));
-    }
+    if (former) replaceFile(real, former, mode);
+    else fs.rmSync(file);
+    await takeBackGrants(site, callers, say).catch((other: unknown) =>
+      say(`${site}: see who has access with "sudo siterun doctor", since: ${messageOf(other)}`),
+    );
     throw error;
   }
+}
+
+/** What a failed `apply` granted goes. What it withdrew stays withdrawn until the next one. */
+async function takeBackGrants(site: string, callersBefore: string[], say: Say): Promise<void> {
+  unpublishIfStale(site, say);
+  const callers = callersInRule(site);
+  const kept = callers.filter((one) => callersBefore.includes(one));
+  if (kept.length < callers.length) await writeRule(site, kept);
 }
 
 export function assertNewSite(site: string): void {

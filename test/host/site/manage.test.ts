@@ -120,6 +120,19 @@ test('set takes back a rule that went in before a later part failed', async () =
   expect((await shown()).state).toBe('ready');
 });
 
+test("a set that fails grants nothing of an unapplied policy, and leaves the owner's work folder", async () => {
+  const before = await server.read(alpha.policyFile);
+  await server.write(alpha.policyFile, before.replace('[jenkins', '[jenkins, outsider'));
+  expect((await shown()).policy.callers).toContain('outsider');
+  const folders = () => server.sh('stat -c "%n %i %U" /var/lib/siterun/work/*');
+  const known = await folders();
+  const changes = ['callers-=outsider', 'owner=dev', 'mailbox=/home/dev/box'];
+  expect((await site('set', 'alpha', ...changes)).stderr).toContain('FILE_UNTRUSTED');
+  expect(await server.read('/etc/sudoers.d/siterun-alpha')).not.toContain('outsider');
+  expect(await folders()).toBe(known);
+  await server.write(alpha.policyFile, `${before}\n`);
+});
+
 test('add leaves no rule behind if a later part fails', async () => {
   const late = await tree('', { name: 'late' });
   await server.sh('mount --bind -o ro /var/lib/siterun/work /var/lib/siterun/work');
