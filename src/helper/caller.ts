@@ -7,7 +7,6 @@ import type { JobEvent, Result } from '../job/events.schema.ts';
 import { escapeControls } from '../job/events.ts';
 
 const PATIENCE_SECONDS = 20;
-const MAX_WARNINGS = 50;
 
 /** Whoever started the helper: the job comes from them, events go to them, and they may cancel. */
 export class Caller {
@@ -75,8 +74,9 @@ export class Caller {
     });
   }
 
-  warn(message: string): void {
-    if (this.warnings.length >= MAX_WARNINGS) return;
+  /** Root's own warnings are few and need no `limit`, so the worker's cannot crowd them out. */
+  warn(message: string, limit = Infinity): void {
+    if (this.warnings.length >= limit) return;
     this.warnings.push(message);
     this.emit({ event: 'warning', message });
   }

@@ -19,6 +19,7 @@ const WORKER = [process.execPath, ...NODE_FLAGS, `${__dirname}/start.cjs`, 'work
 const MAX_MESSAGE_BYTES = 2 * 1024 * 1024;
 // What the helper keeps until the end: every warning and outcome.
 const MAX_KEPT_BYTES = 4 * 1024 * 1024;
+const MAX_WARNINGS = 50;
 const GRACE_MS = 5000;
 
 // Joins the job's cgroups, so that nothing can be forked outside them. It holds the site's lock
@@ -94,7 +95,7 @@ export class Worker {
         return { changed, summary, details, revision, error };
       }
       if (message.event === 'output') caller.emit(message);
-      else if (message.event === 'warning') caller.warn(message.message);
+      else if (message.event === 'warning') caller.warn(message.message, MAX_WARNINGS);
       else if (!caller.signal.aborted) {
         const report = await serve?.(message);
         if (!report) throw this.#misbehaved('a request that the job does not contain');
