@@ -74,11 +74,12 @@ async function putInForce(site: string, all: Map<string, Policy>, say: Say): Pro
 
   const sudoers = sudoCallersOf(policy);
   await writeRule(site, sudoers);
+  if (!fs.existsSync(workFolder(site))) makeWorkFolder(site, accounts, say);
   makeSiteRoot(site, policy, accounts, say);
   const callers = sudoers.length > 0 ? `${sudoers.join(', ')} (${ruleFile(site)})` : 'root alone';
   say(`${site}: jobs run as ${policy.owner} in ${policy.root}, for ${callers}`);
   applyMailbox(site, policy, say);
-  // Last, since it sets a former owner's backups aside, which no failure should have done.
+  // A change of owner sets the backups aside, so it waits until nothing else can fail.
   makeWorkFolder(site, accounts, say);
 }
 

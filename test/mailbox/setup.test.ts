@@ -84,6 +84,15 @@ describe('apply', () => {
     expect((await site.run(STATUS)).error.code).toBe('SITE_UNKNOWN');
   });
 
+  test('leaves a new site its sudo jobs if its mailbox cannot be made', async () => {
+    const site = await server.addSite();
+    await server.sh(`rm -r ${site.work}`);
+    await site.setPolicy({ mailbox: '/home/dev/box' });
+    expect((await apply(site)).exitCode).toBe(78);
+    expect((await site.run(STATUS)).exit).toBe(0);
+    await server.sh(`siterun site remove ${site.name}`);
+  });
+
   test("refuses a mailbox in a site, in another's, or where a tenant could redirect it", async () => {
     const [site, other] = [await addMailboxSite(server), await addMailboxSite(server)];
     for (const [mailbox, why] of [

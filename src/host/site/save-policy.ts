@@ -11,6 +11,7 @@ import { replaceFile, writeDraft, type Say } from '../files.ts';
 import { unpublishIfStale } from '../mailbox.ts';
 import { checkPolicy } from '../policy-checks.ts';
 import { callersInRule, writeRule } from '../sudoers.ts';
+import { siterun } from './command-line.ts';
 
 const DRAFT = 'The new policy';
 // A number passes for an account without a look-up.
@@ -52,11 +53,15 @@ export async function savePolicy(
     await takeBackGrants(site, callers, say).catch((other: unknown) =>
       say(`${site}: see who has access with "sudo siterun doctor", since: ${messageOf(other)}`),
     );
+    if (former) {
+      say(`${site}: the policy is as it was, keys included.`);
+      say(`So that its rule and its mailbox are too, run: ${siterun('apply', site)}`);
+    }
     throw error;
   }
 }
 
-/** What a failed `apply` granted goes. What it withdrew stays withdrawn until the next one. */
+/** Neither the rule nor the mailbox may take a job that only the policy that failed would allow. */
 async function takeBackGrants(site: string, callersBefore: string[], say: Say): Promise<void> {
   unpublishIfStale(site, say);
   const callers = callersInRule(site);

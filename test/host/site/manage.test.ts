@@ -116,6 +116,7 @@ test('set takes back a rule that went in before a later part failed', async () =
   const before = await rule();
   const failed = await site('set', 'alpha', 'callers+=outsider', 'mailbox=/home/dev/box');
   expect(failed.stderr).toContain('FILE_UNTRUSTED');
+  expect(failed.stdout).toMatch(/as it was, keys included\.\n.*siterun apply alpha$/);
   expect(await rule()).toBe(before);
   expect((await shown()).state).toBe('ready');
 });
