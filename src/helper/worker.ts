@@ -99,6 +99,7 @@ export class Worker {
       else if (!caller.signal.aborted) {
         const report = await serve?.(message);
         if (!report) throw this.#misbehaved('a request that the job does not contain');
+        if (report.warning) caller.warn(report.warning);
         this.#send({ reply: { ...report, message: report.error?.message } });
       }
       await caller.drained();

@@ -143,7 +143,6 @@ export type Order = 'check-steps' | 'get-ready' | 'scout' | number;
 /** Root's answer to a request. */
 export interface Reply {
   summary?: string;
-  warning?: string;
   error?: { code: string };
   /** The error's. */
   message?: string;

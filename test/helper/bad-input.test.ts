@@ -158,13 +158,19 @@ describe('a worker', async () => {
     expect(result.steps[0].details.wrong).toBe(1);
   });
 
-  test("that sends many warnings is cut short, and root's own still come", async () => {
-    const flood = `for (let i = 0; i < 60; i++) ${say({ event: 'warning', message: 'x' })}`;
-    await site.asRoot('touch strangers; chown outsider strangers');
-    const { warnings } = await runWith(flood + READY.repeat(2), [FIX]);
-    await site.asRoot('rm strangers');
-    expect(warnings).toEqual([...Array(50).fill('x'), expect.stringContaining('1 skipped')]);
-  });
+  test.each([
+    ['fix', READY.repeat(2), FIX],
+    ['a rollback', say({ event: 'request' }) + READY, { type: 'rollback' }],
+  ])(
+    "that sends many warnings in %s is cut short, and root's own still come",
+    async (_, rest, step) => {
+      const flood = `for (let i = 0; i < 60; i++) ${say({ event: 'warning', message: 'x' })}`;
+      await site.asRoot('touch strangers; chown outsider strangers');
+      const { warnings } = await runWith(flood + rest, [step]);
+      await site.asRoot('rm strangers');
+      expect(warnings).toEqual([...Array(50).fill('x'), expect.stringContaining('1 skipped')]);
+    },
+  );
 
   test('that ends without reading its artifact still gets the job a result', async () => {
     await hostile.write('/usr/local/libexec/siterun/worker.cjs', 'setTimeout(() => {}, 300)');

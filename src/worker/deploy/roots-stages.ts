@@ -37,7 +37,6 @@ async function askRoot(
     return false;
   }
   if (reply.summary) channel.say(reply.summary);
-  if (reply.warning) channel.warn(reply.warning);
   if (!reply.error) return true;
   const { code } = reply.error;
   const known = code === 'PROFILE_MISMATCH' || code === 'PERMISSIONS_INCOMPLETE';
