@@ -74,8 +74,8 @@ async function putInForce(site: string, all: Map<string, Policy>, say: Say): Pro
 
   const sudoers = sudoCallersOf(policy);
   await writeRule(site, sudoers);
-  if (!fs.existsSync(workFolder(site))) makeWorkFolder(site, accounts, say);
   makeSiteRoot(site, policy, accounts, say);
+  if (!fs.existsSync(workFolder(site))) makeWorkFolder(site, accounts, say);
   const callers = sudoers.length > 0 ? `${sudoers.join(', ')} (${ruleFile(site)})` : 'root alone';
   say(`${site}: jobs run as ${policy.owner} in ${policy.root}, for ${callers}`);
   applyMailbox(site, policy, say);
