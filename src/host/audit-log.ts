@@ -1,4 +1,4 @@
-import { createReadStream, existsSync, readdirSync } from 'node:fs';
+import { createReadStream, existsSync, lstatSync, readdirSync } from 'node:fs';
 import { pipeline } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { ByteReader } from '../job/byte-reader.ts';
@@ -7,6 +7,7 @@ import type { Result } from '../job/events.schema.ts';
 import type { Step } from '../job/job.schema.ts';
 import { parseJson } from '../job/validation.ts';
 import { LOGS, policyFile } from '../policy/paths.ts';
+import { isWeak } from './doctor/trust.ts';
 
 export interface AuditRecord extends Partial<
   Pick<Result, 'status' | 'revision' | 'durationMs' | 'error'>
@@ -26,6 +27,12 @@ export async function* readAuditLog(
   onDamage: (note: string) => void,
   folder = LOGS,
 ): AsyncGenerator<AuditRecord> {
+  // A link's mode is 777, so it is weak too.
+  const stats = folder === LOGS && lstatSync(LOGS, { throwIfNoEntry: false });
+  if (stats && isWeak(stats))
+    onDamage(
+      `${LOGS} is not a folder of root's alone, so its records may be forged. Run: sudo siterun doctor`,
+    );
   const files = logFiles(site, folder);
   if (files.length === 0 && folder === LOGS && !existsSync(policyFile(site))) {
     throw new SiterunError(

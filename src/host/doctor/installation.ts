@@ -38,6 +38,14 @@ export function* checkInstallation(): Generator<Finding> {
   // The folder above the logs may be the syslog group's, and the helper allows for that.
   const logs = fs.lstatSync(LOGS, { throwIfNoEntry: false });
   if (logs?.isDirectory() && isWeak(logs)) spots.push(LOGS);
+  if (logs && !logs.isDirectory()) {
+    const message = `${LOGS} is a link or a file, so no job starts. To keep the logs on another disk, mount it there.`;
+    const cure = [
+      asRoot('mv', '--backup=numbered', '-T', LOGS, `${LOGS}.moved`),
+      siterun('install'),
+    ];
+    yield { id: 'untrusted-file', ...host, message, cure };
+  }
   for (const spot of new Set(spots)) if (spot && spot !== OPERATOR_KEY) yield untrusted(spot, []);
   const ofSites = [
     ...sitesWithRules().map((site) => ({ site, path: ownRuleFile(site) })),

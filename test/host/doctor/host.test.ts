@@ -64,6 +64,15 @@ test.each([
   expect(message).toContain(`can change ${path} (`);
 });
 
+test("a link stands in for the log's folder, and siterun log says so too", async () => {
+  await server.sh(
+    'mv /var/log/siterun /var/log/aside; install -d -o dev /opt/logs; ln -s /opt/logs /var/log/siterun',
+  );
+  expect((await server.run(['siterun', 'log', 'alpha'])).stderr).toContain('may be forged');
+  expect((await cure('untrusted-file', 'error')).message).toContain('is a link');
+  expect((await server.run(['siterun', 'log', 'alpha'])).stderr).not.toContain('forged');
+});
+
 test('a policy is linked in from a folder that others can change', async () => {
   await server.sh(`install -d -o dev /opt/policies; mv ${site.policyFile} /opt/policies
     ln -s ../../../opt/policies/alpha.yaml ${site.policyFile}`);
