@@ -100,7 +100,8 @@ export class Worker {
         const report = await serve?.(message);
         if (!report) throw this.#misbehaved('a request that the job does not contain');
         if (report.warning) caller.warn(report.warning);
-        this.#send({ reply: { ...report, message: report.error?.message } });
+        // Not the findings: a worker that does not read would pile them up in root's memory.
+        this.#send({ reply: { ...report, details: undefined, message: report.error?.message } });
       }
       await caller.drained();
     }

@@ -143,6 +143,7 @@ export type Order = 'check-steps' | 'get-ready' | 'scout' | number;
 /** Root's answer to a request. */
 export interface Reply {
   summary?: string;
+  details?: undefined;
   error?: { code: string };
   /** The error's. */
   message?: string;

@@ -172,6 +172,16 @@ describe('a worker', async () => {
     },
   );
 
+  test("is not sent root's findings, which it could leave unread", async () => {
+    await site.asOwner('touch loose; chmod 666 loose');
+    const echo = `require('readline').createInterface({ input: process.stdin }).on('line', (line) => {
+      if (line.includes('"reply"')) console.log(JSON.stringify({ event: 'done', changed: false, summary: line }));
+    })`;
+    const { steps } = await runWith(say({ event: 'request' }) + echo, [{ type: 'rollback' }]);
+    expect(steps[0].summary).toContain('1 repaired');
+    expect(steps[0].summary).not.toContain('loose');
+  });
+
   test('that ends without reading its artifact still gets the job a result', async () => {
     await hostile.write('/usr/local/libexec/siterun/worker.cjs', 'setTimeout(() => {}, 300)');
     const artifact = { size: 100, sha256: '0'.repeat(64) };
