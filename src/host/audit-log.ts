@@ -1,11 +1,12 @@
-import { createReadStream, existsSync, lstatSync, readdirSync } from 'node:fs';
+import { createReadStream, existsSync, fstatSync, readdirSync } from 'node:fs';
 import { pipeline } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { ByteReader } from '../job/byte-reader.ts';
-import { SiterunError } from '../job/errors.ts';
+import { SiterunError, tolerate } from '../job/errors.ts';
 import type { Result } from '../job/events.schema.ts';
 import type { Step } from '../job/job.schema.ts';
 import { parseJson } from '../job/validation.ts';
+import { pathOf, pin } from '../permissions/pinned.ts';
 import { LOGS, policyFile } from '../policy/paths.ts';
 import { isWeak } from './doctor/trust.ts';
 
@@ -27,21 +28,17 @@ export async function* readAuditLog(
   onDamage: (note: string) => void,
   folder = LOGS,
 ): AsyncGenerator<AuditRecord> {
-  // A link's mode is 777, so it is weak too.
-  const stats = folder === LOGS && lstatSync(LOGS, { throwIfNoEntry: false });
-  if (stats && isWeak(stats))
-    onDamage(
-      `${LOGS} is not a folder of root's alone, so its records may be forged. Run: sudo siterun doctor`,
-    );
-  const files = logFiles(site, folder);
+  const place = folder === LOGS ? pinLogs(onDamage) : folder;
+  const files = logFiles(site, place);
   if (files.length === 0 && folder === LOGS && !existsSync(policyFile(site))) {
     throw new SiterunError(
       'SITE_UNKNOWN',
       `The site ${site} has neither a log nor a policy. Check the name.`,
     );
   }
-  for (const file of files) {
-    const raw = createReadStream(file);
+  for (const name of files) {
+    const file = `${folder}/${name}`;
+    const raw = createReadStream(`${place}/${name}`);
     const stream = file.endsWith('.gz') ? pipeline(raw, createGunzip(), () => undefined) : raw;
     stream.on('error', (error: Error) =>
       onDamage(`${file}: the rest is unreadable (${error.message})`),
@@ -55,10 +52,24 @@ export async function* readAuditLog(
   }
 }
 
+/**
+ * Whoever can write /var/log can swap the folder, so it is judged and read through one descriptor.
+ * That stays open until the command ends.
+ */
+function pinLogs(onDamage: (note: string) => void): string {
+  const fd = tolerate(() => pin(LOGS));
+  const stats = fd === undefined ? undefined : fstatSync(fd);
+  if (fd !== undefined && stats?.isDirectory() && !isWeak(stats)) return pathOf(fd);
+  onDamage(
+    `${LOGS} is not a folder of root's alone, so any records may be forged. Run: sudo siterun doctor`,
+  );
+  return LOGS;
+}
+
 /** logrotate names old files by a number that grows with age, or by their date. */
 function logFiles(site: string, folder: string): string[] {
   const current = `${site}.jsonl`;
-  const found = (existsSync(folder) ? readdirSync(folder) : []).flatMap((name) => {
+  const found = (existsSync(`${folder}/.`) ? readdirSync(folder) : []).flatMap((name) => {
     const suffix =
       name.startsWith(current) &&
       /^(?:\.(\d+)|-([\d-]+))?(?:\.gz)?$/.exec(name.slice(current.length));
@@ -66,5 +77,5 @@ function logFiles(site: string, folder: string): string[] {
     const [, number = '0', date] = suffix;
     return [{ name, order: date ? Number(date.replaceAll('-', '')) - 1e15 : -Number(number) }];
   });
-  return found.sort((a, b) => a.order - b.order).map(({ name }) => `${folder}/${name}`);
+  return found.sort((a, b) => a.order - b.order).map(({ name }) => name);
 }

@@ -18,7 +18,9 @@ const DATA = [
 /** That siterun's own files are there, and that only root can change them or a folder above. */
 export function* checkInstallation(): Generator<Finding> {
   const host = { severity: 'error', sites: [] as string[] } as const;
-  const missing = [...PROGRAMS, ...DATA, LOGS].filter((path) => !fs.existsSync(path));
+  const logs = fs.lstatSync(LOGS, { throwIfNoEntry: false });
+  const missing = [...PROGRAMS, ...DATA].filter((path) => !fs.existsSync(path));
+  if (!logs) missing.push(LOGS);
   if (missing.length > 0) {
     const message = `siterun is not installed in full. Missing: ${missing.join(', ')}.`;
     const cure = missing.some((path) => PROGRAMS.includes(path)) ? reinstall() : siterun('install');
@@ -36,10 +38,9 @@ export function* checkInstallation(): Generator<Finding> {
   ];
   const spots = [...PROGRAMS, ...entriesOf(LIBEXEC), ...DATA, ...others].map(firstWeakSpot);
   // The folder above the logs may be the syslog group's, and the helper allows for that.
-  const logs = fs.lstatSync(LOGS, { throwIfNoEntry: false });
   if (logs?.isDirectory() && isWeak(logs)) spots.push(LOGS);
   if (logs && !logs.isDirectory()) {
-    const message = `${LOGS} is a link or a file, so no job starts. To keep the logs on another disk, mount it there.`;
+    const message = `${LOGS} is a link or a file, so no job starts through sudo. To keep the logs on another disk, mount it there.`;
     const cure = [
       asRoot('mv', '--backup=numbered', '-T', LOGS, `${LOGS}.moved`),
       siterun('install'),

@@ -64,10 +64,12 @@ test.each([
   expect(message).toContain(`can change ${path} (`);
 });
 
-test("a link stands in for the log's folder, and siterun log says so too", async () => {
-  await server.sh(
-    'mv /var/log/siterun /var/log/aside; install -d -o dev /opt/logs; ln -s /opt/logs /var/log/siterun',
-  );
+test.each([
+  ['a link', 'install -d -o dev /opt/logs; ln -s /opt/logs /var/log/siterun'],
+  ['a link to nothing', 'ln -s /mnt/unmounted /var/log/siterun'],
+  ['a file', 'touch /var/log/siterun'],
+])("%s stands in for the log's folder, and siterun log says so too", async (_, fault) => {
+  await server.sh(`rm -r /var/log/siterun; ${fault}`);
   expect((await server.run(['siterun', 'log', 'alpha'])).stderr).toContain('may be forged');
   expect((await cure('untrusted-file', 'error')).message).toContain('is a link');
   expect((await server.run(['siterun', 'log', 'alpha'])).stderr).not.toContain('forged');
