@@ -1,5 +1,5 @@
 import * as fs from 'node:fs';
-import { dirname, join, resolve } from 'node:path';
+import { dirname, join } from 'node:path';
 import { execa } from 'execa';
 import packageJson from '../../package.json' with { type: 'json' };
 import { generateKeyFiles, writePublicKeyFile } from '../client/keys.ts';
@@ -13,11 +13,9 @@ import {
   STATE,
   SYSTEM_PATH,
 } from '../policy/paths.ts';
-import { resolveRootOwned } from '../policy/root-owned.ts';
 import { BUNDLES, STARTERS } from './bundles.ts';
 import {
   CLI,
-  draftOf,
   isWrittenBySiterun,
   LOGROTATE,
   makeRootFolder,
@@ -25,6 +23,7 @@ import {
   type Say,
 } from './files.ts';
 import { republishOperatorKey } from './mailbox.ts';
+import { installNode, NODE } from './node-runtime.ts';
 import { shipped } from './shipped.ts';
 
 const FOLDERS: [string, number][] = [
@@ -47,13 +46,11 @@ const FILES = [
   'mailbox-cron',
   'THIRD-PARTY-LICENSES',
 ];
-const PROGRAMS = ['runuser', 'flock', 'prlimit', 'getent', 'timeout'];
+const PROGRAMS = ['runuser', 'flock', 'prlimit', 'getent', 'ldd', 'timeout'];
 
 /** Installs or upgrades. It checks all that it can before it replaces the first file. */
 export async function install(ownNode: string | undefined, say: Say): Promise<void> {
   assertProgramsPresent();
-  if (ownNode !== undefined) assertRootOwnedNode(resolve(ownNode));
-  await assertSafeNode(ownNode === undefined ? process.execPath : resolve(ownNode));
   const cliIsNpms = isNpmLink(CLI);
   if (fs.lstatSync(CLI, { throwIfNoEntry: false }) && !cliIsNpms && !isWrittenBySiterun(CLI)) {
     throw new SiterunError(
@@ -65,7 +62,7 @@ export async function install(ownNode: string | undefined, say: Say): Promise<vo
   // Its parent may be the syslog group's; the helper allows for that.
   fs.mkdirSync(LOGS, { recursive: true, mode: 0o700 });
 
-  installNode(ownNode);
+  await installNode(ownNode);
   for (const name of FILES) replaceFile(join(LIBEXEC, name), shipped(name), 0o644);
   replaceFile(join(LIBEXEC, 'helper'), shipped('helper'), 0o755);
   await writeCaches(say);
@@ -96,7 +93,7 @@ async function writeCaches(say: Say): Promise<void> {
   const inLibexec = (name: string): string => join(LIBEXEC, name);
   const bundles = BUNDLES.filter((name) => !STARTERS.includes(name)).map(inLibexec);
   const args = [...NODE_FLAGS, inLibexec('write-caches.cjs'), ...bundles];
-  const written = await execa(inLibexec('node'), args, {
+  const written = await execa(NODE, args, {
     reject: false,
     extendEnv: false,
     env: {},
@@ -109,42 +106,13 @@ async function writeCaches(say: Say): Promise<void> {
     say(`No compile caches were made, so jobs start more slowly: ${written.stderr}`);
 }
 
-function installNode(ownNode: string | undefined): void {
-  const target = join(LIBEXEC, 'node');
-  if (
-    ownNode === undefined &&
-    fs.existsSync(target) &&
-    fs.realpathSync(target) === process.execPath
-  )
-    return;
-  if (ownNode !== undefined && resolve(ownNode) === target) return;
-  // Not copyFile, which would keep the owner of the source: whoever ran npm.
-  if (ownNode === undefined) return replaceFile(target, fs.readFileSync(process.execPath), 0o755);
-  fs.rmSync(draftOf(target), { force: true });
-  fs.symlinkSync(resolve(ownNode), draftOf(target));
-  fs.renameSync(draftOf(target), target);
-}
-
-function assertRootOwnedNode(path: string): void {
-  if (!fs.existsSync(path))
-    throw new SiterunError('USAGE', `${path} does not exist. Give the path of a node program.`);
-  resolveRootOwned(path);
-}
-
-async function assertSafeNode(path: string): Promise<void> {
-  const options = { reject: false, extendEnv: false, env: {} };
-  if (!(await execa(path, ['--disable-sigusr1', '--eval', ''], options)).failed) return;
-  const cause = `${path} does not accept --disable-sigusr1, so any caller could open a debugger as root.`;
-  throw new SiterunError('USAGE', cause, 'Give Node 22.14 or later, or leave --node out.');
-}
-
 function assertProgramsPresent(): void {
   const missing = PROGRAMS.filter(
     (name) => !SYSTEM_PATH.split(':').some((folder) => fs.existsSync(join(folder, name))),
   );
   if (missing.length === 0) return;
   const cure = "Install util-linux, coreutils and the C library's tools.";
-  throw new SiterunError('NOT_INSTALLED', `The helper needs ${missing.join(', ')}. ${cure}`);
+  throw new SiterunError('NOT_INSTALLED', `siterun needs ${missing.join(', ')}. ${cure}`);
 }
 
 /** Where npm's prefix is /usr/local, its link is the command already, and npm needs it to upgrade. */

@@ -1,5 +1,4 @@
 import { expect, test } from 'vitest';
-import { OLD_NODE } from './image.ts';
 import { HELPER } from './server.ts';
 import { useServer } from './use-server.ts';
 
@@ -28,19 +27,6 @@ test('install refuses a folder that someone else could change', async () => {
   );
   expect(stderr).toContain('chmod go-w /usr/local');
   expect(exitCode).toBe(78);
-});
-
-test("--node takes a newer Node of root's, and refuses an old one or a user's", async () => {
-  await server.sh(
-    'cp /usr/local/libexec/siterun/node /opt/node24; cp /opt/node24 /home/jenkins/node',
-  );
-  expect((await attempt(`${INSTALL} --node ${OLD_NODE}`)).stderr).toContain('22.14 or later');
-  expect((await attempt(`${INSTALL} --node /home/jenkins/node`)).stderr).toContain(
-    'FILE_UNTRUSTED',
-  );
-  await server.sh(`${INSTALL} --node /opt/node24; siterun install`);
-  expect(await server.sh('readlink /usr/local/libexec/siterun/node')).toBe('/opt/node24');
-  await site.ok({ type: 'status' });
 });
 
 test('apply writes one exact rule, and makes the site and its work folder', async () => {

@@ -9,13 +9,14 @@ import { editFile, type Finding, type Host, type Site } from './finding.ts';
 import { sshTargetsOf } from './ssh-targets.ts';
 
 const OWNERS_PATH = '/usr/local/bin:/usr/bin:/bin';
-const FOR_EVERY_JOB = ['sudo', 'visudo', 'runuser', 'flock', 'prlimit', 'timeout'];
+const ALWAYS_NEEDED = ['sudo', 'visudo', 'runuser', 'flock', 'prlimit', 'timeout', 'ldd'];
 
 /** Each program's package in the Debian family and, where that differs, in the RHEL family. */
 const PACKAGES: Record<string, [string, string?]> = {
   ...{ sudo: ['sudo'], visudo: ['sudo'], timeout: ['coreutils'] },
   ...{ runuser: ['util-linux'], flock: ['util-linux'], prlimit: ['util-linux'] },
   ...{ git: ['git'], rsync: ['rsync'], setfacl: ['acl'], php: ['php-cli'], composer: ['composer'] },
+  ldd: ['libc-bin', 'glibc-common'],
   keyctl: ['keyutils'],
   ssh: ['openssh-client', 'openssh-clients'],
   semanage: ['policycoreutils-python-utils'],
@@ -31,7 +32,7 @@ interface Need {
 export const isInstalled = (program: string): boolean => isOnPath(program, SYSTEM_PATH);
 
 export function* checkPrograms({ sites }: Host): Generator<Finding> {
-  for (const program of FOR_EVERY_JOB.filter((name) => !isInstalled(name))) {
+  for (const program of ALWAYS_NEEDED.filter((name) => !isInstalled(name))) {
     const message = `There is no ${program}, which siterun needs.`;
     yield {
       id: 'program-missing',

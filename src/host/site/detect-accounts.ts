@@ -1,9 +1,7 @@
 import { readdirSync, statSync } from 'node:fs';
 import { undecided, type Detected } from './detected.ts';
-import { findGroup, findUser, nameOfUid, WEB_ACCOUNTS } from './directory.ts';
+import { findGroup, findUser, nameOfUid, NOBODY, WEB_ACCOUNTS } from './directory.ts';
 import type { TenantTree } from './tenant-tree.ts';
-
-const NOBODY = 65534;
 
 /** One of the few entries that say whose site this is. */
 export interface Witness {

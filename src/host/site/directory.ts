@@ -22,6 +22,9 @@ export interface Group {
 /** What distributions call the web server's user and group. */
 export const WEB_ACCOUNTS = ['www-data', 'apache', 'nginx', 'http', 'httpd', 'www', 'wwwrun'];
 
+/** The id of the user nobody, and of its group. */
+export const NOBODY = 65534;
+
 export function findUser(nameOrUid: string | number): User | undefined {
   return getent('passwd', String(nameOrUid)).map(toUser)[0];
 }
