@@ -1,11 +1,12 @@
 // The Node beside the helper: a copy of the one that is running, or a link to the operator's own.
 import { spawnSync } from 'node:child_process';
 import * as fs from 'node:fs';
-import { join, resolve } from 'node:path';
+import { basename, dirname, join, resolve } from 'node:path';
 import { execa } from 'execa';
 import { SiterunError } from '../job/errors.ts';
 import { LIBEXEC, SYSTEM_PATH } from '../policy/paths.ts';
 import { resolveRootOwned } from '../policy/root-owned.ts';
+import { firstWeakSpot } from './doctor/trust.ts';
 import { draftOf, writeDraft } from './files.ts';
 import { NOBODY } from './site/directory.ts';
 
@@ -19,7 +20,7 @@ export async function installNode(ownNode: string | undefined): Promise<void> {
   const inPlace =
     ownNode === undefined
       ? fs.existsSync(NODE) && fs.realpathSync(NODE) === source
-      : [source, fs.realpathSync(source)].includes(NODE);
+      : leadsToInstalled(source);
   if (inPlace) return assertFit(NODE, source);
 
   const draft = draftOf(NODE);
@@ -39,23 +40,44 @@ export async function installNode(ownNode: string | undefined): Promise<void> {
   }
 }
 
-/** What the loader would map for a program, and so run as root. ldd runs none of it. */
-export function librariesOf(program: string): string[] {
+/** A link to such a path, put in the installed Node's place, would lead to itself. */
+function leadsToInstalled(path: string): boolean {
+  const folder = fs.realpathSync(dirname(path));
+  if (folder === fs.realpathSync(LIBEXEC) && basename(path) === basename(NODE)) return true;
+  const isLink = fs.lstatSync(path).isSymbolicLink();
+  return isLink && leadsToInstalled(resolve(folder, fs.readlinkSync(path)));
+}
+
+/**
+ * Where the loader finds a program's libraries, and where it looks first: whoever can put a file at
+ * one of these paths runs code in the helper. ldd itself runs none of them.
+ */
+export function libraryPathsOf(program: string): string[] {
   // A library may be named relative to the program, and ldd would not follow a link to find that.
-  const { stdout, error } = spawnSync('ldd', [fs.realpathSync(program)], {
+  const { stdout, stderr, error } = spawnSync('ldd', [fs.realpathSync(program)], {
     encoding: 'utf8',
-    env: { PATH: SYSTEM_PATH },
+    env: { PATH: SYSTEM_PATH, LD_DEBUG: 'libs' },
   });
   if (error) throw new SiterunError('NOT_INSTALLED', `ldd could not start: ${error.message}`);
   // A line is "NAME => PATH (ADDRESS)". For a loader of the program's own, NAME is a path too.
-  return stdout
+  const found = stdout
     .split('\n')
-    .flatMap((line) => line.replace(/^\t| \(0x\w+\)$/g, '').split(' => '))
-    .filter((path) => path.startsWith('/') && fs.existsSync(path));
+    .flatMap((line) => line.replace(/^\t| \(0x\w+\)$/g, '').split(' => '));
+  // Some versions of ldd join the loader's two streams.
+  const tried = `${stdout}\n${stderr}`.match(/(?<=trying file=).+/g) ?? [];
+  return [...new Set([...found, ...tried])].filter((path) => path.startsWith('/'));
 }
 
 async function assertFit(program: string, name: string): Promise<void> {
-  for (const path of [program, ...librariesOf(resolveRootOwned(program))]) resolveRootOwned(path);
+  for (const path of libraryPathsOf(resolveRootOwned(program))) {
+    const spot = firstWeakSpot(path);
+    if (spot === undefined) continue;
+    throw new SiterunError(
+      'FILE_UNTRUSTED',
+      `${name} looks for a library at ${path}, and someone other than root can change ${spot}.`,
+      "If that is part of this Node, check it and make it root's alone. If not, use another Node.",
+    );
+  }
 
   // As nobody, because every caller and every site's owner must be able to start it too.
   const asAnyone = execa({

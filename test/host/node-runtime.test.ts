@@ -55,6 +55,13 @@ describe('install keeps the Node that it has', () => {
       'can change /home/dev.',
       78,
     ],
+    [
+      "would look in a user's folder first",
+      `cp '${OWN}' '${OWN}-2'; trap "rm '${OWN}-2'" EXIT
+       patchelf --set-rpath '/home/outsider/lib:$ORIGIN/../lib' '${OWN}-2'; ${INSTALL} --node '${OWN}-2'`,
+      'can change /home/outsider.',
+      78,
+    ],
   ])('if the new one %s', async (_, script, message, status) => {
     const before = await state();
     const { stderr, exitCode } = await server.run(['bash', '--norc', '-c', script]);
@@ -72,12 +79,16 @@ test('--node that leads to the installed copy leaves it in place', async () => {
 
 test("--node links to a Node of root's, and the installed command keeps it", async () => {
   await server.sh(`${INSTALL} --node '${OWN}'; siterun install`);
+  await server.sh(
+    `ln -s ../usr/local/libexec/siterun/node /opt/again; ${INSTALL} --node /opt/again`,
+  );
   expect(await server.sh(`readlink ${NODE}`)).toBe(OWN);
   await site.ok({ type: 'status' });
 });
 
 test('an unpacked package installs with no pinned Node at all', async () => {
   await server.sh(`rm ${NODE}
+    install -D -o dev /bin/false /opt/node-linux-${process.arch}/bin/node
     sudo env PATH='/opt/own node/bin' /opt/package/bin/siterun install --node '${OWN}'`);
   await site.ok({ type: 'status' });
   expect((await doctorOf(server).examine()).findings).toEqual([]);

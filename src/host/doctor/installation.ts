@@ -3,7 +3,7 @@ import { basename, dirname, join } from 'node:path';
 import { CONFIG, LIBEXEC, LOGS, OPERATOR_KEY, STATE } from '../../policy/paths.ts';
 import { BUNDLES } from '../bundles.ts';
 import { CLI, LOGROTATE } from '../files.ts';
-import { librariesOf, NODE } from '../node-runtime.ts';
+import { libraryPathsOf, NODE } from '../node-runtime.ts';
 import { JOINED_RULES, ownRuleFile, sitesWithRules, SUDOERS_FOLDER } from '../rule-files.ts';
 import { WEB_CONFIG } from '../serve/places.ts';
 import { asRoot, siterun } from '../site/command-line.ts';
@@ -37,7 +37,9 @@ export function* checkInstallation(): Generator<Finding> {
     SUDOERS_FOLDER,
     JOINED_RULES,
     WEB_CONFIG,
-    ...(fs.existsSync(NODE) && !firstWeakSpot(NODE) && isInstalled('ldd') ? librariesOf(NODE) : []),
+    ...(fs.existsSync(NODE) && !firstWeakSpot(NODE) && isInstalled('ldd')
+      ? libraryPathsOf(NODE)
+      : []),
   ];
   const spots = [...PROGRAMS, ...entriesOf(LIBEXEC), ...DATA, ...others].map(firstWeakSpot);
   // The folder above the logs may be the syslog group's, and the helper allows for that.
