@@ -4,7 +4,7 @@ import type { AuditRecord } from '../host/audit-log.ts';
 import { auditTable } from '../host/audit-table.ts';
 import { escapeControls } from '../job/events.ts';
 import { toMilliseconds } from '../job/quantities.ts';
-import { defineCommand, parseSite, print, requireRoot } from './options.ts';
+import { defineCommand, parseSite, print, printNote, requireRoot } from './options.ts';
 
 export interface LogOptions {
   job?: string;
@@ -44,7 +44,7 @@ export async function showLog(
     (record.id ?? '').toLowerCase().startsWith(job.toLowerCase());
   const inTime = (time: string): boolean => Date.parse(time) >= since && Date.parse(time) <= until;
   const { readAuditLog } = await import('../host/audit-log.ts');
-  const records = readAuditLog(site, (note) => process.stderr.write(`${note}\n`), folder);
+  const records = readAuditLog(site, printNote, folder);
   if (!json)
     return (await auditTable(records, (first) => ofJob(first) && inTime(first.time))).forEach(
       (line) => print(line),

@@ -114,3 +114,8 @@ export function requireRoot(command: string): void {
 export function print(line: string): void {
   process.stdout.write(`${plainText(line)}\n`);
 }
+
+/** On standard error, so that what a program reads from `print` stays whole. */
+export function printNote(line: string): void {
+  process.stderr.write(`${plainText(line)}\n`);
+}

@@ -1,7 +1,6 @@
 import type { Command } from 'commander';
 import { escapeControls } from '../job/events.ts';
-import { plainText } from '../job/plain-text.ts';
-import { defineCommand, print, requireRoot } from './options.ts';
+import { defineCommand, print, printNote, requireRoot } from './options.ts';
 
 export function addSiteList(site: Command): void {
   defineCommand(site, 'list', 'list the sites, each with its state', 'sudo siterun site list')
@@ -9,7 +8,7 @@ export function addSiteList(site: Command): void {
     .action(async ({ json }: { json?: boolean }) => {
       requireRoot('site list');
       const { allSites, siteTable } = await import('../host/site/overview.ts');
-      const sites = allSites((note) => process.stderr.write(`${plainText(note)}\n`));
+      const sites = allSites(printNote);
       if (json) print(escapeControls(JSON.stringify(sites)));
       else if (sites.length > 0) print(siteTable(sites).join('\n'));
     });

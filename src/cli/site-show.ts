@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { escapeControls } from '../job/events.ts';
-import { defineCommand, parseSite, print, requireRoot } from './options.ts';
+import { defineCommand, parseSite, print, printNote, requireRoot } from './options.ts';
 
 export function addSiteShow(site: Command): void {
   defineCommand(
@@ -14,7 +14,7 @@ export function addSiteShow(site: Command): void {
     .action(async (name: string, { json }: { json?: boolean }) => {
       requireRoot(`site show ${name}`);
       const { detailsOf, detailsText } = await import('../host/site/overview.ts');
-      const details = await detailsOf(name);
+      const details = await detailsOf(name, printNote);
       print(json ? escapeControls(JSON.stringify(details)) : detailsText(details));
     });
 }

@@ -31,7 +31,7 @@ export function allSites(note: Say): SiteState[] {
   return sites.map((site) => withEffectivePolicy(stateOf(site, policies)));
 }
 
-export async function detailsOf(site: string): Promise<SiteDetails> {
+export async function detailsOf(site: string, note: Say): Promise<SiteDetails> {
   const sites = listSites(() => undefined);
   if (!lstatSync(policyFile(site), { throwIfNoEntry: false })) throw unknownSite(site);
   const policy = loadPolicy(site);
@@ -41,7 +41,7 @@ export async function detailsOf(site: string): Promise<SiteDetails> {
     ...withEffectivePolicy(stateOf(site, allPolicies(sites))),
     files: { policy: policyFile(site), rule, work: workFolder(site) },
     paths: { writable: inLayout(policy, writable), secrets: inLayout(policy, secrets) },
-    lastJob: await lastJobOf(site),
+    lastJob: await lastJobOf(site, note),
   };
 }
 
@@ -81,9 +81,9 @@ function withEffectivePolicy(state: SiteState): SiteState {
   return { ...state, policy: JSON.parse(JSON.stringify(effective, masked)) as Policy };
 }
 
-async function lastJobOf(site: string): Promise<SiteDetails['lastJob']> {
+async function lastJobOf(site: string, note: Say): Promise<SiteDetails['lastJob']> {
   let last: SiteDetails['lastJob'];
-  for await (const record of readAuditLog(site, () => undefined)) {
+  for await (const record of readAuditLog(site, note)) {
     const { event, id, time, caller, key, dryRun } = record;
     if (event === 'started' && !dryRun) last = { id, time, caller, key, status: 'unfinished' };
     else if (last?.status === 'unfinished' && last.id === id && event !== 'refused') {

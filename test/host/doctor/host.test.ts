@@ -68,9 +68,12 @@ test.each([
   ['a link', 'install -d -o dev /opt/logs; ln -s /opt/logs /var/log/siterun'],
   ['a link to nothing', 'ln -s /mnt/unmounted /var/log/siterun'],
   ['a file', 'touch /var/log/siterun'],
-])("%s stands in for the log's folder, and siterun log says so too", async (_, fault) => {
+])("%s stands in for the log's folder, and log and site show say so too", async (_, fault) => {
   await server.sh(`rm -r /var/log/siterun; ${fault}`);
   expect((await server.run(['siterun', 'log', 'alpha'])).stderr).toContain('may be forged');
+  const shown = await server.run(['siterun', 'site', 'show', 'alpha', '--json']);
+  expect(shown.stderr).toContain('may be forged');
+  expect(JSON.parse(shown.stdout).site).toBe('alpha');
   expect((await cure('untrusted-file', 'error')).message).toContain('is a link');
   expect((await server.run(['siterun', 'log', 'alpha'])).stderr).not.toContain('forged');
 });
