@@ -13,18 +13,25 @@ export function addApply(program: Command): void {
     .argument('[site]', 'default: every site', parseSite)
     .action(async (only: string | undefined) => {
       requireRoot('apply');
-      const { allPolicies, applySite, listSites, removeStaleRules } =
+      const { allPolicies, applySite, listSites, staleSites, withdrawSite } =
         await import('../host/apply.ts');
-      removeStaleRules(print, only);
+      for (const site of staleSites()) {
+        if ((only ?? site) === site) await attempt(site, () => withdrawSite(site, print));
+      }
       const sites = listSites(print);
       const policies = allPolicies(sites);
-      // One site's mistake does not hold the others back.
-      for (const site of only ? [only] : sites) {
-        await applySite(site, policies, print).catch((thrown: unknown) => {
-          const error = asSiterunError(thrown);
-          process.stderr.write(`${site}: not applied\n${formatError(error)}`);
-          process.exitCode = exitStatusOf(error);
-        });
-      }
+      for (const site of only ? [only] : sites)
+        await attempt(site, () => applySite(site, policies, print));
     });
+}
+
+/** One site's failure does not hold the others back. */
+async function attempt(site: string, work: () => Promise<void> | void): Promise<void> {
+  try {
+    await work();
+  } catch (thrown) {
+    const error = asSiterunError(thrown);
+    process.stderr.write(`${site}: not applied\n${formatError(error)}`);
+    process.exitCode = exitStatusOf(error);
+  }
 }

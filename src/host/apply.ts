@@ -18,6 +18,7 @@ import {
 } from './mailbox.ts';
 import { checkPolicy } from './policy-checks.ts';
 import { describeRule, removeRules, ruleFile, sitesWithRules } from './rule-files.ts';
+import { isMissing } from './site/tenant-tree.ts';
 import { writeRule } from './sudoers.ts';
 
 export function listSites(say: Say): string[] {
@@ -47,15 +48,17 @@ export function allPolicies(sites: string[]): Map<string, Policy> {
   return policies;
 }
 
-export function removeStaleRules(say: Say, only?: string): void {
-  for (const site of sitesWithRules()) {
-    if ((only ?? site) !== site || fs.existsSync(policyFile(site))) continue;
-    for (const file of removeRules(site))
-      say(`${site}: removed ${describeRule(file)}, whose policy is gone`);
-  }
-  for (const site of publishedSites()) {
-    if ((only ?? site) === site && !fs.existsSync(policyFile(site))) unpublish(site, say);
-  }
+/** Those that still have a rule or a mailbox, although their policy is gone. */
+export function staleSites(): string[] {
+  const sites = new Set([...sitesWithRules(), ...publishedSites()]);
+  return [...sites].filter((site) => !fs.existsSync(policyFile(site)));
+}
+
+/** The mailbox goes first: it runs on its copy of the policy, while a rule alone admits no job. */
+export function withdrawSite(site: string, say: Say): void {
+  unpublish(site, say);
+  for (const file of removeRules(site))
+    say(`${site}: removed ${describeRule(file)}, whose policy is gone`);
 }
 
 /** Checks a site's policy in full, then writes its rule and makes its folders. */
@@ -126,7 +129,7 @@ function makeSiteRoot(
   { uid, gid }: Accounts,
   say: Say,
 ): void {
-  if (fs.lstatSync(root, { throwIfNoEntry: false })) return;
+  if (!isMissing(root)) return;
   if (!rootCanMake(root)) {
     return say(`${site}: ${root} is missing. Its parent is not root's, so make it as ${owner}.`);
   }

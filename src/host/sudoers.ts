@@ -15,14 +15,9 @@ import { runBounded } from './site/run-as.ts';
 
 /** Puts a site's rule in place once visudo accepts it. The schema has vetted the names. */
 export async function writeRule(site: string, callers: string[]): Promise<void> {
-  const file = ruleFile(site);
-  assertNotForeign(file);
-  if (callers.length === 0) return void removeRules(site);
-  if (isRuleCurrent(site, callers)) return;
-
   // A caller who was taken out of the policy loses the rule now, even if no new one can go in.
   const revokes = callersInRule(site).some((one) => !callers.includes(one));
-  await replaceRule(site, file, ruleText(site, callers)).catch((error: Error) => {
+  await replaceRule(site, callers).catch((error: Error) => {
     if (!revokes) throw error;
     removeRules(site);
     error.message += ' The old rule named a caller who has been taken out, so it was removed.';
@@ -64,7 +59,13 @@ function assertNotForeign(file: string): void {
   throw new SiterunError('SUDOERS_INVALID', cause, 'Move it away.');
 }
 
-async function replaceRule(site: string, file: string, rule: string): Promise<void> {
+async function replaceRule(site: string, callers: string[]): Promise<void> {
+  const file = ruleFile(site);
+  assertNotForeign(file);
+  if (callers.length === 0) return void removeRules(site);
+  if (isRuleCurrent(site, callers)) return;
+
+  const rule = ruleText(site, callers);
   await visudo([]);
   resolveRootOwned(SUDOERS_FOLDER);
   const draft = writeDraft(ownRuleFile(site), rule, 0o440);

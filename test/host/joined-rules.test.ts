@@ -15,6 +15,10 @@ const ruleOf = (name, callers = 'jenkins') =>
 const outcomeAt = async (site) => (await site.run({ type: 'status' })).error?.code ?? 'ran';
 const findings = async () => (await examine()).findings.map(({ id }) => id);
 const others = ['shared-web-user'];
+const fillDisk = () =>
+  server.sh(`rules=$(mktemp -d); cp -a /etc/sudoers.d/. $rules
+    mount -t tmpfs -o size=64k,mode=755 small /etc/sudoers.d
+    cp -a $rules/. /etc/sudoers.d; cat /dev/zero >/etc/sudoers.d/.filler 2>/dev/null || :`);
 
 test('apply moves the rules into one file, and doctor says when that is due', async () => {
   await join(true);
@@ -59,10 +63,20 @@ test('site remove, and apply after a policy has gone, take out one rule', async 
   expect(await rules()).toEqual(before);
 });
 
+test('apply goes on to the other sites when a full disk keeps a stale rule in', async () => {
+  const gone = await server.addSite({ mailbox: '/srv/box' });
+  await server.sh(`rm ${gone.policyFile}`);
+  await fillDisk();
+  const { stdout, stderr, failed } = await server.run(['siterun', 'apply']);
+  await server.sh('umount /etc/sudoers.d; siterun apply');
+  expect([failed, stderr]).toEqual([true, expect.stringContaining('ENOSPC')]);
+  expect(stdout).toContain(`${gone.name}: its mailbox takes no more jobs`);
+  expect(stdout).toContain('alpha: jobs run as');
+});
+
 test('site remove shuts a site even when a full disk keeps its rule in', async () => {
   const site = await server.addSite();
-  await server.sh(`cp -a /etc/sudoers.d /tmp/rules; mount -t tmpfs -o size=64k,mode=755 small /etc/sudoers.d
-    cp -a /tmp/rules/. /etc/sudoers.d; cat /dev/zero >/etc/sudoers.d/.filler 2>/dev/null || :`);
+  await fillDisk();
   const failed = await server.run(['siterun', 'site', 'remove', site.name]);
   expect(failed).toMatchObject({ exitCode: 78, stderr: expect.stringContaining('ENOSPC') });
   expect(await outcomeAt(site)).toBe('SITE_UNKNOWN');
@@ -86,6 +100,16 @@ test('apply moves the rules back, and leaves alone a file that siterun did not w
   expect((await server.run(['siterun', 'apply'])).stderr).toContain('siterun did not write it');
   expect(await server.sh(`cat ${JOINED}; rm ${JOINED}`)).toBe('outsider ALL=(root) /bin/true');
   expect(await outcomeAt(alpha)).toBe('ran');
+});
+
+test('a caller who is taken out loses the rule, even with a foreign file in the way', async () => {
+  await server.write(JOINED, 'outsider ALL=(root) /bin/true\n', { mode: '440' });
+  await alpha.setPolicy({ callers: ['dev'] });
+  expect((await server.run(['siterun', 'apply', 'alpha'])).stderr).toContain('so it was removed');
+  expect(await outcomeAt(alpha)).toBe('SUDO_REFUSED');
+  await alpha.setPolicy({});
+  await join(false);
+  await server.sh(`rm ${JOINED}; siterun apply`);
 });
 
 test('with no setting, the 51st rule joins, and each rule stays where it is', async () => {

@@ -102,6 +102,23 @@ test.each([
   expect(await server.read(alpha.policyFile)).toBe(before);
 });
 
+test.each([
+  ['a loop of links', 'ln -s www www'],
+  ['a file', 'touch www'],
+])('an owner who puts %s on the way to the root cannot hold a change back', async (_, fault) => {
+  const nested = await server.addSite();
+  await nested.asOwner('mkdir -p www/site');
+  await site('set', nested.name, `root=${nested.root}/www/site`);
+  await nested.asOwner(`mv www aside; ${fault}`);
+  const { stderr, exitCode } = await site('set', nested.name, 'callers=[dev]');
+  expect([exitCode, stderr]).toEqual([0, '']);
+  expect((await shown(nested.name)).policy).toMatchObject({
+    root: `${nested.root}/www/site`,
+    callers: ['dev'],
+  });
+  await site('remove', nested.name);
+});
+
 test('set puts the policy back if its rule cannot go in', async () => {
   const before = await server.read(alpha.policyFile);
   await server.write('/etc/sudoers.d/broken', 'no rule\n', { mode: '440' });
