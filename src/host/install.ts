@@ -62,7 +62,7 @@ export async function install(ownNode: string | undefined, say: Say): Promise<vo
   // Its parent may be the syslog group's; the helper allows for that.
   fs.mkdirSync(LOGS, { recursive: true, mode: 0o700 });
 
-  await installNode(ownNode);
+  await installNode(ownNode, say);
   for (const name of FILES) replaceFile(join(LIBEXEC, name), shipped(name), 0o644);
   replaceFile(join(LIBEXEC, 'helper'), shipped('helper'), 0o755);
   await writeCaches(say);

@@ -1,19 +1,19 @@
 // The Node beside the helper: a copy of the one that is running, or a link to the operator's own.
 import { spawnSync } from 'node:child_process';
 import * as fs from 'node:fs';
-import { basename, dirname, join, resolve } from 'node:path';
+import { basename, dirname, isAbsolute, join, resolve } from 'node:path';
 import { execa } from 'execa';
 import { SiterunError } from '../job/errors.ts';
 import { LIBEXEC, SYSTEM_PATH } from '../policy/paths.ts';
 import { resolveRootOwned } from '../policy/root-owned.ts';
 import { firstWeakSpot } from './doctor/trust.ts';
-import { draftOf, writeDraft } from './files.ts';
+import { draftOf, writeDraft, type Say } from './files.ts';
 import { NOBODY } from './site/directory.ts';
 
 export const NODE = join(LIBEXEC, 'node');
 
 /** The new Node is tried under a draft's name, so one that is unfit never replaces one that works. */
-export async function installNode(ownNode: string | undefined): Promise<void> {
+export async function installNode(ownNode: string | undefined, say: Say): Promise<void> {
   const source = ownNode === undefined ? process.execPath : resolve(ownNode);
   if (!fs.existsSync(source))
     throw new SiterunError('USAGE', `${source} does not exist. Give the path of a node program.`);
@@ -24,6 +24,8 @@ export async function installNode(ownNode: string | undefined): Promise<void> {
   if (inPlace) return assertFit(NODE, source);
 
   const draft = draftOf(NODE);
+  const wasLink = fs.lstatSync(NODE, { throwIfNoEntry: false })?.isSymbolicLink() ?? false;
+  const former = wasLink ? fs.readlinkSync(NODE) : undefined;
   try {
     if (ownNode === undefined) {
       // Not copyFile, which would keep the owner of the source: whoever ran npm.
@@ -38,6 +40,8 @@ export async function installNode(ownNode: string | undefined): Promise<void> {
   } finally {
     fs.rmSync(draft, { force: true });
   }
+  if (former !== undefined && ownNode === undefined)
+    say(`A copy of ${source} has replaced the link to ${former}. To keep that, give it to --node.`);
 }
 
 /** A link to such a path, put in the installed Node's place, would lead to itself. */
@@ -52,9 +56,9 @@ function leadsToInstalled(path: string): boolean {
  * Where the loader finds a program's libraries, and where it looks first: whoever can put a file at
  * one of these paths runs code in the helper. ldd itself runs none of them.
  */
-export function libraryPathsOf(program: string): string[] {
-  // A library may be named relative to the program, and ldd would not follow a link to find that.
-  const { stdout, stderr, error } = spawnSync('ldd', [fs.realpathSync(program)], {
+function libraryPathsOf(program: string): string[] {
+  const { stdout, stderr, error } = spawnSync('ldd', [program], {
+    cwd: '/',
     encoding: 'utf8',
     env: { PATH: SYSTEM_PATH, LD_DEBUG: 'libs' },
   });
@@ -62,14 +66,25 @@ export function libraryPathsOf(program: string): string[] {
   // A line is "NAME => PATH (ADDRESS)". For a loader of the program's own, NAME is a path too.
   const found = stdout
     .split('\n')
-    .flatMap((line) => line.replace(/^\t| \(0x\w+\)$/g, '').split(' => '));
+    .filter((line) => line.startsWith('\t'))
+    .flatMap((line) => line.replace(/^\t| \(0x\w+\)$/g, '').split(' => '))
+    .filter((name) => name.includes('/'));
   // Some versions of ldd join the loader's two streams.
   const tried = `${stdout}\n${stderr}`.match(/(?<=trying file=).+/g) ?? [];
-  return [...new Set([...found, ...tried])].filter((path) => path.startsWith('/'));
+  return [...new Set([...found, ...tried])];
 }
 
-async function assertFit(program: string, name: string): Promise<void> {
-  for (const path of libraryPathsOf(resolveRootOwned(program))) {
+export async function assertFit(program: string, name: string): Promise<void> {
+  // A library may be named relative to the program, and ldd would not follow a link to find that.
+  const real = resolveRootOwned(program);
+  for (const path of libraryPathsOf(real)) {
+    if (!isAbsolute(path)) {
+      throw new SiterunError(
+        'FILE_UNTRUSTED',
+        `${name} looks for a library at ${path}, and so in whatever folder it is started from.`,
+        'Use another Node.',
+      );
+    }
     const spot = firstWeakSpot(path);
     if (spot === undefined) continue;
     throw new SiterunError(
@@ -84,12 +99,20 @@ async function assertFit(program: string, name: string): Promise<void> {
     ...{ uid: NOBODY, gid: NOBODY, cwd: '/', extendEnv: false, env: {} },
     ...{ stdin: 'ignore', timeout: 30_000, killSignal: 'SIGKILL', reject: false },
   });
-  const started = await asAnyone(program, ['--eval', '']);
+  const started = await asAnyone(program, ['--print', 'process.execPath']);
   if (started.failed) {
     throw new SiterunError(
       'USAGE',
       `${name} does not start for an ordinary user (${started.stderr || started.originalMessage || started.shortMessage}).`,
       'Keep Node, with its libraries, where all users can read it, and give its path to --node.',
+    );
+  }
+  // The checks above say nothing of a program that this one only starts.
+  if (started.stdout !== real) {
+    throw new SiterunError(
+      'USAGE',
+      `${name} is not Node itself, but a wrapper or another program.`,
+      'Give --node the path that "node --print process.execPath" prints.',
     );
   }
   if ((await asAnyone(program, ['--disable-sigusr1', '--eval', ''])).failed) {

@@ -23,6 +23,9 @@ describe('install keeps the Node that it has', () => {
   const withWeak = (path) =>
     `trap "chown root '${path}'" EXIT; chown dev '${path}'; ${INSTALL} --node '${OWN}'`;
 
+  const searching = (folders) => `cp '${OWN}' '${OWN}-2'; trap "rm '${OWN}-2'" EXIT
+    patchelf --set-rpath '${folders}:$ORIGIN/../lib' '${OWN}-2'; ${INSTALL} --node '${OWN}-2'`;
+
   test.each([
     ['does not exist', `${INSTALL} --node /opt/nothing`, 'does not exist', 64],
     ['is too old', `${INSTALL} --node ${OLD_NODE}`, '22.14 or later', 64],
@@ -57,10 +60,18 @@ describe('install keeps the Node that it has', () => {
     ],
     [
       "would look in a user's folder first",
-      `cp '${OWN}' '${OWN}-2'; trap "rm '${OWN}-2'" EXIT
-       patchelf --set-rpath '/home/outsider/lib:$ORIGIN/../lib' '${OWN}-2'; ${INSTALL} --node '${OWN}-2'`,
+      searching('/home/outsider/lib'),
       'can change /home/outsider.',
       78,
+    ],
+    ['would look in the working folder', searching('.'), 'folder it is started from', 78],
+    ['has an empty entry in its search path', searching(''), 'folder it is started from', 78],
+    ['is another program', `${INSTALL} --node /bin/true`, 'is not Node itself', 64],
+    [
+      'is a wrapper',
+      `printf '#!/bin/sh\\nexec "${OWN}" "$@"' >/opt/shim; chmod 755 /opt/shim; ${INSTALL} --node /opt/shim`,
+      'is not Node itself',
+      64,
     ],
   ])('if the new one %s', async (_, script, message, status) => {
     const before = await state();
@@ -94,8 +105,19 @@ test('an unpacked package installs with no pinned Node at all', async () => {
   expect((await doctorOf(server).examine()).findings).toEqual([]);
 });
 
-test("doctor finds a library of Node's that someone else can change", async () => {
-  await server.sh(`${INSTALL} --node '${OWN}'; chmod g+w '/opt/own node/lib'`);
-  const { message } = await doctorOf(server).cure('untrusted-file', 'error');
-  expect(message).toContain('can change /opt/own node/lib (');
-});
+test.each([
+  ['a folder of libraries opens', `chmod g+w '/opt/own node/lib'`, '/opt/own node/lib'],
+  ['an update searches /tmp', `patchelf --set-rpath '/tmp/build:$ORIGIN/../lib' '${OWN}'`, '/tmp'],
+])(
+  'after %s, doctor leads back to the pinned Node, and install says so',
+  async (_, fault, spot) => {
+    await server.sh(`chmod g-w '/opt/own node/lib'; ${INSTALL} --node '${OWN}'; ${fault}`);
+    const mode = await server.sh(`stat -c %a '${spot}'`);
+    const program = '/opt/siterun/bin/siterun';
+    const { message, output } = await doctorOf(server).cure('node-unfit', 'error', { program });
+    expect(message).toContain(`can change ${spot}.`);
+    expect(output).toContain(`has replaced the link to ${OWN}.`);
+    expect(await server.sh(`stat -c %a '${spot}'`)).toBe(mode);
+    await site.ok({ type: 'status' });
+  },
+);

@@ -9,6 +9,7 @@ import { checkHostKeys } from './host-keys.ts';
 import { checkInstallation } from './installation.ts';
 import { checkHardLinks, checkLimits } from './kernel.ts';
 import { checkKeys } from './keys.ts';
+import { checkNode } from './node.ts';
 import { loadSites } from './policies.ts';
 import { checkPrograms } from './programs.ts';
 import type { Report } from './report.ts';
@@ -41,7 +42,7 @@ export async function examine(only: string | undefined): Promise<Report> {
   rememberAccounts();
   const unchecked: string[] = [];
   const skip = (note: string): void => void unchecked.push(note);
-  const found = [...checkInstallation()];
+  const found = [...checkInstallation(), ...(await checkNode())];
   const helperTrusted = found.every(({ sites }) => sites.length > 0);
   const { names, findings: policyFindings, ...loaded } = loadSites(only, skip);
   found.push(...policyFindings);

@@ -3,7 +3,7 @@ import { shellLine } from '../site/command-line.ts';
 
 /** These names are public, like error codes. */
 export const FINDINGS = [
-  ...['not-installed', 'untrusted-file', 'operator-key-exposed', 'settings-invalid'],
+  ...['not-installed', 'untrusted-file', 'node-unfit', 'operator-key-exposed', 'settings-invalid'],
   ...['policy-invalid', 'password-in-url', 'key-expired', 'key-expiring', 'not-applied'],
   ...['sudoers-invalid', 'sudoers-not-included', 'rule-stale', 'rule-foreign', 'rule-refused'],
   ...['requiretty', 'caller-expired', 'broad-sudo', 'privileged-group', 'mixed-roles'],

@@ -3,12 +3,10 @@ import { basename, dirname, join } from 'node:path';
 import { CONFIG, LIBEXEC, LOGS, OPERATOR_KEY, STATE } from '../../policy/paths.ts';
 import { BUNDLES } from '../bundles.ts';
 import { CLI, LOGROTATE } from '../files.ts';
-import { libraryPathsOf, NODE } from '../node-runtime.ts';
 import { JOINED_RULES, ownRuleFile, sitesWithRules, SUDOERS_FOLDER } from '../rule-files.ts';
 import { WEB_CONFIG } from '../serve/places.ts';
 import { asRoot, siterun } from '../site/command-line.ts';
 import type { Finding } from './finding.ts';
-import { isInstalled } from './programs.ts';
 import { firstWeakSpot, isWeak, untrusted } from './trust.ts';
 
 const PROGRAMS = ['helper', 'node', 'sudoers-rule', ...BUNDLES].map((name) => join(LIBEXEC, name));
@@ -37,9 +35,6 @@ export function* checkInstallation(): Generator<Finding> {
     SUDOERS_FOLDER,
     JOINED_RULES,
     WEB_CONFIG,
-    ...(fs.existsSync(NODE) && !firstWeakSpot(NODE) && isInstalled('ldd')
-      ? libraryPathsOf(NODE)
-      : []),
   ];
   const spots = [...PROGRAMS, ...entriesOf(LIBEXEC), ...DATA, ...others].map(firstWeakSpot);
   // The folder above the logs may be the syslog group's, and the helper allows for that.

@@ -13,7 +13,7 @@ afterEach(() => server.sh('rm -f /etc/sudoers.d/{early,late,zz-*}'));
 
 test('each finding is in the docs, and has a test that runs its cure', () => {
   const read = (path) => readFileSync(path, 'utf8');
-  const tests = globSync(`${import.meta.dirname}/*.test.ts`)
+  const tests = globSync(`${import.meta.dirname}/../**/*.test.ts`)
     .map(read)
     .join();
   expect(FINDINGS.filter((id) => !tests.includes(`cure('${id}'`))).toEqual([]);
