@@ -1,5 +1,5 @@
 import { existsSync, rmSync } from 'node:fs';
-import { SiterunError } from '../job/errors.ts';
+import { SiterunError, tolerate } from '../job/errors.ts';
 import { resolveRootOwned } from '../policy/root-owned.ts';
 import { isWrittenBySiterun, writeDraft } from './files.ts';
 import {
@@ -19,8 +19,9 @@ export async function writeRule(site: string, callers: string[]): Promise<void> 
   const revokes = callersInRule(site).some((one) => !callers.includes(one));
   await replaceRule(site, callers).catch((error: Error) => {
     if (!revokes) throw error;
-    removeRules(site);
-    error.message += ' The old rule named a caller who has been taken out, so it was removed.';
+    error.message += tolerate(() => removeRules(site))
+      ? ' The old rule named a caller who has been taken out, so it was removed.'
+      : ' The old rule could not be removed, so a caller who has been taken out still has access.';
     throw error;
   });
 }

@@ -74,6 +74,16 @@ test('apply goes on to the other sites when a full disk keeps a stale rule in', 
   expect(stdout).toContain('alpha: jobs run as');
 });
 
+test('apply says so when a full disk keeps a withdrawn caller in', async () => {
+  await alpha.setPolicy({ callers: ['dev'] });
+  await fillDisk();
+  const { stderr, failed } = await server.run(['siterun', 'apply', 'alpha']);
+  await alpha.setPolicy({});
+  await server.sh('umount /etc/sudoers.d; siterun apply alpha');
+  expect([failed, stderr]).toEqual([true, expect.stringMatching(/ENOSPC.*still has access/s)]);
+  expect(stderr).not.toContain('so it was removed');
+});
+
 test('site remove shuts a site even when a full disk keeps its rule in', async () => {
   const site = await server.addSite();
   await fillDisk();
