@@ -106,18 +106,23 @@ test('an unpacked package installs with no pinned Node at all', async () => {
 });
 
 test.each([
-  ['a folder of libraries opens', `chmod g+w '/opt/own node/lib'`, '/opt/own node/lib'],
-  ['an update searches /tmp', `patchelf --set-rpath '/tmp/build:$ORIGIN/../lib' '${OWN}'`, '/tmp'],
-])(
-  'after %s, doctor leads back to the pinned Node, and install says so',
-  async (_, fault, spot) => {
-    await server.sh(`chmod g-w '/opt/own node/lib'; ${INSTALL} --node '${OWN}'; ${fault}`);
-    const mode = await server.sh(`stat -c %a '${spot}'`);
-    const program = '/opt/siterun/bin/siterun';
-    const { message, output } = await doctorOf(server).cure('node-unfit', 'error', { program });
-    expect(message).toContain(`can change ${spot}.`);
-    expect(output).toContain(`has replaced the link to ${OWN}.`);
-    expect(await server.sh(`stat -c %a '${spot}'`)).toBe(mode);
-    await site.ok({ type: 'status' });
-  },
-);
+  ['a folder of libraries opens', 'chmod g+w lib', 'chmod g-w lib', '/opt/own node/lib'],
+  [
+    'an update searches /tmp',
+    `patchelf --set-rpath '/tmp/build:$ORIGIN/../lib' bin/node`,
+    `patchelf --set-rpath '$ORIGIN/../lib' bin/node`,
+    '/tmp',
+  ],
+])("after %s, doctor's cure works with no pinned Node", async (_, fault, mend, spot) => {
+  await server.sh(`cd '/opt/own node'; ${fault}`);
+  const first = `cd '/opt/own node'; ${mend}`;
+  const { message } = await doctorOf(server).cure('node-unfit', 'error', { first });
+  expect(message).toContain(`can change ${spot}.`);
+  expect(await server.sh(`readlink ${NODE}`)).toBe(OWN);
+  await site.ok({ type: 'status' });
+});
+
+test('install says when the pinned Node replaces a link', async () => {
+  expect(await server.sh(INSTALL)).toContain(`has replaced the link to ${OWN}.`);
+  await site.ok({ type: 'status' });
+});

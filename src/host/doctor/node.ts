@@ -1,14 +1,15 @@
 import { existsSync } from 'node:fs';
 import { messageOf } from '../../job/errors.ts';
 import { assertFit, NODE } from '../node-runtime.ts';
+import { siterun } from '../site/command-line.ts';
 import type { Finding } from './finding.ts';
-import { reinstall } from './installation.ts';
 import { isInstalled } from './programs.ts';
 import { firstWeakSpot } from './trust.ts';
 
 /**
  * Whether `install` would still accept the Node, which may have been updated since. The cure is no
- * chmod, because a stray search path can lead to /tmp or to someone's home.
+ * chmod, because a stray search path can lead to /tmp or to someone's home. It names the Node, which
+ * a command from npm's folder would otherwise replace with the pinned one.
  */
 export async function checkNode(): Promise<Finding[]> {
   // Each of these is a finding of its own.
@@ -17,7 +18,8 @@ export async function checkNode(): Promise<Finding[]> {
     await assertFit(NODE, NODE);
     return [];
   } catch (error) {
-    const message = `${messageOf(error)} Or go back to the pinned Node, as below.`;
-    return [{ id: 'node-unfit', severity: 'error', sites: [], message, cure: [reinstall()] }];
+    const message = `${messageOf(error)} Mend it first, or name another Node in the command below.`;
+    const cure = [siterun('install', '--node', NODE)];
+    return [{ id: 'node-unfit', severity: 'error', sites: [], message, cure }];
   }
 }
