@@ -3,9 +3,8 @@ import { InvalidArgumentError, Option, type Command } from 'commander';
 import type { Result } from '../job/events.schema.ts';
 import type { ServeOptions } from '../host/serve/serve.types.ts';
 import { SiterunError } from '../job/errors.ts';
-import { plainText } from '../job/plain-text.ts';
 import { runOneStep } from './job-command.ts';
-import { defineCommand, parserFor, parseSite, print, requireRoot } from './options.ts';
+import { defineCommand, parserFor, parseSite, print, printNote, requireRoot } from './options.ts';
 
 type Flags = Omit<ServeOptions, 'with' | 'serverName'> &
   Partial<ServeOptions> & { remove?: boolean };
@@ -98,7 +97,7 @@ export function addSiteServe(site: Command): void {
 async function run(site: string, { remove, ...flags }: Flags): Promise<void> {
   requireRoot(`site serve ${site} ...`);
   const { printFiles, serve, stopServing } = await import('../host/serve/serve.ts');
-  const warn = (line: string): void => void process.stderr.write(`Note: ${plainText(line)}\n`);
+  const warn = (line: string): void => printNote(`Note: ${line}`);
   const voice = { say: print, warn };
   if (remove) return stopServing(site, flags.hostLayout, voice);
   const options = complete(flags);

@@ -1,9 +1,8 @@
 import { createReadStream, existsSync, fstatSync, readdirSync } from 'node:fs';
-import { pipeline } from 'node:stream';
-import { createGunzip } from 'node:zlib';
 import { ByteReader } from '../job/byte-reader.ts';
 import { SiterunError, tolerate } from '../job/errors.ts';
 import type { Result } from '../job/events.schema.ts';
+import { gunzipped } from '../job/gzip.ts';
 import type { Step } from '../job/job.schema.ts';
 import { parseJson } from '../job/validation.ts';
 import { pathOf, pin } from '../permissions/pinned.ts';
@@ -39,7 +38,7 @@ export async function* readAuditLog(
   for (const name of files) {
     const file = `${folder}/${name}`;
     const raw = createReadStream(`${place}/${name}`);
-    const stream = file.endsWith('.gz') ? pipeline(raw, createGunzip(), () => undefined) : raw;
+    const stream = file.endsWith('.gz') ? gunzipped(raw) : raw;
     stream.on('error', (error: Error) =>
       onDamage(`${file}: the rest is unreadable (${error.message})`),
     );

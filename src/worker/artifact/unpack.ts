@@ -2,12 +2,12 @@ import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { Parser, type EntryData } from 'tar/core/raw';
 import { messageOf, SiterunError } from '../../job/errors.ts';
+import { gunzipped, isGzip } from '../../job/gzip.ts';
 import { megabytes } from '../../job/megabytes.ts';
 import { progressReporter } from '../../job/progress-reporter.ts';
 import { toBytes } from '../../job/quantities.ts';
 import { quote } from '../../job/validation.ts';
 import type { Context } from '../context.ts';
-import { gunzipped, isGzip } from '../gzip.ts';
 import { entryPath, leavesTree } from './entry-paths.ts';
 
 /** Unpacks files, folders and links that stay inside. It refuses all else; it never skips. */

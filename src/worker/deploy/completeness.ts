@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { messageOf } from '../../job/errors.ts';
-import { gunzipped, isGzip } from '../gzip.ts';
+import { gunzipped, isGzip } from '../../job/gzip.ts';
 
 /** How each tool's dump begins, and how one ends that is whole. A tool can fail and still exit 0. */
 const FORMATS = [
