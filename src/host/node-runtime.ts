@@ -3,7 +3,7 @@ import { spawnSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { basename, dirname, isAbsolute, join, resolve } from 'node:path';
 import { execa } from 'execa';
-import { SiterunError } from '../job/errors.ts';
+import { SiterunError, tolerate } from '../job/errors.ts';
 import { LIBEXEC, SYSTEM_PATH } from '../policy/paths.ts';
 import { resolveRootOwned } from '../policy/root-owned.ts';
 import { firstWeakSpot } from './doctor/trust.ts';
@@ -11,37 +11,37 @@ import { draftOf, writeDraft, type Say } from './files.ts';
 import { NOBODY } from './site/directory.ts';
 
 export const NODE = join(LIBEXEC, 'node');
+const DRAFT = draftOf(NODE);
 
-/** The new Node is tried under a draft's name, so one that is unfit never replaces one that works. */
+/** The new Node is tried first, so one that is unfit never replaces one that works. */
 export async function installNode(ownNode: string | undefined, say: Say): Promise<void> {
   const source = ownNode === undefined ? process.execPath : resolve(ownNode);
   if (!fs.existsSync(source))
     throw new SiterunError('USAGE', `${source} does not exist. Give the path of a node program.`);
-  const inPlace =
-    ownNode === undefined
-      ? fs.existsSync(NODE) && fs.realpathSync(NODE) === source
-      : leadsToInstalled(source);
-  if (inPlace) return assertFit(NODE, source);
-
-  const draft = draftOf(NODE);
-  const wasLink = fs.lstatSync(NODE, { throwIfNoEntry: false })?.isSymbolicLink() ?? false;
-  const former = wasLink ? fs.readlinkSync(NODE) : undefined;
   try {
-    if (ownNode === undefined) {
-      // Not copyFile, which would keep the owner of the source: whoever ran npm.
-      writeDraft(NODE, fs.readFileSync(source), 0o755);
-      await assertFit(draft, `A copy of ${source}`);
-    } else {
-      await assertFit(source, source);
-      fs.rmSync(draft, { force: true });
-      fs.symlinkSync(source, draft);
-    }
-    fs.renameSync(draft, NODE);
+    await (ownNode === undefined ? copyNode(source, say) : linkNode(source));
   } finally {
-    fs.rmSync(draft, { force: true });
+    fs.rmSync(DRAFT, { force: true });
   }
-  if (former !== undefined && ownNode === undefined)
+}
+
+async function copyNode(source: string, say: Say): Promise<void> {
+  if (fs.existsSync(NODE) && fs.realpathSync(NODE) === source) return assertFit(NODE, source);
+  const former = tolerate(() => fs.readlinkSync(NODE));
+  // Not copyFile, which would keep the owner of the source: whoever ran npm.
+  writeDraft(NODE, fs.readFileSync(source), 0o755);
+  await assertFit(DRAFT, `A copy of ${source}`);
+  fs.renameSync(DRAFT, NODE);
+  if (former !== undefined)
     say(`A copy of ${source} has replaced the link to ${former}. To keep that, give it to --node.`);
+}
+
+async function linkNode(source: string): Promise<void> {
+  if (leadsToInstalled(source)) return assertFit(NODE, source);
+  await assertFit(source, source);
+  fs.rmSync(DRAFT, { force: true });
+  fs.symlinkSync(source, DRAFT);
+  fs.renameSync(DRAFT, NODE);
 }
 
 /** A link to such a path, put in the installed Node's place, would lead to itself. */

@@ -116,8 +116,9 @@ test.each([
 ])("after %s, doctor's cure works with no pinned Node", async (_, fault, mend, spot) => {
   await server.sh(`cd '/opt/own node'; ${fault}`);
   const first = `cd '/opt/own node'; ${mend}`;
-  const { message } = await doctorOf(server).cure('node-unfit', 'error', { first });
+  const { message, cure } = await doctorOf(server).cure('node-unfit', 'error', { first });
   expect(message).toContain(`can change ${spot}.`);
+  expect(cure).toEqual([`siterun install --node ${NODE}`]);
   expect(await server.sh(`readlink ${NODE}`)).toBe(OWN);
   await site.ok({ type: 'status' });
 });
