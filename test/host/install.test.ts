@@ -29,6 +29,13 @@ test('install refuses a folder that someone else could change', async () => {
   expect(exitCode).toBe(78);
 });
 
+test('install names a program that it needs and cannot find', async () => {
+  const { stderr, failed } = await attempt(
+    `mv /usr/bin/ldd /opt/; trap 'mv /opt/ldd /usr/bin/' EXIT; ${INSTALL}`,
+  );
+  expect([failed, stderr]).toEqual([true, expect.stringContaining('siterun needs ldd. Install')]);
+});
+
 test('apply writes one exact rule, and makes the site and its work folder', async () => {
   expect(await server.sh(`grep -v '^#' /etc/sudoers.d/siterun-${site.name}`)).toBe(
     `jenkins ALL=(root) NOPASSWD: ${HELPER} run ${site.name}`,

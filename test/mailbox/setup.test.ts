@@ -84,6 +84,16 @@ describe('apply', () => {
     expect((await site.run(STATUS)).error.code).toBe('SITE_UNKNOWN');
   });
 
+  test('withdraws a policy that a site set had published before it failed', async () => {
+    const { name } = await addMailboxSite(server);
+    await server.sh('mount --bind -o ro /var/lib/siterun/work /var/lib/siterun/work');
+    const { stderr } = await server.run(['siterun', 'site', 'set', name, 'owner=dev']);
+    await server.sh('umount /var/lib/siterun/work');
+    expect(stderr).toMatch(/EROFS.*rename/);
+    expect(await server.exists(`/var/lib/siterun/published/${name}`)).toBe(false);
+    await server.sh(`siterun site remove ${name}`);
+  });
+
   test('leaves a new site its sudo jobs if its mailbox cannot be made', async () => {
     const site = await server.addSite();
     await server.sh(`rm -r ${site.work}`);
@@ -195,6 +205,15 @@ test('an operator key that has been replaced is no longer trusted by a mailbox',
   );
 });
 
+test("a damaged copy of the operator's key stops the handler, and install mends it", async () => {
+  const { name, owner } = await addMailboxSite(server);
+  const once = () => server.run(['siterun', 'mailbox', 'serve', name, '--once'], { user: owner });
+  await server.sh(`echo junk >/var/lib/siterun/published/${name}/operator.key.pub`);
+  expect((await once()).stderr).toMatch(/NOT_INSTALLED.*damaged. Run: sudo siterun install/);
+  await server.sh('siterun install');
+  expect((await once()).exitCode).toBe(0);
+});
+
 test("an owner's own policy is refused where jobs through sudo would not wait for its jobs", async () => {
   const [plain, boxed] = [await server.addSite(), await addMailboxSite(server)];
   for (const [{ name, owner, work }, ...flags] of [[plain], [boxed, '--work-folder', '/tmp/w']]) {
@@ -221,6 +240,8 @@ test('where nobody has root, the owner serves a policy of its own from the packa
   await host.sh('mkdir ~/www; touch ~/www/index.php; chmod 666 ~/www/*', { user });
   const args = ['alpha', '--policy', file];
   const once = (more) => host.run([siterun, 'mailbox', 'serve', ...args, '--once'], more);
+  expect((await once({ user })).stderr).toMatch(/FILE_UNTRUSTED.*chmod go-w/);
+  await host.sh(`chmod +t '${file}'`);
   expect((await once({ user })).stderr).toMatch(/FILE_UNTRUSTED.*chmod go-w/);
   await host.sh(`chmod 644 '${file}'`);
   expect((await once({ user: 'beta' })).stderr).toContain('FILE_UNTRUSTED');

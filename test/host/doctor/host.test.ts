@@ -78,6 +78,13 @@ test.each([
   expect((await server.run(['siterun', 'log', 'alpha'])).stderr).not.toContain('forged');
 });
 
+test('log warns of a folder that others can change', async () => {
+  await server.sh('chmod o+w /var/log/siterun');
+  const { stderr } = await server.run(['siterun', 'log', 'alpha']);
+  await server.sh('chmod o-w /var/log/siterun');
+  expect(stderr).toContain('may be forged');
+});
+
 test('a policy is linked in from a folder that others can change', async () => {
   await server.sh(`install -d -o dev /opt/policies; mv ${site.policyFile} /opt/policies
     ln -s ../../../opt/policies/alpha.yaml ${site.policyFile}`);
