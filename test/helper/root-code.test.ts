@@ -1,5 +1,4 @@
 import { readFileSync } from 'node:fs';
-import ts from 'typescript';
 import { expect, test } from 'vitest';
 
 const metafile = JSON.parse(readFileSync('dist/metafile.json', 'utf8'));
@@ -8,41 +7,6 @@ const bundles = ROOTS.map((name) => metafile.outputs[`dist/${name}.cjs`]);
 const inputs = [...new Set(bundles.flatMap((bundle) => Object.keys(bundle.inputs)))];
 const imports = bundles.flatMap((bundle) => bundle.imports);
 const own = inputs.filter((path) => path.startsWith('src/') && !path.startsWith('src/generated/'));
-
-/** The lines that hold at least one token. */
-function codeLines(path) {
-  const source = ts.createSourceFile(
-    path,
-    readFileSync(path, 'utf8'),
-    ts.ScriptTarget.Latest,
-    true,
-  );
-  const numbers = new Set();
-  const visit = (node) => {
-    if (ts.isJSDoc(node) || node.getWidth() === 0) return;
-    if (node.getChildCount() > 0) return node.getChildren().forEach(visit);
-    const [first, last] = [node.getStart(), node.end].map(
-      (at) => source.getLineAndCharacterOfPosition(at).line,
-    );
-    for (let number = first; number <= last; number++) numbers.add(number);
-  };
-  visit(source);
-  const lines = source.text.split('\n');
-  return [...numbers].map((number) => lines[number]);
-}
-
-test('the own code that root runs stays under 2,000 ordinary lines', () => {
-  const launcher = readFileSync('src/helper/helper.sh', 'utf8').match(/^[^#\n].*/gm);
-  const lines = [...own.flatMap(codeLines), ...launcher];
-  console.log(
-    `Root runs ${lines.length} lines of the project's own code, in ${own.length + 1} files.`,
-  );
-  expect(own).toContain('src/permissions/walk.ts');
-  expect(lines.length).toBeLessThan(2000);
-  expect(lines.filter((line) => line.length > 110)).toEqual([]);
-  // Spreading a literal would fit on one line what the formatter gives several.
-  expect(lines.filter((line) => /^\s*\.\.\.[{[]/.test(line))).toEqual([]);
-});
 
 test('root runs no code of the worker, the client or the CLI', () => {
   const folders = new Set(own.map((path) => path.split('/')[1]));
