@@ -33,7 +33,7 @@ http {
     location ~ \\.php$ {
       include fastcgi_params;
       fastcgi_param SCRIPT_FILENAME $realpath_root$fastcgi_script_name;
-      fastcgi_pass unix:/run/php/php8.2-fpm.sock;
+      fastcgi_pass unix:/run/php/php8.4-fpm.sock;
     }
   }
 }`;
@@ -77,7 +77,7 @@ const DATABASES = {
 
 export async function setUpWordPress(server, engine = 'mariadb', commands = {}) {
   await server.write('/etc/nginx/nginx.conf', NGINX);
-  await server.sh(`exec >/tmp/services.log 2>&1; mkdir -p /run/php; php-fpm8.2; nginx
+  await server.sh(`exec >/tmp/services.log 2>&1; mkdir -p /run/php; php-fpm8.4; nginx
     mkdir -p /srv/uploads/2027; echo 'fetched over ssh' >/srv/uploads/2027/note.txt`);
   const repository = await server.addRepository('alpha');
   // Debian links some files to other packages, and its wp-config.php reads /etc.
@@ -97,8 +97,8 @@ export async function setUpWordPress(server, engine = 'mariadb', commands = {}) 
       },
       reload: {
         php: [
-          ['/usr/sbin/php-fpm8.2', '-t'],
-          ['/usr/bin/pkill', '-USR2', '--pidfile', '/run/php/php8.2-fpm.pid'],
+          ['/usr/sbin/php-fpm8.4', '-t'],
+          ['/usr/bin/pkill', '-USR2', '--pidfile', '/run/php/php8.4-fpm.pid'],
         ],
       },
       deploy: {

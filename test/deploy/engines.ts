@@ -21,7 +21,7 @@ export const ENGINES = {
   },
   postgresql: {
     start: `install -d -o postgres /run/postgresql
-      pg_ctlcluster 15 main start -o '-c fsync=off -c ssl=off' >/dev/null 2>&1`,
+      pg_ctlcluster 17 main start -o '-c fsync=off -c ssl=off' >/dev/null 2>&1`,
     isUp: 'pg_isready',
     // Drupal needs pg_trgm. An administrator made it, so the site's role cannot drop or remake it.
     create: (name) => `${AS_POSTGRES} -c "create role ${name} login password 'pw'" \\

@@ -177,7 +177,7 @@ test("the manual's own restore command changes nothing when it fails", async () 
 });
 
 test('a backup with more tables than one transaction may lock is loaded without one', async () => {
-  await server.sh(`pg_ctlcluster 15 main restart \\
+  await server.sh(`pg_ctlcluster 17 main restart \\
     -o '-c fsync=off -c max_locks_per_transaction=10 -c max_connections=20' >/dev/null 2>&1`);
   const site = await addWebSite({ engine: 'postgresql' });
   await site.sql(`SELECT format('CREATE TABLE t%s (a TEXT PRIMARY KEY)', n) FROM generate_series(1, 100) n \\gexec

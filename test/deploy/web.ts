@@ -16,7 +16,7 @@ http {
     location ~ \\.php$ {
       include fastcgi_params;
       fastcgi_param SCRIPT_FILENAME $realpath_root$fastcgi_script_name;
-      fastcgi_pass unix:/run/php/php8.2-fpm.sock;
+      fastcgi_pass unix:/run/php/php8.4-fpm.sock;
     }
   }
 }`;
@@ -36,8 +36,8 @@ export const detailsOf = (result) => result.steps[0].details;
 export async function startWeb(server, engines = []) {
   await server.write('/etc/nginx/nginx.conf', NGINX);
   // A tree that changes in place is seen at once, as it would be after a reload.
-  await server.write('/etc/php/8.2/fpm/conf.d/99-test.ini', 'opcache.revalidate_freq=0');
-  await server.sh('exec >/tmp/services.log 2>&1; mkdir -p /run/php; php-fpm8.2; nginx');
+  await server.write('/etc/php/8.4/fpm/conf.d/99-test.ini', 'opcache.revalidate_freq=0');
+  await server.sh('exec >/tmp/services.log 2>&1; mkdir -p /run/php; php-fpm8.4; nginx');
   for (const engine of engines) await startEngine(server, engine);
   let count = 0;
 

@@ -6,14 +6,14 @@ import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { execa } from 'execa';
 
-const SUITE = 'bookworm';
+const SUITE = 'trixie';
 const PACKAGES = [
   ...['sudo', 'openssh-server', 'git', 'rsync', 'acl', 'logrotate', 'openssl', 'ca-certificates'],
   ...['tini', 'procps', 'iproute2', 'curl', 'python3-cryptography', 'systemd', 'dbus', 'keyutils'],
   ...['nginx-light', 'php-fpm', 'php-cli', 'php-mysql', 'composer', 'mariadb-server', 'wordpress'],
   ...['default-jre-headless', 'groovy', 'apache2', 'libapache2-mod-php', 'cron'],
   ...['sqlite3', 'php-sqlite3', 'php-xml', 'php-mbstring', 'php-gd', 'postgresql', 'php-pgsql'],
-  ...['nodejs', 'patchelf'],
+  ...['nodejs', 'patchelf', 'unzip'],
   // The benchmarks' peers.
   ...['ansible-core', 'capistrano'],
 ];

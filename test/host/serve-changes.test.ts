@@ -80,7 +80,7 @@ describe('a failed check puts back files, modules, accounts and the policy', () 
   test.each([
     ['/etc/nginx/conf.d/bad.conf', NGINX, 'nginx -t'],
     ['/etc/apache2/conf-enabled/bad.conf', APACHE, 'apache2ctl -t'],
-    ['/etc/php/8.2/fpm/pool.d/bad.conf', NGINX, 'php-fpm8.2 -t'],
+    ['/etc/php/8.4/fpm/pool.d/bad.conf', NGINX, 'php-fpm8.4 -t'],
     ['/etc/siterun/web/fresh/backend.conf', PROXY, 'httpd.conf -t'],
   ])('%s', (path, flags, check) =>
     withFile(path, 'nonsense = yes;\n', () =>
@@ -146,7 +146,7 @@ describe('a failed check puts back files, modules, accounts and the policy', () 
 test.each([
   '/etc/nginx/sites-available/siterun-fresh.conf',
   '/etc/nginx/sites-enabled/siterun-fresh.conf',
-  '/etc/php/8.2/fpm/pool.d/siterun-fresh.conf',
+  '/etc/php/8.4/fpm/pool.d/siterun-fresh.conf',
 ])("somebody else's %s is neither overwritten nor removed", (path) =>
   withFile(path, '# mine\n', async () => {
     await expectRefusal(
@@ -221,7 +221,7 @@ describe('bad input', () => {
     );
     await server.sh('mkdir /etc/php/8.3');
     await withFile('/usr/sbin/php-fpm8.3', '', async () => {
-      await expectRefusal(() => fresh.tryServe(...NGINX), 64, /PHP 8.2 and 8.3.*--php-version/);
+      await expectRefusal(() => fresh.tryServe(...NGINX), 64, /PHP 8.3 and 8.4.*--php-version/);
       expect(await fresh.serve(...NGINX, '--print', '--php-version', '8.3')).toContain(
         '/etc/php/8.3/fpm/',
       );

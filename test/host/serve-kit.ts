@@ -2,7 +2,7 @@
 export const START = {
   nginx: 'nginx',
   apache: 'mkdir -p /run/lock; apache2ctl -k start',
-  fpm: 'mkdir -p /run/php; php-fpm8.2',
+  fpm: 'mkdir -p /run/php; php-fpm8.4',
   sshd: 'mkdir -p /run/sshd; /usr/sbin/sshd -o ListenAddress=127.0.0.1',
 };
 

@@ -23,7 +23,7 @@ function useSites(mode, ...servers) {
 function testPool(sites) {
   test("the front's user is the group's only member, and PHP that still runs as it is named", async () => {
     expect(await sites.server.sh('getent group web-alpha')).toMatch(/:www-data$/);
-    expect(sites.said).toContain('/etc/php/8.2/fpm/pool.d/www.conf runs PHP as www-data');
+    expect(sites.said).toContain('/etc/php/8.4/fpm/pool.d/www.conf runs PHP as www-data');
   });
 
   test("one site's PHP cannot connect to the other's pool", async () => {

@@ -34,12 +34,12 @@ IncludeOptional conf.d/*.conf
 };
 const PROGRAMS = {
   httpd: '[ "$1" = -f ] || set -- -f /etc/httpd/conf/httpd.conf "$@"\nexec /usr/sbin/apache2 "$@"',
-  'php-fpm': 'exec /usr/sbin/php-fpm8.2 --fpm-config /etc/php-fpm.conf "$@"',
+  'php-fpm': 'exec /usr/sbin/php-fpm8.4 --fpm-config /etc/php-fpm.conf "$@"',
 };
 
 const sites = { server };
 beforeAll(async () => {
-  await server.sh(`rm -r /etc/os-release /etc/apache2 /etc/nginx/sites-* /etc/php/8.2/fpm/pool.d
+  await server.sh(`rm -r /etc/os-release /etc/apache2 /etc/nginx/sites-* /etc/php/8.4/fpm/pool.d
     usermod --login apache www-data; groupmod --new-name apache www-data; useradd --system nginx
     mkdir -p /etc/httpd/{conf.d,modules} /run/{httpd,php-fpm,sshd} /var/log/httpd
     ln -s /usr/lib/apache2/modules/mod_* /etc/httpd/modules; rm /etc/httpd/modules/mod_ssl.so`);

@@ -58,8 +58,8 @@ test('the unit makes the SFTP mount and its parents again, as at boot', async ()
 });
 
 test('a change of mode stops the unit, and reloads the others through systemd', async () => {
-  await server.sh('systemctl start php8.2-fpm');
-  expect(await site.serve('--with', 'nginx-fpm')).toMatch(/Reloaded php8.2-fpm\nReloaded nginx/);
+  await server.sh('systemctl start php8.4-fpm');
+  expect(await site.serve('--with', 'nginx-fpm')).toMatch(/Reloaded php8.4-fpm\nReloaded nginx/);
   expect(await site.php('PHP_SAPI')).toBe('fpm-fcgi');
   expect(await server.sh("systemctl list-units --all --no-legend '*siterun*al*pha*'")).toBe('');
 });

@@ -21,7 +21,7 @@ http {
     location / {
       fastcgi_param REQUEST_METHOD $request_method;
       fastcgi_param SCRIPT_FILENAME $realpath_root/index.php;
-      fastcgi_pass unix:/run/php/php8.2-fpm.sock;
+      fastcgi_pass unix:/run/php/php8.4-fpm.sock;
     }
   }
 }`;
@@ -87,7 +87,7 @@ async function useWebServer(shared: string) {
   await trustPipeline();
   await host.write('/etc/nginx/nginx.conf', NGINX);
   await host.sh(`exec >/tmp/services.log 2>&1
-    install -d -m 777 /srv/faults; mkdir -p /run/php; php-fpm8.2; nginx`);
+    install -d -m 777 /srv/faults; mkdir -p /run/php; php-fpm8.4; nginx`);
   return {
     ...{ ...host, site, trustPipeline },
     serving: () => host.sh('curl --silent --show-error --fail --max-time 20 http://127.0.0.1/'),

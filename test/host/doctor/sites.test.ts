@@ -209,7 +209,7 @@ describe('programs', () => {
 
   test('the policy names one that is not there', async () => {
     await site.setPolicy({ php: '/usr/bin/php7.4', commands: { warm: ['bin/comes-later'] } });
-    await cure('program-missing', 'error', { edit: 's/php7.4/php8.2/' });
+    await cure('program-missing', 'error', { edit: 's/php7.4/php8.4/' });
   });
 });
 
