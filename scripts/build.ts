@@ -52,6 +52,7 @@ writeFileSync('dist/metafile.json', JSON.stringify(metafile));
 
 copyFileSync('src/helper/helper.sh', 'dist/helper');
 copyFileSync('src/host/cli.sh', 'dist/cli.sh');
+copyFileSync('src/host/gate/gate.php', 'dist/gate.php');
 copyFileSync('sudoers.d/siterun-SITE', 'dist/sudoers-rule');
 copyFileSync('systemd/siterun-mailbox-SITE.service', 'dist/mailbox-unit');
 copyFileSync('cron.d/siterun-mailbox-SITE', 'dist/mailbox-cron');

@@ -21,7 +21,8 @@ export function checkSteps(job: Job, key: Key, policy: Policy): void {
 
 export function reloadsFor(step: Step, policy: Policy): string[] {
   if (step.type === 'reload') return [step.name];
-  return isRecipe(step) ? reloadsOf(policy) : [];
+  const { pause, resume } = policy.deploy;
+  return isRecipe(step) ? [...reloadsOf(policy), ...pause, ...resume] : [];
 }
 
 function checkRootsPart(step: Step, key: Key, policy: Policy): void {

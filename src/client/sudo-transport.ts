@@ -9,7 +9,7 @@ import { policyFile } from '../policy/paths.ts';
 import type { Artifact } from './artifact.ts';
 import { HELPER, openHelper, type HelperProcess } from './helper-process.ts';
 
-export const CANCEL_PATIENCE_MS = 15_000;
+export const CANCEL_PATIENCE_MS = 30_000;
 
 export interface Submission {
   site: string;

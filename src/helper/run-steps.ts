@@ -8,6 +8,7 @@ import { isRecipe, mayWrite } from '../job/step-kinds.ts';
 import { settle } from '../permissions/settle.ts';
 import { pauseFor } from '../permissions/walk.ts';
 import { reloadsOf } from '../policy/profiles.ts';
+import { pause, resumeIfPaused } from './pause.ts';
 import { reload } from './reload.ts';
 import type { Outcome, Run, Running, Serve } from './run.types.ts';
 
@@ -28,6 +29,7 @@ export async function runSteps(run: Running): Promise<Outcome> {
     const startedAt = performance.now();
     caller.emit({ event: 'step-start', index, step: redactFields(step, secretsOf(verified.job)) });
     const ended = await runStep(index, step, run).catch(failure);
+    if (mayWrite(step)) await resumeIfPaused(run);
     const { error, revision, warning, ...report } = ended;
     // A step that was cut short may have got as far as changing something.
     if (error && (error.code === 'STEP_FAILED' || STOPPED.test(error.code)) && !report.details)
@@ -70,7 +72,7 @@ async function rootsPart(step: StepOf<'permissions'>, run: Running): Promise<Ste
   return run.station.enforce(step, run.verified, pauser(run), scouted?.details?.scope);
 }
 
-/** All that a deploy's worker can ask of root: `permissions fix`, or one of the recipe's reloads. */
+/** All that a deploy's worker can ask of root: `permissions fix`, a pause or a reload. */
 function recipeServer(run: Run): Serve {
   const asked: (string | undefined)[] = [];
   return ({ reload: name, scope }) => {
@@ -78,6 +80,7 @@ function recipeServer(run: Run): Serve {
     // Enough to put right a deploy that was killed, run this one, and undo it.
     if (asked.filter((other) => other === name).length > (name ? 4 : 16)) return undefined;
     if (!name) return run.station.enforce(FIX, run.verified, pauser(run), scope).catch(failure);
+    if (run.verified.policy.deploy.pause.includes(name)) return pause(name, run).catch(failure);
     if (reloadsOf(run.verified.policy).includes(name))
       return reload({ type: 'reload', name }, run).catch(failure);
   };

@@ -21,6 +21,8 @@ const MAX_MESSAGE_BYTES = 2 * 1024 * 1024;
 const MAX_KEPT_BYTES = 4 * 1024 * 1024;
 const MAX_WARNINGS = 50;
 const GRACE_MS = 5000;
+/** A deploy that is stopped must switch back, rebuild the caches and reopen the site. */
+const UNDO_GRACE_MS = 20_000;
 
 // Joins the job's cgroups, so that nothing can be forked outside them. It holds the site's lock
 // (descriptor 4) until it has: if the helper dies now, the next job still finds this process.
@@ -64,8 +66,9 @@ export class Worker {
   ask(order: Order, serve?: Serve): Promise<StepReport> {
     this.#send({ order });
     const relayed = this.#relay(order, serve);
+    const graceMs = serve ? UNDO_GRACE_MS : GRACE_MS;
     return this.#run.caller.unlessStopped(relayed).catch(async (error: unknown) => {
-      const last = await Promise.race([relayed, this.#endInput()]).catch(() => undefined);
+      const last = await Promise.race([relayed, this.#endInput(graceMs)]).catch(() => undefined);
       return { changed: false, ...last, error: asSiterunError(error) };
     });
   }
@@ -73,14 +76,14 @@ export class Worker {
   /** The enclosure ends whatever is left after this. */
   async dismiss(): Promise<void> {
     this.#child.stdout.destroy();
-    await Promise.race([this.#exited, this.#endInput()]);
+    await Promise.race([this.#exited, this.#endInput(GRACE_MS)]);
     this.#child.kill('SIGKILL');
   }
 
   /** The end of its input tells the worker to end its children gently. Settles when time is up. */
-  #endInput(): Promise<undefined> {
+  #endInput(graceMs: number): Promise<undefined> {
     this.#child.stdin.end();
-    return (this.#grace ??= sleep(GRACE_MS, undefined));
+    return (this.#grace ??= sleep(graceMs, undefined));
   }
 
   async #relay(order: Order, serve?: Serve): Promise<StepReport> {

@@ -10,6 +10,12 @@ import { loadWrittenPolicy } from '../policy/written-file.ts';
 import { BUNDLES } from './bundles.ts';
 import { makeRootFolder, type Say } from './files.ts';
 import {
+  gateScriptText,
+  hasOwnWebUser,
+  makeGateFolder,
+  writeGateScript,
+} from './gate/install-gate.ts';
+import {
   applyMailbox,
   publishedSites,
   sudoCallersOf,
@@ -84,6 +90,8 @@ async function putInForce(site: string, all: Map<string, Policy>, say: Say): Pro
   applyMailbox(site, policy, say);
   // A change of owner sets the backups aside, so it waits until nothing else can fail.
   makeWorkFolder(site, accounts, say);
+  makeGateFolder(site, accounts);
+  writeGateScript(site, gateScriptText(site, policy, hasOwnWebUser(site, policy, all)));
 }
 
 /** A rule may name the helper only while nobody else can replace it. */

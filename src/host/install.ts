@@ -40,6 +40,7 @@ const FOLDERS: [string, number][] = [
 const FILES = [
   ...BUNDLES,
   'cli.sh',
+  'gate.php',
   'sudoers-rule',
   'logrotate',
   'mailbox-unit',

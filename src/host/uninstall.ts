@@ -10,7 +10,9 @@ export function uninstall(say: Say): void {
     rmSync(path, { recursive: true, force: true });
     say(`Removed ${path}`);
   }
-  say(`Kept the sites, ${CONFIG} (policies, keys), ${STATE} (records, saved work) and ${LOGS}.`);
+  say(
+    `Kept the sites, ${CONFIG} (policies, keys, request gates), ${STATE} (records, saved work) and ${LOGS}.`,
+  );
   say('Sites that siterun set up for a web server are still served.');
   say("To remove npm's copy too: sudo npm uninstall --global siterun");
 }

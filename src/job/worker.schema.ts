@@ -27,6 +27,7 @@ const error = field.record(
         'PERMISSIONS_INCOMPLETE',
         'PROFILE_MISMATCH',
         'HEALTH_CHECK_FAILED',
+        'DRAIN_TIMED_OUT',
         'BACKUP_FAILED',
         'BACKUP_UNUSABLE',
         'RELEASE_UNKNOWN',
@@ -60,11 +61,10 @@ const release = field.record(
   { id: field.stamp, state: sentence, ref: sentence, revision: sentence, artifact: sentence },
   ['id', 'state'],
 );
-const backup = field.record({ id: field.stamp, bytes: field.count, reason: sentence }, [
-  'id',
-  'bytes',
-  'reason',
-]);
+const backup = field.record(
+  { id: field.stamp, bytes: field.count, reason: sentence, kept: field.flag },
+  ['id', 'bytes', 'reason'],
+);
 
 const messages = [
   field.record({ event: { const: 'request' }, reload: field.name, scope }, ['event']),
@@ -97,6 +97,8 @@ const messages = [
         release: field.stamp,
         previous: field.stamp,
         backup: field.stamp,
+        replaced: field.stamp,
+        gate: field.flag,
         maintenance: field.flag,
         healthy: field.flag,
         releases: field.listOf(release),

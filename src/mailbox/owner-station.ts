@@ -55,7 +55,10 @@ function checkNeedsNoRoot({ steps }: Job, policy: Policy): void {
     const reloads = reloadsFor(step, policy);
     if (reloads.length > 0) {
       const cause = `A ${step.type} of this site runs the reload "${reloads.join('", "')}", ${because}`;
-      const cure = 'Put "deploy.reload: []" in the policy, or use sudo.';
+      const cure =
+        policy.deploy.pause.length > 0
+          ? 'Use sudo, or set deploy.reload, deploy.pause and deploy.resume to [] in the policy.'
+          : 'Put "deploy.reload: []" in the policy, or use sudo.';
       throw new SiterunError('STEP_NOT_ALLOWED', cause, cure);
     }
     if (step.type === 'permissions' && step.adopt) {

@@ -84,6 +84,8 @@ const rule = field.record(
 const whole = <const D extends number>(minimum: number, maximum: number, value: D) =>
   withDefault({ type: 'integer', minimum, maximum }, value);
 
+const waitingTime = field.text('^(0|[1-9][0-9]{0,4})[smh]$', 'a duration, such as 30s, 2m or 0s');
+
 const deploy = section({
   keep: whole(1, 100, 5),
   keepBackups: whole(1, 100, 5),
@@ -99,7 +101,15 @@ const deploy = section({
   restore: field.name,
   clearCache: field.name,
   drainSeconds: whole(0, 600, 2),
+  drainTimeout: withDefault(waitingTime, '10s'),
+  hold: withDefault(waitingTime, '30s'),
+  poolSize: { type: 'integer', minimum: 1, maximum: 10_000 },
+  otherServers: withDefault(field.flag, false),
+  multisite: withDefault(field.flag, false),
+  // These name entries of `reload`.
   reload: field.listOf(field.name),
+  pause: optionalList(field.name),
+  resume: optionalList(field.name),
   health: field.record(
     {
       url: field.text(
@@ -113,6 +123,7 @@ const deploy = section({
       retries: whole(0, 100, 5),
       timeout: withDefault(field.duration, '30s'),
       verifyTls: withDefault(field.flag, true),
+      credentialsFile: absolutePath,
     },
     ['url'],
   ),

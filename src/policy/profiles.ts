@@ -50,6 +50,8 @@ export function inLayout({ layout }: Policy, patterns: string[]): string[] {
   return patterns.flatMap((pattern) => places.map((place) => posix.join(place, pattern)));
 }
 
+/** The entries of `reload` that a deploy's stage of that name runs. */
 export function reloadsOf({ deploy, reload }: Policy): string[] {
-  return deploy.reload ?? Object.keys(reload);
+  const forWorkers = [...deploy.pause, ...deploy.resume];
+  return deploy.reload ?? Object.keys(reload).filter((name) => !forWorkers.includes(name));
 }

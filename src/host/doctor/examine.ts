@@ -5,6 +5,7 @@ import { checkGroups, checkRoles } from './accounts.ts';
 import { checkBroadSudo } from './broad-sudo.ts';
 import { checkCallers } from './callers.ts';
 import type { Check, Finding } from './finding.ts';
+import { checkGates } from './gates.ts';
 import { checkHostKeys } from './host-keys.ts';
 import { checkInstallation } from './installation.ts';
 import { checkHardLinks, checkLimits } from './kernel.ts';
@@ -30,6 +31,7 @@ const CHECKS: Record<string, Check> = {
   groups: checkGroups,
   'web users': checkSharedWebUsers,
   roots: checkRoots,
+  'request gates': checkGates,
   keys: checkKeys,
   'ssh host keys': checkHostKeys,
   limits: checkLimits,

@@ -15,7 +15,7 @@ export const FINDINGS = [
     'root-unreachable',
   ],
   ...['program-missing', 'host-key-unknown', 'limit-unenforceable', 'hardlinks-unprotected'],
-  ...['selinux-label', 'check-failed'],
+  ...['selinux-label', 'gate-missing', 'check-failed'],
 ] as const;
 
 export interface Finding {

@@ -1,6 +1,7 @@
 // What remains open or undone once a site is served.
 import { existsSync } from 'node:fs';
 import { readOrEmpty } from '../../job/process-mark.ts';
+import { gateFolder } from '../../policy/gate.ts';
 import { profileOf } from '../../policy/profiles.ts';
 import { codeAsFrontUser } from './front-user-code.ts';
 import { placesOf } from './places.ts';
@@ -50,7 +51,8 @@ function selinux({ name, backend, policy }: Site): string {
   const commands = [
     `semanage fcontext -a -t httpd_sys_rw_content_t '${state}(/.*)?'`,
     `semanage fcontext -a -t httpd_config_t '${config}/[^/]*\\.(conf|lua)'`,
-    `restorecon -R ${state} ${config}`,
+    `semanage fcontext -a -t httpd_sys_content_t '${gateFolder(name)}(/.*)?'`,
+    `restorecon -R ${state} ${config} ${gateFolder(name)}`,
     ...(backend
       ? [
           `semanage port -a -t http_port_t -p tcp ${backend.port}`,

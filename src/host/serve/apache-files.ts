@@ -37,7 +37,7 @@ export function apacheFiles(site: Site): Lines {
     // For other URLs it would claim the handler, and FallbackResource would then stand back.
     section('LocationMatch', String.raw`"\.php(/|$)"`, [
       'LuaScope request',
-      `LuaMapHandler "^" ${quote(placesOf(name).gate)} admit`,
+      `LuaMapHandler "^" ${quote(placesOf(name).counter)} admit`,
     ]),
     fpm && `ProxyTimeout ${REQUEST_SECONDS}`,
     '',

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { toBytes } from '../../job/quantities.ts';
+import { BUSY_TEXT } from '../../policy/gate.ts';
 import { braces, fileText, quote, type Lines } from './config-text.ts';
-import { BUSY_TEXT } from './gate.ts';
 import { socketOf } from './php.ts';
 import { placesOf } from './places.ts';
 import { hostPort, portSuffix } from './ports.ts';

@@ -1,6 +1,7 @@
 // PHP's settings for a site, and the PHP-FPM pool that holds them.
 import { createHash } from 'node:crypto';
 import { toBytes } from '../../job/quantities.ts';
+import { gateFolder, gateScript } from '../../policy/gate.ts';
 import { assertPlainPath, fileText, quote } from './config-text.ts';
 import { placesOf } from './places.ts';
 import type { Fpm, Site } from './serve.types.ts';
@@ -18,12 +19,17 @@ export function socketOf(site: Site, fpm: Fpm): string {
 /** Names and quoted values. The site's code can change none of them. */
 export function phpSettings(site: Site): [string, string][] {
   const { sessions, uploads, temporary } = placesOf(site.name);
-  const folders = [site.root, sessions, uploads, temporary, '/usr/share/php', ...site.otherFolders];
-  const basedir = folders.map((folder) => `${assertPlainPath(folder, 'A path')}/`).join(':');
+  const gate = gateScript(site.name);
+  // PHP tries these in turn for each file, so those that every request needs come first.
+  const folders = [site.root, gateFolder(site.name), sessions, uploads, temporary];
+  const basedir = [...folders, '/usr/share/php', ...site.otherFolders]
+    .map((folder) => `${assertPlainPath(folder, 'A path')}/`)
+    .join(':');
   const { memoryPerRequest } = site.limits;
   const maxUpload = String(toBytes(site.options.maxUpload));
   return Object.entries({
-    open_basedir: `"${basedir}"`,
+    open_basedir: `"${basedir}:${gate}"`,
+    auto_prepend_file: quote(gate),
     'session.save_path': quote(sessions),
     // Debian leaves old sessions to a cron job that does not know this folder.
     'session.gc_probability': '1',

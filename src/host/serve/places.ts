@@ -6,7 +6,8 @@ export const WEB_CONFIG = `${CONFIG}/web`;
 
 export interface Places {
   config: string;
-  gate: string;
+  /** Apache's counter of requests. */
+  counter: string;
   backendConfig: string;
   backendUnit: string;
   sftpKeys: string;
@@ -29,7 +30,7 @@ export function placesOf(site: string): Places {
   const mountPoint = `${chroot}/site`;
   return {
     config,
-    gate: `${config}/gate.lua`,
+    counter: `${config}/gate.lua`,
     backendConfig: `${config}/httpd.conf`,
     backendUnit: `${UNITS}/siterun-web-${site}.service`,
     sftpKeys: `${config}/authorized_keys`,

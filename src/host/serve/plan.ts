@@ -1,12 +1,14 @@
 // Which files a site gets, and which it may have from an earlier run.
 import { basename, dirname } from 'node:path';
+import { servedFile } from '../../policy/gate.ts';
 import { apacheFrontFile } from './apache-front.ts';
 import { backendConfig, backendUnit } from './backend-files.ts';
-import { gateFile } from './gate.ts';
+import { gateFiles } from './gate.ts';
 import { allDaemons } from './layout.ts';
 import { nginxFile } from './nginx.ts';
 import { poolFile } from './php.ts';
 import { placesOf } from './places.ts';
+import { counterFile } from './request-counter.ts';
 import type { Daemon, Family, PlannedFile, Site } from './serve.types.ts';
 import { mountUnit, sshdFile } from './sftp.ts';
 
@@ -28,13 +30,14 @@ export function planFiles(site: Site): PlannedFile[] {
   const places = placesOf(name);
   const frontFile = front.name === 'nginx' ? nginxFile(site) : apacheFrontFile(site);
   const files = [
+    gateFiles(site),
     { ...placeIn(front, name), content: frontFile },
     fpm && { ...placeIn(fpm, name), content: poolFile(site, fpm) },
     backend && [
       { path: places.backendConfig, content: backendConfig(site, backend) },
       { ...unitAt(places.backendUnit), content: backendUnit(site, backend) },
     ],
-    site.options.with === 'nginx-fpm' ? [] : { path: places.gate, content: gateFile(site) },
+    site.options.with === 'nginx-fpm' ? [] : { path: places.counter, content: counterFile(site) },
     sftp && [
       { ...placeIn(sftp.sshd, name), content: sshdFile(site) },
       { path: places.sftpKeys, content: sftp.keys },
@@ -44,11 +47,12 @@ export function planFiles(site: Site): PlannedFile[] {
   return files.flat().filter((file) => file !== undefined);
 }
 
+/** The gate's script is not among them: a virtual host of the operator's may name it too. */
 export function everyPlace(site: string, family: Family): Place[] {
-  const { backendConfig, backendUnit, gate, sftpKeys, mountUnit } = placesOf(site);
+  const { backendConfig, backendUnit, counter, sftpKeys, mountUnit } = placesOf(site);
   return [
     ...allDaemons(family).map((daemon) => placeIn(daemon, site)),
-    ...[backendConfig, gate, sftpKeys].map((path) => ({ path })),
+    ...[backendConfig, counter, sftpKeys, servedFile(site)].map((path) => ({ path })),
     ...[backendUnit, mountUnit].map(unitAt),
   ];
 }

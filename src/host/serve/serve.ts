@@ -8,6 +8,7 @@ import { activate, retire, type Changed, type Voice } from './activate.ts';
 import { adviceFor } from './advice.ts';
 import { checkSite, checkSyntax } from './checks.ts';
 import { describeChanges, policyChanges } from './edit-policy.ts';
+import { admitWebUser } from './gate.ts';
 import { fixCommand, handOver, type Fix } from './hand-over.ts';
 import { detectFamily } from './layout.ts';
 import { placesOf } from './places.ts';
@@ -41,6 +42,7 @@ export async function serve(
     await makeWebAccount(site, onFailure, say);
     if (site.sftp) await makeLogin(site, onFailure, say);
     makePrivateFolders(site, onFailure);
+    admitWebUser(site, onFailure);
     await enableModules(site, onFailure, say);
     const changed = await replaceFiles(site, files, onFailure);
     await checkSite(site, warn);

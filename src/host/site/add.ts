@@ -38,8 +38,18 @@ export async function addSite(site: string, options: AddOptions, say: Say): Prom
   [...preview, '', ...nextSteps(site, plan)].forEach((line) => say(line));
 }
 
-function describe({ owner, group, webUser, profile, docroot, layout, gitUrl }: Plan): string[] {
-  const fields = { owner, group, webUser, profile, docroot, layout, 'git.url': gitUrl };
+function describe(plan: Plan): string[] {
+  const { owner, group, webUser, profile, docroot, layout, gitUrl, multisite } = plan;
+  const fields = {
+    owner,
+    group,
+    webUser,
+    profile,
+    docroot,
+    layout,
+    'git.url': gitUrl,
+    'drush.uris': multisite && { value: multisite.uris.join(', '), because: 'found several sites' },
+  };
   return alignColumns(
     Object.entries(fields).flatMap(([key, found]) =>
       found ? [[key, found.value, `(${found.because})`]] : [],

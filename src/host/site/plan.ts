@@ -7,6 +7,7 @@ import type { Key, Policy } from '../../policy/policy.schema.ts';
 import { detectGroup, detectOwner, witnessesIn } from './detect-accounts.ts';
 import { detectApplication, type Application } from './detect-application.ts';
 import { detectLayout, type Layout } from './detect-layout.ts';
+import { detectMultisite, type Multisite } from './detect-multisite.ts';
 import { detectRemote, type Remote } from './detect-remote.ts';
 import { given, undecided, type Detected } from './detected.ts';
 import { findGroup, findUser } from './directory.ts';
@@ -38,6 +39,7 @@ export interface Plan extends Application {
   webUser?: Detected;
   layout: Detected<Layout>;
   gitUrl?: Detected;
+  multisite?: Multisite;
   /** The first is the one to deploy. */
   branches: string[];
   callers: string[];
@@ -120,6 +122,8 @@ function planFor(site: string, tree: TenantTree | undefined, options: AddOptions
   return {
     ...{ root, owner, group, profile, docroot, layout, callers, keys, gitUrl: remote.url },
     webUser: given(options.webUser, '--web-user'),
+    multisite:
+      tree && profile.value === 'drupal' ? detectMultisite(tree, code, docroot.value) : undefined,
     branches: options.branch ?? [...new Set([remote.branch ?? 'main', 'main', 'master'])],
     skip: isHome && !suexec ? PERSONAL.filter((name) => name === '.ssh' || tree?.stat(name)) : [],
     makes: { owner: !account, root: !tree },

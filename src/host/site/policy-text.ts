@@ -20,6 +20,8 @@ export function policyText(site: string, plan: Plan): string {
     callers: plan.callers,
     keys: plan.keys,
     git: plan.gitUrl && { url: plan.gitUrl.value, branches: plan.branches },
+    drush: plan.multisite,
+    deploy: plan.multisite && { multisite: true },
     permissions: plan.skip.length > 0 ? { skip: plan.skip } : undefined,
   });
   document.commentBefore = [
@@ -35,6 +37,8 @@ export function policyText(site: string, plan: Plan): string {
     layout: 'root holds releases/, shared/ and the link current',
     callers: 'who may hand in a job through sudo',
     'git.branches': 'what may be deployed',
+    'drush.uris': "the other sites in Drupal's sites directory",
+    'deploy.multisite': 'a deploy backs up, updates and checks each of them',
     'permissions.skip': "the owner's personal files, which fix leaves alone",
   };
   for (const [key, comment] of Object.entries(comments)) {
