@@ -2,6 +2,7 @@ import { existsSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { SiterunError } from '../job/errors.ts';
 import type { Context } from './context.ts';
+import { runProgram } from './programs.ts';
 
 /** The site's own Drush with a command and what follows it. Throws if that Drush could not run. */
 export function drushCommandLine(
@@ -18,6 +19,9 @@ export function drushCommandLine(
     ...words,
   ];
 }
+
+export const runDrush = (code: Context, ...words: string[]): Promise<unknown> =>
+  runProgram(drushCommandLine(words, code), code);
 
 function findDrush(docroot: string, { root, dryRun }: Context): string {
   const projects = [root, ...(docroot === root ? [] : [dirname(docroot), docroot])];

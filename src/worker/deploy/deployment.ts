@@ -16,6 +16,10 @@ export interface Deployment {
   /** Missing while another job's work is finished or undone, which is past the stages that need it. */
   step?: StepOf<'deploy'>;
   healthy?: boolean;
+  /** Why there is no request gate, until a warning has said so. */
+  gateFault?: string;
+  /** Only the new code, asked after the switch, knew of an update. */
+  foundLate?: boolean;
   /** Where a rollback or a restore last failed and went on. */
   failedAt?: string;
   /** The stages of the undo that failed without stopping it. */
@@ -26,7 +30,7 @@ export const layoutOf = (name: Journal['layout']): Layout =>
   name === 'releases' ? releases : inPlace;
 
 export function beginDeployment(
-  fields: Pick<Journal, 'kind' | 'release' | 'previous' | 'database' | 'restores' | 'pending'>,
+  fields: Omit<Journal, 'version' | 'layout' | 'job' | 'startedAt' | 'begun'>,
   site: Context,
 ): Deployment {
   const { job, policy } = site;
@@ -55,6 +59,29 @@ export function codeOf(release: Release | undefined, { site, layout }: Deploymen
 
 export const newCode = (deployment: Deployment): Context =>
   codeOf(deployment.journal.release, deployment);
+
+export const updatesData = ({ journal, application }: Deployment): boolean =>
+  journal.database && (journal.kind === 'restore' || application.migrate !== undefined);
+
+export const hasOtherServers = ({ journal, site }: Deployment): boolean =>
+  site.policy.deploy.otherServers || journal.inTwoJobs === true;
+
+/** Whether the new code must not run until the switch, since that would break the live release. */
+export const liveCodeComesFirst = ({ application, journal }: Deployment): boolean =>
+  application.sharesCaches !== undefined &&
+  journal.kind === 'deploy' &&
+  journal.layout === 'releases' &&
+  journal.previous !== undefined;
+
+/** The code through which the database is dumped and loaded. */
+export function dataCode(deployment: Deployment): Context {
+  const { application, journal } = deployment;
+  const usesOld =
+    liveCodeComesFirst(deployment) &&
+    application.database?.isReachedByOldCode &&
+    !journal.liveCodeFails;
+  return codeOf(usesOld ? journal.previous : journal.release, deployment);
+}
 
 export function releaseOf({ journal }: Deployment): Release {
   if (!journal.release) throw new Error(`a ${journal.kind} has no release`);

@@ -1,5 +1,6 @@
 import type { WorkerReport } from '../../job/worker.schema.ts';
 import type { Deployment } from './deployment.ts';
+import { close, closeForSwitch, findGate } from './gate/stages.ts';
 import { readJournal } from './journal.ts';
 import { COMMITTED, PREPARED, type Recipe } from './recipes.ts';
 import { describeRelease } from './release-records.ts';
@@ -20,6 +21,8 @@ export async function dryRun(stages: Recipe, deployment: Deployment): Promise<Wo
     const unknown = one === stage.build && site.policy.deploy.composer === undefined && step?.ref;
     if (one === COMMITTED || (one.when && !one.when(deployment) && !unknown)) continue;
     journal.begun.push(one.name);
+    if (one === findGate) await one.run(deployment);
+    if (journal.gate && (one === close || one === closeForSwitch)) journal.gate.closed = true;
   }
   const { release, kind, restores } = journal;
   const target =

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { flush, writeStored } from '../../job/durable.ts';
 import type { Policy } from '../../policy/policy.schema.ts';
 import type { Context } from '../context.ts';
+import type { Mark } from './gate/files.ts';
 import type { Release } from './release-records.ts';
 import { readStored } from './stored.ts';
 
@@ -24,16 +25,53 @@ export interface Journal {
   pending?: boolean;
   /** `theirs`: it was on already, and stays so. */
   maintenance?: 'ours' | 'theirs' | 'lifted';
+  /** Set if the request gate was found to be in effect. */
+  gate?: Gate;
+  /** The release was prepared by another job, as it is for several servers. */
+  inTwoJobs?: boolean;
+  /** The live release cannot be asked, or make the backup. */
+  liveCodeFails?: boolean;
+  /** With deploy.multisite. */
+  sites?: Subsite[];
   /** The backup that this job made, and the one that a restore step was given. */
   backup?: string;
   restores?: string;
   /** Set once the way is back and no longer forward. */
-  undoing?: { because: string; done: string[]; data?: 'restored' | 'kept' };
+  undoing?: Undoing;
 }
 
-/** Whether the site is in maintenance, as far as this job knows. */
-export const isClosed = ({ maintenance }: Journal): boolean =>
+export interface Gate {
+  mark: Mark;
+  /** Undefined until it is closed, and false once it is open again. */
+  closed?: boolean;
+  /** The mark's identity at the moment when the last request had ended. */
+  drained?: string;
+}
+
+/** One site of a Drupal multisite. */
+export interface Subsite {
+  uri?: string;
+  database?: string;
+  prefix?: string;
+  wasInMaintenance?: boolean;
+}
+
+export interface Undoing {
+  because: string;
+  done: string[];
+  data?: 'restored' | 'kept';
+  /** The backups of what the restore replaced: one for each attempt at it. */
+  replaced?: string[];
+  /** Whether the gate proves that no visitor has written since the backup. */
+  stayedClosed?: boolean;
+}
+
+export const isInMaintenanceMode = ({ maintenance }: Journal): boolean =>
   maintenance === 'ours' || maintenance === 'theirs';
+
+/** Whether visitors are kept out, as far as this job knows. */
+export const isClosed = (journal: Journal): boolean =>
+  isInMaintenanceMode(journal) || journal.gate?.closed === true;
 
 export const journalFile = ({ workFolder }: Context): string => join(workFolder, 'journal.json');
 

@@ -1,9 +1,20 @@
 // Each recipe is a list of stages, each beside its undo. A stage that the site has nothing for is
 // left out: applications/ says what each profile has, and the policy can add to that.
 import type { Deployment } from './deployment.ts';
+import { close, closeForSwitch, findGate, openGate } from './gate/stages.ts';
+import { healthCheck } from './health.ts';
 import type { Journal } from './journal.ts';
+import {
+  maintenanceOff,
+  maintenanceOn,
+  maintenanceStillOn,
+  undoMaintenance,
+} from './maintenance.ts';
+import { findSites } from './multisite.ts';
 import * as stage from './stages.ts';
+import { restoreData } from './undo-data.ts';
 import * as undo from './undo.ts';
+import { askNewCode, findPending, late, tryLiveCode } from './updates.ts';
 
 export interface Stage {
   /** Journals hold these names, so a stage keeps its name for good. */
@@ -29,8 +40,9 @@ const AFTERWARDS: Recipe = [
   [stage.clearCache],
   [stage.permissionsAgain],
   [stage.reload],
-  [stage.maintenanceOff],
-  [stage.healthCheck],
+  [maintenanceOff],
+  [healthCheck],
+  [openGate],
 ];
 
 const DEPLOY_AS_RELEASE: Recipe = [
@@ -40,11 +52,20 @@ const DEPLOY_AS_RELEASE: Recipe = [
   [stage.build],
   [stage.permissions],
   [PREPARED],
-  [stage.findPending],
-  [stage.maintenanceOn, undo.maintenanceOff],
+  [findGate],
+  [tryLiveCode],
+  [findSites],
+  [findPending],
+  [close, openGate],
+  [maintenanceOn, undoMaintenance],
   [stage.backup],
+  [closeForSwitch, openGate],
   [stage.switchCode, undo.switchBack, undo.clearCache, undo.permissions, undo.reload],
-  [stage.migrate, undo.restoreData],
+  [askNewCode],
+  [late(close), openGate],
+  [late(maintenanceOn), undoMaintenance],
+  [late(stage.backup)],
+  [stage.migrate, restoreData],
   ...AFTERWARDS,
 ];
 
@@ -55,19 +76,26 @@ const DEPLOY_IN_PLACE: Recipe = [
   [PREPARED],
   [stage.examine],
   [stage.saveCode],
+  [findGate],
+  [closeForSwitch, openGate],
   [stage.switchCode, undo.switchBack, undo.clearCache, undo.permissions, undo.reload],
   [stage.build, undo.buildAgain],
   [stage.permissions],
-  [stage.findPending],
-  [stage.maintenanceOn, undo.maintenanceOff],
+  [findSites],
+  [findPending],
+  [close],
+  [maintenanceOn, undoMaintenance],
   [stage.backup],
-  [stage.migrate, undo.restoreData],
+  [stage.migrate, restoreData],
   ...AFTERWARDS,
 ];
 
-/** It has no undo: the release that it leaves is the one that nobody wants. */
+/** Once it has switched it has no undo: the release that it leaves is the one that nobody wants. */
 const ROLLBACK: Recipe = [
   [stage.examine],
+  [findGate],
+  [findSites],
+  [closeForSwitch, openGate],
   [COMMITTED],
   [stage.switchCode],
   [stage.buildInPlace],
@@ -75,18 +103,28 @@ const ROLLBACK: Recipe = [
 ];
 
 const RESTORE: Recipe = [
-  [stage.maintenanceOn, undo.maintenanceOff],
+  [findGate],
+  [findSites],
+  [close, openGate],
+  [maintenanceOn, undoMaintenance],
   [stage.backup],
-  [stage.loadGivenBackup, undo.restoreData, undo.clearCache, undo.permissions],
+  [stage.loadGivenBackup, restoreData, undo.clearCache, undo.permissions],
   [COMMITTED],
-  [stage.maintenanceStillOn],
+  [maintenanceStillOn],
   ...AFTERWARDS.slice(1),
 ];
 
 /** The way back is the same for every recipe: visitors are let in only once all else is as it was. */
 export const UNDO_ORDER: Undo[] = [
-  ...[undo.restoreData, undo.switchBack, undo.buildAgain, undo.clearCache],
-  ...[undo.permissions, undo.reload, undo.maintenanceOff, undo.discardRelease],
+  restoreData,
+  undo.switchBack,
+  undo.buildAgain,
+  undo.clearCache,
+  undo.permissions,
+  undo.reload,
+  undoMaintenance,
+  openGate,
+  undo.discardRelease,
 ];
 
 export function recipeOf({ kind, layout }: Journal): Recipe {

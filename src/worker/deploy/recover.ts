@@ -2,6 +2,7 @@ import { messageOf, SiterunError } from '../../job/errors.ts';
 import type { WorkerReport } from '../../job/worker.schema.ts';
 import type { Context } from '../context.ts';
 import { resumeDeployment } from './deployment.ts';
+import { openAbandonedGate } from './gate/stages.ts';
 import { readJournal, type Journal } from './journal.ts';
 import { COMMITTED } from './recipes.ts';
 import { lastStage } from './report.ts';
@@ -19,8 +20,12 @@ export async function recover(
   site: Context,
   { undo = false } = {},
 ): Promise<WorkerReport | undefined> {
-  const journal = site.dryRun ? undefined : readJournal(site);
-  if (!journal) return undefined;
+  if (site.dryRun) return undefined;
+  const journal = readJournal(site);
+  if (!journal) {
+    openAbandonedGate(site);
+    return undefined;
+  }
   const deployment = resumeDeployment(journal, site);
   const what = `The ${journal.kind} of job ${journal.job} was cut short at "${lastStage(journal.begun)}".`;
   const finishes = willFinish(journal) && !(undo && journal.kind === 'deploy');

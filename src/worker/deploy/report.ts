@@ -1,7 +1,8 @@
 import type { SiterunError } from '../../job/errors.ts';
 import type { WorkerReport } from '../../job/worker.schema.ts';
+import { gateLock } from '../../policy/gate.ts';
 import type { Deployment } from './deployment.ts';
-import { isClosed, journalFile } from './journal.ts';
+import { isClosed, isInMaintenanceMode, journalFile, type Journal } from './journal.ts';
 import { describeRelease } from './release-records.ts';
 
 type State = NonNullable<NonNullable<WorkerReport['details']>['state']>;
@@ -20,10 +21,8 @@ export function reportOf(
   const maintenance = isClosed(journal);
   const sentences = [
     describeState(state, deployment, error !== undefined),
-    maintenance &&
-      (state === 'unfinished'
-        ? 'It is in maintenance.'
-        : 'It was in maintenance before, and still is.'),
+    describeReplaced(state, journal),
+    maintenance && describeClosure(state, journal),
     failedUndos &&
       `But these stages of the undo failed, so it may not be quite as it was: ${failedUndos.join(', ')}.`,
     healthy === true && error && 'It passes its health check.',
@@ -51,6 +50,8 @@ export function reportOf(
       ref: shown?.ref,
       artifact: shown?.artifact,
       backup,
+      replaced: replacedBy(state, journal)[0],
+      gate: journal.gate?.closed === undefined ? undefined : true,
       maintenance,
       healthy,
     },
@@ -77,7 +78,8 @@ function describeState(state: State, { journal }: Deployment, failed: boolean): 
     : previous
       ? 'the code that it had'
       : 'no release';
-  const data = undoing?.data === 'restored' ? ', with its database as it was' : '';
+  const restored = undoing?.stayedClosed ? 'as it was' : `loaded from backup ${String(backup)}`;
+  const data = undoing?.data === 'restored' ? `, with its database ${restored}` : '';
   switch (state) {
     case 'prepared':
       return `Prepared ${next}. The site is untouched.`;
@@ -92,12 +94,35 @@ function describeState(state: State, { journal }: Deployment, failed: boolean): 
         ? `There was nothing to go back to, so the site has ${next}.`
         : `The site runs ${next}.`;
     default:
-      if (kind === 'restore') return 'The database is as it was before.';
+      if (kind === 'restore') return `The database is ${restored}.`;
       return `The site ${previous ? `is back on ${before}` : 'has no release again'}${data}.`;
   }
 }
 
-function cureForUnfinished({ site }: Deployment): string {
-  const again = `The next job that writes will finish or undo it; to undo it now, run: sudo siterun rollback ${site.job.site}`;
-  return `${again}\nIf you put the site right by hand instead, delete ${journalFile(site)}`;
+/** The backups of what a load has replaced. */
+function replacedBy(state: State, { kind, backup, undoing }: Journal): string[] {
+  if (kind === 'restore' && state === 'live' && backup) return [backup];
+  return undoing?.replaced ?? [];
+}
+
+function describeReplaced(state: State, { undoing }: Journal): string | undefined {
+  if (!undoing?.replaced) return undefined;
+  const backups = `backup ${undoing.replaced.join(' and backup ')}`;
+  if (undoing.stayedClosed || state === 'unfinished')
+    return `What the undo replaced is ${backups}.`;
+  return `Nothing proves that the site stayed closed, so a visitor's write may be only in ${backups}, which has what the undo replaced.`;
+}
+
+function describeClosure(state: State, journal: Journal): string {
+  if (state !== 'unfinished') return 'It was in maintenance before, and still is.';
+  return isInMaintenanceMode(journal) ? 'It is in maintenance.' : 'Its request gate is closed.';
+}
+
+function cureForUnfinished({ journal, site }: Deployment): string {
+  const name = site.job.site;
+  const changesData = journal.pending && !journal.gate?.drained;
+  const next = changesData ? 'The next deploy' : 'The next job that writes';
+  const again = `${next} will try to finish or undo it; to undo it now, run: sudo siterun rollback ${name}`;
+  const gate = journal.gate?.closed ? ` and open the gate: truncate -s 0 ${gateLock(name)}` : '';
+  return `${again}\nIf you put the site right by hand instead, delete ${journalFile(site)}${gate}`;
 }

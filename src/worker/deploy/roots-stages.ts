@@ -1,4 +1,4 @@
-// The two stages that need root. The helper grants them only in a deploy, rollback or restore step.
+// The stages that need root. The helper grants them only in a deploy, rollback or restore step.
 import { SiterunError } from '../../job/errors.ts';
 import { isRecipe } from '../../job/step-kinds.ts';
 import type { Request } from '../../job/worker.schema.ts';
@@ -23,6 +23,14 @@ export async function fixPermissions(site: Context, within?: SitePath[]): Promis
 export async function reloadAll(site: Context): Promise<void> {
   for (const name of reloadsOf(site.policy))
     await askRoot({ reload: name }, `a reload step for ${name}`, site);
+}
+
+/** Root starts them again by itself, once the deploy is finished or undone. */
+export async function pauseWorkers(site: Context): Promise<void> {
+  for (const name of site.policy.deploy.pause) {
+    site.channel.say(`pausing with ${name}`);
+    await askRoot({ reload: name }, `a reload step for ${name}`, site);
+  }
 }
 
 /** False if root cannot be asked: the job is being stopped, or is mending another job's deploy. */

@@ -1,12 +1,15 @@
-import { messageOf, type SiterunError } from '../../job/errors.ts';
+import { messageOf, tolerate, type SiterunError } from '../../job/errors.ts';
 import type { WorkerReport } from '../../job/worker.schema.ts';
 import { asStepError, namingFullDisk } from '../step-error.ts';
 import type { Deployment } from './deployment.ts';
+import { openGate } from './gate/stages.ts';
+import { checkHealth } from './health.ts';
 import { closeJournal, writeJournal } from './journal.ts';
+import { maintenanceOff } from './maintenance.ts';
 import { prune, recordRelease } from './record.ts';
 import { COMMITTED, PREPARED, recipeOf, UNDO_ORDER, type Recipe } from './recipes.ts';
 import { reportOf } from './report.ts';
-import { checkHealth, loadGivenBackup, maintenanceOff, migrate, switchCode } from './stages.ts';
+import { backUpAfterwards, loadGivenBackup, migrate, switchCode } from './stages.ts';
 import { hasWayBack } from './undo.ts';
 
 /** Runs stages in order, and takes them back if one fails. The report says where that left the site. */
@@ -33,6 +36,7 @@ export async function runRecipe(stages: Recipe, deployment: Deployment): Promise
 async function finish(state: 'prepared' | 'live', deployment: Deployment): Promise<WorkerReport> {
   recordRelease(state, deployment);
   closeJournal(deployment.site);
+  if (state === 'live') await backUpAfterwards(deployment);
   await prune(deployment);
   return reportOf(state, deployment);
 }
@@ -45,7 +49,7 @@ async function afterFailure(error: SiterunError, deployment: Deployment): Promis
     const changing =
       journal.begun.includes(migrate.name) || journal.begun.includes(loadGivenBackup.name);
     if ((journal.pending && changing) || (committed && journal.kind !== 'deploy')) {
-      return reportOf('unfinished', deployment, error);
+      return leaveUnfinished(error, deployment);
     }
     await site.calm;
     deployment.site = { ...site, signal: new AbortController().signal, stopping: true };
@@ -54,9 +58,11 @@ async function afterFailure(error: SiterunError, deployment: Deployment): Promis
 
   // A rollback or a restore that has been made stays made. What is left of it is still worth doing.
   const failed = journal.begun.at(-1) ?? '';
-  const essential = [COMMITTED, switchCode, maintenanceOff].some(({ name }) => name === failed);
+  const essential = [COMMITTED, switchCode, maintenanceOff, openGate].some(
+    ({ name }) => name === failed,
+  );
   // If it fails twice with no stage between, it is the records that cannot be written.
-  if (essential || deployment.failedAt === failed) return reportOf('unfinished', deployment, error);
+  if (essential || deployment.failedAt === failed) return leaveUnfinished(error, deployment);
   deployment.failedAt = failed;
   const rest = await runRecipe(stagesFrom(deployment).slice(1), deployment);
   return reportOf(
@@ -65,6 +71,17 @@ async function afterFailure(error: SiterunError, deployment: Deployment): Promis
     error,
     failed,
   );
+}
+
+/** If code and data fit each other, the site need not stay closed until the next job. */
+function leaveUnfinished(error: SiterunError, deployment: Deployment): WorkerReport {
+  const { begun, maintenance, kind, layout } = deployment.journal;
+  const isTreeHalfMade = kind === 'rollback' && layout === 'in-place';
+  if (begun.includes(COMMITTED.name) && maintenance !== 'ours' && !isTreeHalfMade) {
+    tolerate(() => openGate.run(deployment));
+    noteProgress(deployment);
+  }
+  return reportOf('unfinished', deployment, error);
 }
 
 /** The stage that began last, and those after it. */
@@ -106,13 +123,22 @@ export async function undoRecipe(
   closeJournal(site);
 
   const switched = journal.begun.includes(switchCode.name);
-  if (!switched && !undoing.data) return reportOf('untouched', deployment, error);
   deployment.healthy = undefined;
   if (switched && !hasWayBack(deployment)) return reportOf('live', deployment, error);
-  if (journal.previous && journal.maintenance !== 'theirs' && !site.stopping) {
-    await checkHealth(journal.previous, deployment).catch(() => undefined);
-  }
+  const isUntouched = !switched && !undoing.data;
+  await checkOldRelease(isUntouched, deployment);
+  if (isUntouched) return reportOf('untouched', deployment, error);
   return reportOf(undoing.data === 'kept' ? 'data-kept' : 'undone', deployment, error);
+}
+
+/** Where releases share caches, even a build command can break the live one. */
+async function checkOldRelease(isUntouched: boolean, deployment: Deployment): Promise<void> {
+  const { application, journal, site } = deployment;
+  const couldBeBroken = !isUntouched || application.sharesCaches !== undefined;
+  if (!journal.previous || !couldBeBroken) return;
+  const once = isUntouched ? { retries: 0 } : {};
+  const haste = site.stopping ? { retries: 0, timeout: '10s' } : once;
+  await checkHealth(journal.previous, deployment, haste).catch(() => undefined);
 }
 
 /** Writes the journal on the way back. A full disk may be why it is undoing, and must not stop that. */

@@ -1,8 +1,7 @@
 // What each stage of a recipe does. Any may be run again after it was killed.
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
-import { messageOf, SiterunError } from '../../job/errors.ts';
+import { messageOf } from '../../job/errors.ts';
 import { reloadsOf } from '../../policy/profiles.ts';
 import type { Context } from '../context.ts';
 import { fetchAll } from '../git/fetch.ts';
@@ -12,17 +11,14 @@ import { assertReleaseFitsProfile } from '../landmarks.ts';
 import { runProgram } from '../programs.ts';
 import { composer } from '../steps/composer.ts';
 import { loadBackup, makeBackup } from './backups.ts';
-import { codeOf, newCode, releaseOf, type Deployment } from './deployment.ts';
-import { faultOf } from './health.ts';
-import { writeJournal } from './journal.ts';
+import { codeOf, dataCode, newCode, releaseOf, updatesData } from './deployment.ts';
+import type { Deployment } from './deployment.ts';
 import { saveLiveCode } from './layouts/in-place.ts';
 import { linkSharedPaths } from './layouts/shared-paths.ts';
+import { databasesOf, forEachSite, sitesOf } from './multisite.ts';
 import type { Stage } from './recipes.ts';
-import { versionOf, type Release } from './release-records.ts';
+import type { Release } from './release-records.ts';
 import { fixPermissions, reloadAll } from './roots-stages.ts';
-
-const updatesData = ({ journal, application }: Deployment): boolean =>
-  journal.database && (journal.kind === 'restore' || application.migrate !== undefined);
 
 export const fetch: Stage = {
   name: 'fetch',
@@ -105,80 +101,39 @@ export const permissions: Stage = {
   },
 };
 
-export const findPending: Stage = {
-  name: 'look for updates',
-  when: updatesData,
-  async run(deployment) {
-    const { application, journal, site } = deployment;
-    application.assertUsable?.(newCode(deployment));
-    journal.pending = (await application.isPending?.(newCode(deployment))) ?? true;
-    if (!journal.pending) site.channel.say('none is pending, so the site stays open');
-  },
-};
-
-/** The code that a visitor may reach during this job, `first` first. */
-export function reachableCode(first: Release | undefined, deployment: Deployment): Context[] {
-  const { release, previous } = deployment.journal;
-  const all = [first, release, previous].flatMap((one) => (one ? codeOf(one, deployment) : []));
-  return all.filter(
-    ({ root }, index) =>
-      existsSync(root) && all.findIndex((other) => other.root === root) === index,
-  );
-}
-
-/** Undefined if there is no telling. */
-export async function isInMaintenance(
-  code: Context | undefined,
-  { application }: Deployment,
-): Promise<boolean | undefined> {
-  const answer = code && (await application.maintenance?.isOn?.(code).catch(() => undefined));
-  code?.signal.throwIfAborted();
-  return answer;
-}
-
-export const maintenanceOn: Stage = {
-  name: 'maintenance on',
-  when: ({ journal, application }) => journal.pending && application.maintenance,
-  async run(deployment) {
-    const { application, journal, site } = deployment;
-    const reachable = reachableCode(journal.previous, deployment);
-    journal.maintenance = (await isInMaintenance(reachable[0], deployment)) ? 'theirs' : 'ours';
-    writeJournal(journal, site);
-    await application.maintenance?.set(true, reachable).catch((error: unknown) => {
-      // A database that is too broken for this is one that needs its restore.
-      if (journal.kind !== 'restore' || site.signal.aborted) throw error;
-      site.channel.warn(`The site could not be closed: ${messageOf(error)}`);
-    });
-    // A request that began just before may still write, and the backup must have that.
-    await sleep(site.policy.deploy.drainSeconds * 1000, undefined, { signal: site.signal });
-  },
-};
-
-/** Drupal keeps this in the database, which a restore has just replaced. */
-export const maintenanceStillOn: Stage = {
-  name: 'maintenance still on',
-  when: ({ journal }) => journal.maintenance,
-  run: (deployment) =>
-    deployment.application.maintenance?.set(true, reachableCode(undefined, deployment)),
-};
-
+/** With nothing pending, a closed site does not wait for its backup: see `backUpAfterwards`. */
 export const backup: Stage = {
   name: 'database backup',
-  when: (deployment) => updatesData(deployment) && deployment.application.database,
-  async run(deployment) {
+  when(deployment) {
     const { application, journal } = deployment;
-    const reason = journal.restores
-      ? `before restoring ${journal.restores}`
-      : `before release ${releaseOf(deployment).id}`;
-    journal.backup =
-      application.database &&
-      (await makeBackup(
-        application.database,
-        { reason, beforeChange: journal.pending },
-        newCode(deployment),
-      ));
+    const isDue = journal.pending ?? false;
+    const costsNothing = !journal.gate?.closed && !journal.liveCodeFails;
+    return updatesData(deployment) && application.database && (isDue || costsNothing);
+  },
+  run(deployment) {
+    const { restores } = deployment.journal;
+    const reason = restores ? `restoring ${restores}` : `release ${releaseOf(deployment).id}`;
+    return backUp(`before ${reason}`, deployment);
   },
 };
+
+async function backUp(reason: string, deployment: Deployment): Promise<void> {
+  const { application, journal } = deployment;
+  if (!application.database) return;
+  const about = { reason, beforeChange: journal.pending, kept: journal.kind === 'restore' };
+  const sites = databasesOf(deployment);
+  journal.backup = await makeBackup(application.database, about, sites, dataCode(deployment));
+}
+
+/** The deploy is over, and did not change the data, so a failure here is only a warning. */
+export async function backUpAfterwards(deployment: Deployment): Promise<void> {
+  const { application, journal, site } = deployment;
+  if (!updatesData(deployment) || !application.database || journal.backup) return;
+  site.channel.say(`-- ${backup.name}`);
+  await backUp(`with release ${releaseOf(deployment).id}`, deployment).catch((error: unknown) =>
+    site.channel.warn(messageOf(error)),
+  );
+}
 
 export const switchCode: Stage = {
   name: 'switch',
@@ -189,7 +144,10 @@ export const switchCode: Stage = {
 export const migrate: Stage = {
   name: 'migrate',
   when: updatesData,
-  run: (deployment) => deployment.application.migrate?.(newCode(deployment)),
+  run: (deployment) =>
+    forEachSite(sitesOf(deployment), newCode(deployment), (code) =>
+      deployment.application.migrate?.(code),
+    ),
 };
 
 export const loadGivenBackup: Stage = {
@@ -203,14 +161,22 @@ export const loadGivenBackup: Stage = {
   },
 };
 
+export const clearCachesOf = (
+  release: Release | undefined,
+  deployment: Deployment,
+): Promise<unknown> =>
+  forEachSite(sitesOf(deployment), codeOf(release, deployment), (code) =>
+    deployment.application.clearCache?.(code),
+  );
+
 export const clearCache: Stage = {
   name: 'clear caches',
   when: ({ application, journal }) =>
     application.clearCache &&
     !(application.migrateClearsCache && journal.begun.includes(migrate.name)),
   async run(deployment) {
-    const { application, journal, site } = deployment;
-    await application.clearCache?.(newCode(deployment)).catch((error: unknown) => {
+    const { journal, site } = deployment;
+    await clearCachesOf(journal.release, deployment).catch((error: unknown) => {
       // This is how a site gets its code before it is installed, when there is no cache to clear.
       if (journal.kind !== 'deploy' || journal.database || site.signal.aborted) throw error;
       site.channel.warn(`The caches were not cleared: ${messageOf(error)}`);
@@ -230,35 +196,4 @@ export const reload: Stage = {
   name: 'reload',
   when: ({ site }) => reloadsOf(site.policy).length > 0,
   run: ({ site }) => reloadAll(site),
-};
-
-export const maintenanceOff: Stage = {
-  name: 'maintenance off',
-  when: ({ journal }) => journal.maintenance === 'ours',
-  async run(deployment) {
-    await deployment.application.maintenance?.set(false, reachableCode(undefined, deployment));
-    deployment.journal.maintenance = 'lifted';
-  },
-};
-
-/** What is wrong with the site, which should be running this release. Undefined if nothing is. */
-export async function checkHealth(
-  release: Release,
-  deployment: Deployment,
-): Promise<string | undefined> {
-  const { health } = deployment.site.policy.deploy;
-  const fault = health && (await faultOf(health, versionOf(release), deployment.site));
-  deployment.healthy = health && !fault;
-  return fault;
-}
-
-export const healthCheck: Stage = {
-  name: 'health check',
-  // A site that someone else has closed cannot pass.
-  when: ({ site, journal }) => site.policy.deploy.health && journal.maintenance !== 'theirs',
-  async run(deployment) {
-    const fault = await checkHealth(releaseOf(deployment), deployment);
-    const cure = "See the web server's and PHP's logs, or correct deploy.health.";
-    if (fault) throw new SiterunError('HEALTH_CHECK_FAILED', `${fault}.`, cure);
-  },
 };

@@ -4,6 +4,7 @@ import type { WorkerReport } from '../../job/worker.schema.ts';
 import type { Context } from '../context.ts';
 import { beginDeployment, layoutOf } from '../deploy/deployment.ts';
 import { dryRun } from '../deploy/dry-run.ts';
+import { authorizationOf } from '../deploy/get-page.ts';
 import { PREPARED, recipeOf } from '../deploy/recipes.ts';
 import { recover } from '../deploy/recover.ts';
 import { readReleases, type Release } from '../deploy/release-records.ts';
@@ -14,18 +15,17 @@ import { assertOwnedByOwner } from '../folders.ts';
 export async function deploy(step: StepOf<'deploy'>, site: Context): Promise<WorkerReport> {
   assertOwnedByOwner('.', site);
   await recover(site);
+  // Found at the health check, a missing password would undo a sound deploy.
+  authorizationOf(site);
   const previous = await layoutOf(site.policy.layout).live(site);
   const artifact = step.ref ? undefined : site.job.artifact?.sha256;
   const release: Release = step.release
     ? preparedRelease(step.release, site)
     : { id: newStamp(), state: 'prepared', ref: step.ref, artifact };
-  const deployment = {
-    ...beginDeployment(
-      { kind: 'deploy', release, previous, database: step.database ?? true },
-      site,
-    ),
-    step,
-  };
+  const database = step.database ?? true;
+  const inTwoJobs = step.release !== undefined;
+  const fields = { kind: 'deploy', release, previous, database, inTwoJobs } as const;
+  const deployment = { ...beginDeployment(fields, site), step };
   const recipe = recipeOf(deployment.journal);
   const stages = step.release
     ? recipe.slice(recipe.findIndex(([stage]) => stage === PREPARED))

@@ -2,16 +2,17 @@ import { SiterunError } from '../../job/errors.ts';
 import type { StepOf } from '../../job/job.schema.ts';
 import type { WorkerReport } from '../../job/worker.schema.ts';
 import type { Context } from '../context.ts';
-import { verifiedBackup } from '../deploy/backups.ts';
-import { beginDeployment, layoutOf } from '../deploy/deployment.ts';
+import { dumpsOf, verifiedBackup, type Backup } from '../deploy/backups.ts';
+import { beginDeployment, layoutOf, newCode } from '../deploy/deployment.ts';
 import { dryRun } from '../deploy/dry-run.ts';
+import { urisOf } from '../deploy/multisite.ts';
 import { recipeOf } from '../deploy/recipes.ts';
 import { recover } from '../deploy/recover.ts';
 import { runRecipe } from '../deploy/run-recipe.ts';
 
 export async function restore({ backup }: StepOf<'restore'>, site: Context): Promise<WorkerReport> {
   await recover(site);
-  await verifiedBackup(backup, site);
+  const record = await verifiedBackup(backup, site);
   const live = await layoutOf(site.policy.layout).live(site);
   if (!live)
     throw new SiterunError(
@@ -27,6 +28,19 @@ export async function restore({ backup }: StepOf<'restore'>, site: Context): Pro
       'Add deploy.backup and deploy.restore.',
     );
   }
+  assertCoversItsSites(record, newCode(deployment));
   const recipe = recipeOf(deployment.journal);
   return site.dryRun ? dryRun(recipe, deployment) : runRecipe(recipe, deployment);
+}
+
+/** A database that the policy no longer names would be replaced without being saved first. */
+function assertCoversItsSites(backup: Backup, code: Context): void {
+  const known = urisOf(code);
+  const unknown = dumpsOf(backup).find(({ uri }) => uri !== undefined && !known.includes(uri));
+  if (!unknown) return;
+  throw new SiterunError(
+    'BACKUP_UNUSABLE',
+    `Backup ${backup.id} holds the database of ${String(unknown.uri)}, which the policy no longer deploys.`,
+    'Set deploy.multisite, and add that site to drush.uris.',
+  );
 }

@@ -1,7 +1,9 @@
 import type { WorkerReport } from '../../job/worker.schema.ts';
+import { gateLock } from '../../policy/gate.ts';
 import type { Context } from '../context.ts';
-import { listBackups } from '../deploy/backups.ts';
+import { listBackups, sizeOf } from '../deploy/backups.ts';
 import { layoutOf } from '../deploy/deployment.ts';
+import { isMarked } from '../deploy/gate/files.ts';
 import { isClosed, readJournal } from '../deploy/journal.ts';
 import { willFinish } from '../deploy/recover.ts';
 import { describeRelease, readReleases } from '../deploy/release-records.ts';
@@ -28,20 +30,31 @@ export async function status(context: Context): Promise<WorkerReport> {
   }));
   const backups = listBackups(context)
     .toReversed()
-    .map(({ id, bytes, reason }) => ({ id, bytes, reason }));
+    .map((backup) => ({
+      id: backup.id,
+      bytes: sizeOf(backup),
+      reason: backup.reason,
+      kept: backup.kept ? true : undefined,
+    }));
   for (const { id, state, ref, revision, artifact } of releases) {
     channel.say(
       `release ${id}  ${state.padEnd(11)}  ${(artifact ?? revision ?? '').slice(0, 12)}  ${artifact ? 'artifact' : (ref ?? '')}`,
     );
   }
-  for (const { id, bytes, reason } of backups)
-    channel.say(`backup  ${id}  ${bytes} bytes, ${reason}`);
+  for (const { id, bytes, reason, kept } of backups)
+    channel.say(`backup  ${id}  ${bytes} bytes, ${reason}${kept ? ', kept from pruning' : ''}`);
   const details = {
     ...report.details,
     ...(releases.length + backups.length > 0 && { releases, backups }),
   };
 
   const journal = readJournal(context);
+  if (!journal && isMarked(context)) {
+    channel.warn(
+      `The request gate is closed, and no deploy is under way. Open it with: truncate -s 0 ${gateLock(job.site)}`,
+    );
+    return { ...report, details: { ...details, maintenance: true } };
+  }
   if (!journal) return { ...report, details };
   const stage = lastStage(journal.begun);
   const maintenance = isClosed(journal);

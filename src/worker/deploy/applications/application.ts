@@ -10,6 +10,7 @@ export interface Application {
   /** Throws if the new code could not run the rest, while nothing has changed yet. */
   assertUsable?: (code: Context) => void;
   isPending?: (code: Context) => Promise<boolean>;
+  sharesCaches?: SharedCaches;
   maintenance?: Maintenance;
   database?: Database;
   migrate?: (code: Context) => Promise<unknown>;
@@ -18,14 +19,27 @@ export interface Application {
   clearCache?: (code: Context) => Promise<unknown>;
 }
 
+/**
+ * Set for an application in which any run of one release rewrites caches that the other reads, as
+ * Drupal's list of hooks is. Its new code does not run until it is live.
+ */
+export interface SharedCaches {
+  boots: (code: Context) => Promise<boolean>;
+  /** Judged by the files alone. */
+  bringsUpdate: (live: Context, next: Context) => boolean;
+}
+
 export interface Maintenance {
-  /** `releases` has the code that visitors may reach meanwhile, the live one first. */
-  set: (on: boolean, releases: Context[]) => Promise<unknown>;
+  /** Otherwise it may be a mark in a release's directory, and is set in each that visitors can reach. */
+  isInDatabase?: boolean;
+  set: (on: boolean, code: Context) => Promise<unknown>;
   /** Undefined if there is no telling. */
   isOn?: (code: Context) => Promise<boolean | undefined>;
 }
 
 export interface Database {
+  /** A policy's command is not, since it may be a script that only the new release has. */
+  isReachedByOldCode?: boolean;
   /** May return the names of the tables, which `load` then gets back. */
   dump: (file: string, code: Context) => Promise<string[] | undefined>;
   load: (file: string, code: Context, tables?: string[]) => Promise<unknown>;
@@ -55,15 +69,11 @@ export function applicationOf({ profile, deploy, commands }: Policy): Applicatio
       (await tryProgram(commands[pending] ?? [], code)).exitCode !== 0;
   if (maintenanceOn) {
     application.maintenance = {
-      // In each release, since the command may mark the folder that it runs in.
-      async set(on, releases) {
-        for (const code of releases) {
-          await run(on ? maintenanceOn : maintenanceOff)(code).catch((error: Error) => {
-            error.message += ` It ran in ${code.root}, and must work in the old release as in the new.`;
-            throw error;
-          });
-        }
-      },
+      set: (on, code) =>
+        run(on ? maintenanceOn : maintenanceOff)(code).catch((error: Error) => {
+          error.message += ` It ran in ${code.root}, and must work in the old release as in the new.`;
+          throw error;
+        }),
     };
   }
   if (backup) {

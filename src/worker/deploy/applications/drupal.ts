@@ -2,18 +2,17 @@ import { existsSync } from 'node:fs';
 import { join, posix } from 'node:path';
 import { SiterunError } from '../../../job/errors.ts';
 import { readOrEmpty } from '../../../job/process-mark.ts';
+import { parseJson } from '../../../job/validation.ts';
 import type { Context } from '../../context.ts';
-import { drushCommandLine } from '../../drush.ts';
+import { drushCommandLine, runDrush } from '../../drush.ts';
 import { matching } from '../../matching.ts';
-import { capture, runProgram } from '../../programs.ts';
+import { capture } from '../../programs.ts';
 import type { Application, Database } from './application.ts';
+import { bringsUpdate } from './drupal-changes.ts';
+import { loadIntoMySql, mySqlTables } from './mysql.ts';
 import { loadIntoPostgreSql, postgreSqlTables } from './postgresql.ts';
-import { query } from './sql-query.ts';
 
 const STATUS_COMMANDS = ['updatedb:status', 'config:status', 'deploy:hook-status'];
-
-const drush = (code: Context, ...words: string[]): Promise<unknown> =>
-  runProgram(drushCommandLine(words, code), code);
 
 /** Undefined if the command fails. */
 async function ask(code: Context, ...words: string[]): Promise<string | undefined> {
@@ -21,39 +20,66 @@ async function ask(code: Context, ...words: string[]): Promise<string | undefine
   return exitCode === 0 ? stdout.trim() : undefined;
 }
 
-const driverOf = (code: Context): Promise<string | undefined> =>
-  ask(code, 'core:status', '--field=db-driver');
+/** What settings.php says of the site's database. Drush reads that without starting Drupal's modules. */
+async function settingsOf(code: Context): Promise<Record<string, unknown> | undefined> {
+  const answer = (await ask(code, 'sql:conf', '--format=json')) ?? '';
+  // PHP may have printed a notice first.
+  const json = answer.slice(answer.search(/^\{/m));
+  const settings = parseJson(json) as Record<string, unknown> | null | undefined;
+  return typeof settings?.driver === 'string' ? settings : undefined;
+}
 
-const tablesOf = async (code: Context): Promise<string[]> =>
-  (await query(code, 'SHOW TABLES')).split('\n').filter((name) => /^\w+$/.test(name));
+async function driverOf(code: Context): Promise<unknown> {
+  const settings = await settingsOf(code);
+  return settings?.driver ?? ask(code, 'core:status', '--field=db-driver');
+}
+
+/** Texts that are equal for two sites with the same database, and with the same tables in it. */
+export async function connectionOf(code: Context): Promise<{ database: string; prefix: string }> {
+  const settings = await settingsOf(code);
+  if (!settings) {
+    const cause = `Drush finds no database for ${code.policy.drush.uri ?? 'sites/default'}.`;
+    const remedy = "Check that site's settings.php, or take it out of drush.uris.";
+    throw new SiterunError('STEP_FAILED', cause, remedy);
+  }
+  const { driver, host, port, unix_socket: socket, database, prefix } = settings;
+  return {
+    database: JSON.stringify([driver, host, port, socket, database]),
+    prefix: JSON.stringify(prefix ?? ''),
+  };
+}
 
 const database: Database = {
+  isReachedByOldCode: true,
+
   async dump(file, code) {
     const driver = await driverOf(code);
     // Drupal's tables use a collation that sqlite3 lacks, so their SQL would not load. Pages do.
     if (driver === 'sqlite')
-      return void (await drush(code, 'sql:query', `.backup ${JSON.stringify(file)}`));
-    await drush(code, 'sql:dump', `--result-file=${file}`);
+      return void (await runDrush(code, 'sql:query', `.backup ${JSON.stringify(file)}`));
+    await runDrush(code, 'sql:dump', `--result-file=${file}`);
     // The site's drush.yml may ask for this.
     if (existsSync(`${file}.gz`)) await capture(['gunzip', '--force', `${file}.gz`], code);
     if (driver === 'pgsql') return postgreSqlTables(code);
-    return driver === 'mysql' ? tablesOf(code) : undefined;
+    return driver === 'mysql' ? mySqlTables(code) : undefined;
   },
 
   async load(file, code, tables) {
     const driver = await driverOf(code);
     if (!driver)
       throw new SiterunError('STEP_FAILED', 'Drush finds no database. Check settings.php.');
-    if (driver === 'sqlite') return drush(code, 'sql:query', `.restore ${JSON.stringify(file)}`);
+    if (driver === 'sqlite') return runDrush(code, 'sql:query', `.restore ${JSON.stringify(file)}`);
     if (driver === 'pgsql') return loadIntoPostgreSql(file, code, tables);
-    // An empty database offers Drupal's installer to any visitor. MySQL's dump replaces one table
-    // at a time instead, which leaves only those to drop that were made after it.
-    if (!tables) await drush(code, 'sql:drop');
-    await drush(code, 'sql:query', `--file=${file}`);
-    const newer = tables ? (await tablesOf(code)).filter((name) => !tables.includes(name)) : [];
-    if (newer.length > 0) await drush(code, 'sql:query', `DROP TABLE \`${newer.join('`, `')}\``);
+    return loadIntoMySql(file, code, tables);
   },
 };
+
+async function boots(code: Context): Promise<boolean> {
+  const answer = await ask(code, 'core:status', '--field=bootstrap').catch(() => undefined);
+  code.signal.throwIfAborted();
+  // The word is "Successful", or its translation. Of a site that does not boot, Drush says nothing.
+  return Boolean(answer);
+}
 
 /** The cache's key has these two settings. The stock settings.php puts the release's path in the second. */
 function cachesEachReleaseApart({ root, policy }: Context): boolean {
@@ -66,9 +92,9 @@ export const drupal: Application = {
   assertUsable(code) {
     const { policy, channel } = code;
     drushCommandLine([], code);
-    if (policy.drush.uris.length > 0) {
+    if (policy.drush.uris.length > 0 && !policy.deploy.multisite) {
       channel.warn(
-        'A deploy backs up and updates only the site at drush.uri. Add a drush step for each of drush.uris.',
+        'A deploy backs up and updates only the site at drush.uri. Set deploy.multisite, or add a drush step for each of drush.uris.',
       );
     }
     if (policy.layout === 'releases' && !cachesEachReleaseApart(code)) {
@@ -88,18 +114,16 @@ export const drupal: Application = {
     return false;
   },
 
+  sharesCaches: { boots, bringsUpdate: (live, next) => bringsUpdate(live.root, next.root) },
+
   maintenance: {
-    // It is kept in the database, so any release will do, and the live one may be what is broken.
-    async set(on, [first, second]) {
-      const attempt = (code: Context): Promise<unknown> => drush(code, 'maint:set', on ? '1' : '0');
-      const live = first && Promise.resolve(first).then(attempt);
-      return second ? live?.catch(() => attempt(second)) : live;
-    },
+    isInDatabase: true,
+    set: (on, code) => runDrush(code, 'maint:set', on ? '1' : '0'),
     isOn: async (code) => ({ 0: false, 1: true })[(await ask(code, 'maint:get')) ?? ''],
   },
 
   database,
-  migrate: (code) => drush(code, 'deploy'),
+  migrate: (code) => runDrush(code, 'deploy'),
   migrateClearsCache: true,
-  clearCache: (code) => drush(code, 'cache:rebuild'),
+  clearCache: (code) => runDrush(code, 'cache:rebuild'),
 };

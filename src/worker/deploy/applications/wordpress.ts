@@ -13,12 +13,11 @@ export const MAINTENANCE_FILE = '.maintenance';
 const fileIn = ({ root, policy }: Context): string => join(root, policy.docroot, MAINTENANCE_FILE);
 
 export const wordPressMaintenance: Maintenance = {
-  set(on, releases) {
-    for (const file of releases.map(fileIn)) {
-      rmSync(file, { force: true });
-      if (!on || !existsSync(join(file, '..'))) continue;
+  set(on, code) {
+    const file = fileIn(code);
+    rmSync(file, { force: true });
+    if (on && existsSync(join(file, '..')))
       writeFileSync(file, CLOSED, { flag: 'wx', flush: true });
-    }
     return Promise.resolve();
   },
   isOn: (code) => Promise.resolve(readOrEmpty(fileIn(code)) === CLOSED),
