@@ -73,7 +73,6 @@ export async function testEachStage(layout) {
     .map(([, name]) => name)
     .filter((name) => name !== 'prune');
   const afterMigrate = stages.slice(stages.indexOf('migrate') + 1);
-  const stillClosed = (stage) => stages.indexOf(stage) <= stages.indexOf('maintenance off');
 
   test('an undisturbed deploy has all the stages', async () => {
     await expectWholly(states.new);
@@ -82,6 +81,7 @@ export async function testEachStage(layout) {
         'fetch',
         'build',
         'maintenance on',
+        'open the gate',
         'database backup',
         'switch',
         'migrate',
@@ -91,15 +91,12 @@ export async function testEachStage(layout) {
     );
   });
 
-  test.each(stages.filter(stillClosed))(
-    'a failure at "%s" ends on the old release',
-    async (stage) => {
-      const { old } = await nextUpdate();
-      await trip(`fail:${stage}`);
-      expect(detailsOf(await site.run(DEPLOY)).state).toMatch(/untouched|undone/);
-      await expectWholly(old);
-    },
-  );
+  test.each(stages)('a failure at "%s" ends on the old release', async (stage) => {
+    const { old } = await nextUpdate();
+    await trip(`fail:${stage}`);
+    expect(detailsOf(await site.run(DEPLOY)).state).toMatch(/untouched|undone/);
+    await expectWholly(old);
+  });
 
   // Killed just before one stage's entry is written, the stage before it has run to its end.
   test.each([...stages, 'committed'])(
@@ -175,11 +172,11 @@ export async function testEachStage(layout) {
 
   test('if the helper alone is killed before the data changes, the worker undoes the deploy', async () => {
     const { old } = await nextUpdate();
-    await site.setDeploy({ drainSeconds: 600 });
+    await site.setDeploy({ drainSeconds: 600, otherServers: true });
     const running = site.helper({ stdin: 'pipe' });
     running.stdin.write(`${site.sign({ steps: [DEPLOY] })}\n`);
     await server.until(
-      `curl -s -H 'Host: ${site.health.host}' 127.0.0.1 | grep -q maintenance`,
+      `sqlite3 /srv/${site.name}/site.sqlite 'select * from state' | grep -q 'maintenance|1'`,
       120,
     );
     // With no helper to hurry it, the worker has all the time that it needs.
@@ -193,6 +190,7 @@ export async function testEachStage(layout) {
     await nextUpdate('HANG');
     await killDeployWhen(halfway());
     await site.sql("REPLACE INTO state VALUES ('maintenance', '0')");
+    await server.sh(`truncate -s 0 /var/lib/siterun/gates/${site.name}/lock`);
     await site.visit('/?note=visitor');
     expect((await site.ok(command('nothing'))).warnings).toContainEqual(
       expect.stringContaining('siterun restore'),

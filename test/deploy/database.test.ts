@@ -19,7 +19,7 @@ describe.each([
     const failed = await site.run(DEPLOY);
     expect(failed).toMatchObject({ exit: 1, revision: site.first.revision });
     expect(failed.error.message).toMatch(
-      /failed at "migrate"[^]*back on release .* with its database as it was. It passes/,
+      /failed at "migrate"[^]*back on release .* with its database as it was. What the undo replaced is backup \S+ It passes/,
     );
     expect(detailsOf(failed)).toMatchObject({ state: 'undone', maintenance: false, healthy: true });
     expect(await site.visit()).toMatchObject(OLD);
@@ -45,8 +45,8 @@ describe.each([
     await site.ok(CHECK);
   });
 
-  test('once visitors are back the data is left alone, and the printed command restores it', async () => {
-    const site = await addWebSite({ layout, engine });
+  test('with no gate, once visitors are back the data is left alone, and the printed command restores it', async () => {
+    const site = await addWebSite({ layout, engine, gate: false });
     await site.publish(`${UPDATE}; touch unhealthy`);
     await site.setDeploy({ health: { ...site.health, url: 'http://127.0.0.1/?note=visitor' } });
     const failed = await site.run(DEPLOY);
@@ -164,8 +164,8 @@ describe("the policy's own commands", () => {
       writable: ['web/sites/default/files'],
     },
   };
-  async function siteWith(changes, keys = DEPLOY_KEYS) {
-    const site = await addWebSite({ engine: 'mariadb' });
+  async function siteWith(changes, keys = DEPLOY_KEYS, gate = true) {
+    const site = await addWebSite({ engine: 'mariadb', gate });
     await site.setDeploy(keys, { ...generic, ...commandsFor(site, changes) });
     await site.publish(BAD_UPDATE);
     return site;
@@ -177,8 +177,16 @@ describe("the policy's own commands", () => {
     expect(await site.visit()).toMatchObject(OLD);
   });
 
+  const NO_MAINTENANCE = { backup: 'dump', restore: 'load', migrate: 'migrate' };
+
+  test('need no maintenance mode for that behind a gate', async () => {
+    const site = await siteWith({}, NO_MAINTENANCE);
+    expect(detailsOf(await site.run(DEPLOY)).state).toBe('undone');
+    expect(await site.visit()).toMatchObject(OLD);
+  });
+
   test('without a way to close the site, they leave the data alone', async () => {
-    const site = await siteWith({}, { backup: 'dump', restore: 'load', migrate: 'migrate' });
+    const site = await siteWith({}, NO_MAINTENANCE, false);
     expect(detailsOf(await site.run(DEPLOY)).state).toBe('data-kept');
     expect(await site.visit()).toMatchObject({ edition: '1', notes: ['first', 'updated'] });
   });

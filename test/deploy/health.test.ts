@@ -1,10 +1,12 @@
-import { expect, test } from 'vitest';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { makeCertificate } from '../host/serve-kit.ts';
 import { useServer } from '../host/use-server.ts';
 import { DEPLOY, detailsOf, startWeb } from './web.ts';
 
 const server = await useServer();
 const addWebSite = await startWeb(server);
-const site = await addWebSite();
+// A gate would take a request for a stale release to the live one.
+const site = await addWebSite({ gate: false });
 const deployWith = async (health, others) => {
   await site.setDeploy({ health: { ...site.health, ...health } }, others);
   return site.run({ ...DEPLOY, database: false });
@@ -53,4 +55,49 @@ test('it runs after the reload, tries again, and checks a certificate unless tol
     `test -e /run/reloaded && grep -q '503 .*siterun' /var/log/nginx/access.log && touch /run/warm`,
   );
   expect((await running).shown).toMatch(/answers 503, not 200\n[^]*is healthy/);
+});
+
+describe('what curl on the host can fetch passes', () => {
+  const elsewhere = { url: 'http://127.0.0.1:82/', revision: false };
+  const credentialsFile = `${site.work}/home/credentials`;
+
+  beforeAll(async () => {
+    const policy = 'x'.repeat(2000);
+    const headers = `add_header Content-Security-Policy ${policy};`.repeat(10);
+    await server.write('/etc/nginx/passwords', 'health:{PLAIN}pass: wörd\n');
+    await server.write('/var/www/guarded/index.html', 'edition');
+    await server.write(
+      '/etc/nginx/other.conf',
+      `user www-data; pid /run/other.pid; events {} http { server { listen 127.0.0.1:82; listen 127.0.0.1:444 ssl;
+         ssl_certificate /etc/ssl/own.test.pem; ssl_certificate_key /etc/ssl/own.test.key; root /var/www;
+         location = / { ${headers} return 200 edition; }
+         location /guarded/ { auth_basic staging; auth_basic_user_file passwords; } } }`,
+    );
+    await makeCertificate(server, 'own.test');
+    await server.sh('nginx -c /etc/nginx/other.conf >/dev/null 2>&1');
+  });
+
+  test('a page with 20 KB of headers', async () => {
+    expect((await deployWith(elsewhere)).exit).toBe(0);
+  });
+
+  test("a certificate from an authority in the host's own list", async () => {
+    await server.sh('cat /etc/ssl/own.test.pem >>/etc/ssl/certs/ca-certificates.crt');
+    const health = { ...elsewhere, url: 'https://127.0.0.1:444/', host: 'own.test' };
+    expect((await deployWith(health)).exit).toBe(0);
+  });
+
+  test("basic authentication, with a password from the owner's file", async () => {
+    const guarded = { ...elsewhere, url: 'http://127.0.0.1:82/guarded/' };
+    expect((await deployWith(guarded)).error.message).toMatch(/401.*health\.credentialsFile/);
+
+    const missing = await deployWith({ ...guarded, credentialsFile });
+    expect(missing.error.message).toContain(`${credentialsFile}, which cannot be read`);
+    expect(missing.shown).not.toContain('-- fetch');
+
+    await server.write(credentialsFile, 'health:pass: wörd\n', { user: site.owner, mode: '600' });
+    const result = await deployWith({ ...guarded, credentialsFile });
+    expect(result.exit).toBe(0);
+    expect(JSON.stringify(result)).not.toContain('wörd');
+  });
 });

@@ -254,7 +254,7 @@ test('a release can be prepared in one job and go live in another, and a dry run
   const before = await site.snapshot();
   expect((await site.ok(DEPLOY, { dryRun: true })).steps[0].summary).toMatch(
     new RegExp(
-      `^would deploy ${revision.slice(0, 12)}: fetch, prepare, .*maintenance on, database backup, switch, migrate, .*health check$`,
+      `^would deploy ${revision.slice(0, 12)}: fetch, prepare, .*maintenance on, database backup, switch, migrate, .*health check, open the gate$`,
     ),
   );
   expect(await site.snapshot()).toBe(before);

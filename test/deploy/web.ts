@@ -31,6 +31,17 @@ export const STATUS = { type: 'status' };
 export const UPDATE = `printf '%s\\n' 'CREATE TABLE tags (tag TEXT)' "INSERT INTO notes VALUES ('updated')" >updates/1.sql`;
 export const BAD_UPDATE = `${UPDATE}; echo 'NO SUCH STATEMENT' >>updates/1.sql`;
 
+/** Drupal's updates are functions in an .install file, which a deploy compares. */
+const NAME_THE_UPDATES = `ls updates | sed -n 's/^\\([0-9]*\\)[.]sql$/function site_update_\\1() {}/p' >site.install`;
+
+/** As doctor tells an operator to, for a site in a pool that others share. */
+async function addGate(server, { name, root }) {
+  const ini = `[PATH=${root}]\nauto_prepend_file=/etc/siterun/gates/${name}.php\n`;
+  await server.write(`/etc/php/8.4/fpm/conf.d/90-siterun-${name}.ini`, ini);
+  await server.sh(`: >/var/log/php8.4-fpm.log; pkill -USR2 --pidfile /run/php/php8.4-fpm.pid`);
+  await server.until('grep -q "ready to handle" /var/log/php8.4-fpm.log');
+}
+
 export const detailsOf = (result) => result.steps[0].details;
 
 export async function startWeb(server, engines = []) {
@@ -46,6 +57,7 @@ export async function startWeb(server, engines = []) {
     layout = 'releases',
     engine = 'sqlite',
     deploy = {},
+    gate = true,
     ...fields
   } = {}) {
     const name = `web${++count}`;
@@ -82,9 +94,12 @@ $settings['deployment_identifier'] = __DIR__;`,
     );
     await server.sh(`mkdir ${home}/web/sites/default/files`, { user: name });
 
+    if (gate) await addGate(server, site);
+
     let edition = 0;
     /** Commits the next edition, and returns its commit. */
-    const publish = (script = ':') => repository.commit(`echo ${++edition} >edition; ${script}`);
+    const publish = (script = ':') =>
+      repository.commit(`echo ${++edition} >edition; ${script}\n${NAME_THE_UPDATES}`);
     await publish('cp -r /opt/siterun/test/fixtures/drupal-like/. .');
     const first = await site.ok(DEPLOY);
 

@@ -1,14 +1,17 @@
 // The application's own maintenance mode. It reaches what the gate does not, such as other servers.
 import { existsSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { messageOf } from '../../job/errors.ts';
+import { messageOf, SiterunError } from '../../job/errors.ts';
 import type { Context } from '../context.ts';
+import type { Maintenance } from './applications/application.ts';
 import { codeOf, hasOtherServers, type Deployment } from './deployment.ts';
 import { writeJournal } from './journal.ts';
 import { forEachSite, isSameSite, sitesOf } from './multisite.ts';
 import type { Stage, Undo } from './recipes.ts';
 import type { Release } from './release-records.ts';
 import { clearCachesOf, switchCode } from './stages.ts';
+
+const TRIES_TO_SET = 5;
 
 /** The code that a visitor may reach during this job, the live release first. */
 function reachableCode(live: Release | undefined, deployment: Deployment): Context[] {
@@ -29,8 +32,31 @@ export async function setMaintenance(
   const { maintenance } = deployment.application;
   const reachable = reachableCode(live, deployment);
   const sites = sitesOf(deployment).filter(({ wasInMaintenance }) => on || !wasInMaintenance);
-  for (const release of maintenance?.isInDatabase ? reachable.slice(0, 1) : reachable)
-    await forEachSite(sites, release, (code) => maintenance?.set(on, code));
+  if (!maintenance) return;
+  const mayBeRaced = maintenance.isInDatabase && requestsMayRun(deployment);
+  for (const release of maintenance.isInDatabase ? reachable.slice(0, 1) : reachable) {
+    await forEachSite(sites, release, (code) =>
+      mayBeRaced ? setUntilItHolds(on, maintenance, code) : maintenance.set(on, code),
+    );
+  }
+}
+
+const requestsMayRun = (deployment: Deployment): boolean =>
+  !deployment.journal.gate?.drained || hasOtherServers(deployment);
+
+/** Drupal caches the flag, and leaves the old value cached if a request is writing that cache. */
+async function setUntilItHolds(
+  on: boolean,
+  maintenance: Maintenance,
+  code: Context,
+): Promise<void> {
+  for (let tries = 0; tries < TRIES_TO_SET; tries++) {
+    await maintenance.set(on, code);
+    const isOn = await maintenance.isOn?.(code);
+    if (isOn === on || isOn === undefined) return;
+  }
+  const cause = `Maintenance mode is still ${on ? 'off' : 'on'} after ${TRIES_TO_SET} tries.`;
+  throw new SiterunError('STEP_FAILED', cause, 'Rebuild the caches, then run the job again.');
 }
 
 /** For each of `sitesOf`. Undefined where there is no telling. */

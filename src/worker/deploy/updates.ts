@@ -9,7 +9,6 @@ export const tryLiveCode: Stage = {
   when: (deployment) => updatesData(deployment) && liveCodeComesFirst(deployment),
   async run(deployment) {
     const { application, journal, site } = deployment;
-    application.assertUsable?.(newCode(deployment));
     const code = codeOf(journal.previous, deployment);
     const boots = await application.sharesCaches?.boots(atUri(urisOf(code)[0], code));
     if (boots) return;
@@ -20,14 +19,14 @@ export const tryLiveCode: Stage = {
 
 export const findPending: Stage = {
   name: 'look for updates',
-  when: (deployment) => updatesData(deployment) && !deployment.journal.liveCodeFails,
+  when: updatesData,
   async run(deployment) {
     const { application, journal, site } = deployment;
-    if (liveCodeComesFirst(deployment)) journal.pending = bringsUpdate(deployment);
-    else {
-      application.assertUsable?.(newCode(deployment));
-      journal.pending = await isPending(deployment);
-    }
+    application.assertUsable?.(newCode(deployment));
+    if (journal.liveCodeFails) return;
+    journal.pending = liveCodeComesFirst(deployment)
+      ? bringsUpdate(deployment)
+      : await isPending(deployment);
     site.channel.say(journal.pending ? 'one is pending' : 'none is pending');
   },
 };
