@@ -64,7 +64,7 @@ describe('what curl on the host can fetch passes', () => {
   beforeAll(async () => {
     const policy = 'x'.repeat(2000);
     const headers = `add_header Content-Security-Policy ${policy};`.repeat(10);
-    await server.write('/etc/nginx/passwords', 'health:{PLAIN}pass: wörd\n');
+    await server.sh(`echo "health:$(openssl passwd -apr1 'pass: wörd')" >/etc/nginx/passwords`);
     await server.write('/var/www/guarded/index.html', 'edition');
     await server.write(
       '/etc/nginx/other.conf',

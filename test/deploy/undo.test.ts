@@ -160,7 +160,7 @@ test('a restore that is stopped halfway keeps visitors out until the database is
   await server.sh(`touch ${site.work}/home/hangs-after-load`);
   const running = server.run(['siterun', 'restore', site.name, backup]);
   await server.until(`! mariadb ${site.name} -e 'select * from notes' | grep -q since`);
-  await server.sh(`kill -TERM $(pgrep -f 'cli.cjs restore ${site.name} ')`);
+  await server.sh(`kill -TERM $(pgrep -f 'cli[.]cjs restore ${site.name} ')`);
   await running;
   await server.sh(`rm ${site.work}/home/hangs-after-load`);
   expect(await site.sql('SELECT * FROM state')).not.toContain('maintenance');

@@ -108,6 +108,12 @@ describe('a request that does not end', () => {
 });
 
 describe('a deploy falls back with a warning', () => {
+  /** The opcode cache takes some seconds to notice a changed file. */
+  const untilGateIs = (isThere) =>
+    expect
+      .poll(() => alpha.php("class_exists('Siterun\\Gate')"), { timeout: 30_000, interval: 200 })
+      .toBe(isThere);
+
   async function expectFallback(fault) {
     expect(await statusOf(alpha)).toBe(200);
     const result = await alpha.ok(DEPLOY);
@@ -117,7 +123,8 @@ describe('a deploy falls back with a warning', () => {
 
   test('if the gate is configured but not in effect', async () => {
     await server.write('/etc/siterun/gates/alpha.php', '<?php');
-    onTestFinished(() => server.sh('siterun apply alpha'));
+    await untilGateIs(false);
+    onTestFinished(() => server.sh('siterun apply alpha').then(() => untilGateIs(true)));
     await expectFallback(/no request gate in effect: .* does not pass it/);
   });
 

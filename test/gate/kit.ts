@@ -65,7 +65,7 @@ export async function addGatedSite(server, name, { deploy, ...fields } = {}) {
     const answer = site.get('/hold.php?n=0', via);
     await server.until(`test -e ${files}/held-0`);
     return async () => {
-      await server.sh(`touch ${files}/go`);
+      await server.sh(`touch ${files}/go`, { user: site.owner });
       return (await answer).body;
     };
   }

@@ -65,7 +65,7 @@ describe.each(CASES)('%s with %s', (layout, mode, port, flags) => {
       await site.untilHeld(count);
     }
     const busy = await site.get('/', via);
-    expect([busy.status, busy.body]).toEqual([503, expect.stringContaining('busy')]);
+    expect([busy.status, busy.body]).toEqual([508, expect.stringContaining('busy')]);
     expect((await site.get('/style.css', via)).status).toBe(200);
 
     const result = await open();
