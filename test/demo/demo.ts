@@ -1,17 +1,20 @@
 // npm run demo. It checks each thing that it shows, and exits 1 if one is not so.
 import assert from 'node:assert/strict';
+import { drupalFolder } from '../drupal/download.ts';
+import { FAIL, LOSE_ENTRIES, newColumn, newHookClass, setUpDrupal } from '../drupal/site.ts';
 import { setup } from '../host/global-setup.ts';
 import { HELPER, startServer } from '../host/server.ts';
 import { example, runJenkinsfile } from '../jenkins/runner.ts';
-import { BROKEN, retitle, setUpWordPress } from './stack.ts';
 
 const heading = (text) => console.log(`\n== ${text}`);
 
 await setup();
 heading('Starting a throwaway host with the owners alpha and beta, and the user jenkins');
-const server = await startServer();
+const server = await startServer({ shared: drupalFolder });
 try {
-  const { alpha, publish } = await setUpWordPress(server);
+  console.log('Installing Drupal on MariaDB behind nginx and PHP-FPM, with a stand-in for Drush');
+  const alpha = await setUpDrupal(server);
+  await alpha.set('deploy.composer=true');
   const beta = await server.addSite({ callers: ['dev'] }, 'beta');
 
   /** Shows a command as jenkins types it, and what it prints. */
@@ -25,41 +28,54 @@ try {
   }
   assert.match(await asJenkins('sudo -n -l | tail -1'), new RegExp(`${HELPER} run alpha$`));
 
-  async function deploy(headline, ...statements) {
-    const commit = await publish(headline, ...statements);
-    heading(
-      `Deploying "${headline}" (${commit.slice(0, 12)}) with jenkins/examples/wordpress/Jenkinsfile`,
+  const totals = { requests: 0, failed: 0, writes: 0, lost: 0 };
+  const describe = ({ requests, failed, writes, lost }) =>
+    `${failed} failed requests of ${requests}, ${lost} lost writes of ${writes}`;
+
+  async function deploy(what, change) {
+    await alpha.publish(change);
+    heading(`Deploying ${what} with jenkins/examples/drupal/Jenkinsfile, among four visitors`);
+    const { result, requests, failures, saved, lost, slowestMs } = await alpha.underTraffic(() =>
+      runJenkinsfile(server, {
+        jenkinsfile: example('drupal'),
+        credentials: { 'alpha-deploy': { type: 'file', secret: alpha.key.pem } },
+        env: { GIT_BRANCH: 'origin/main' },
+        onLine: console.log,
+      }),
     );
-    const { result } = await runJenkinsfile(server, {
-      jenkinsfile: example('wordpress'),
-      credentials: { 'alpha-deploy': { type: 'file', secret: alpha.key.pem } },
-      env: { GIT_BRANCH: 'origin/main' },
-      onLine: console.log,
-    });
-    return `${result}\n${await asJenkins('curl -s http://127.0.0.1/')}`;
+    const counts = { requests, failed: failures.length, writes: saved.length, lost: lost.length };
+    for (const name of Object.keys(totals)) totals[name] += counts[name];
+    for (const failure of failures) console.log(`Failed: ${failure}`);
+    const [page] = /Edition .* entries\./.exec(await alpha.page());
+    console.log(`The site says: ${page}`);
+    console.log(
+      `Visitors: ${describe(counts)}. The longest wait was ${(slowestMs / 1000).toFixed(1)} s.`,
+    );
+    return `${result.result} ${page}`;
   }
   assert.match(
-    await deploy('The first deploy'),
-    /^SUCCESS[^]*first deploy[^]*run by www-data[^]*Hello world[^]*fetched over ssh/,
+    await deploy(
+      'a hook and a database update',
+      `${newHookClass('Banner')}\n${newColumn('stars')}`,
+    ),
+    /^SUCCESS Edition 2 /,
   );
   assert.match(
-    await deploy('A second commit', retitle('An updated title')),
-    /^SUCCESS[^]*A second commit[^]*An updated title/,
-  );
-  // Its update changes the data and then fails, so both code and data have to go back.
-  assert.match(
-    await deploy('A bad commit', retitle('Half an update'), BROKEN),
-    /^FAILURE[^]*A second commit[^]*An updated title/,
+    await deploy(
+      'an update that empties a table and then fails',
+      newColumn('half', LOSE_ENTRIES + FAIL),
+    ),
+    /^FAILURE Edition 2 /,
   );
   await asJenkins('siterun status alpha');
 
   heading("The files are the owner's, and jenkins cannot read them");
   console.log(
     await alpha.asRoot(
-      "cd current; stat -Lc '%A %U:%G %n' index.php wp-config.php wp-content/uploads",
+      "cd current; stat -Lc '%A %U:%G %n' web/index.php web/sites/default/{settings.php,files}",
     ),
   );
-  await asJenkins('cat /var/www/alpha/current/wp-config.php', 1);
+  await asJenkins('cat /var/www/alpha/current/web/sites/default/settings.php', 1);
   await asJenkins('siterun check alpha');
 
   heading('A replayed job is refused');
@@ -92,6 +108,9 @@ try {
 
   heading('The audit log');
   console.log(await server.sh('siterun log alpha'));
+
+  heading(`In all: ${describe(totals)}`);
+  assert.deepEqual([totals.failed, totals.lost], [0, 0]);
 } finally {
   await server.stop();
 }

@@ -90,6 +90,13 @@ test('settings that would let releases share a cached container get a warning', 
   ]);
 });
 
+test('a multisite without deploy.multisite gets a warning', async () => {
+  const site = await addWebSite({ drush: { uris: ['second.test'] } });
+  expect((await site.ok(DEPLOY)).warnings).toEqual([
+    expect.stringContaining('only the site at drush.uri. Set deploy.multisite'),
+  ]);
+});
+
 test('a site that was in maintenance stays so', async () => {
   const site = await addWebSite();
   await site.sql("REPLACE INTO state VALUES ('maintenance', '1')");

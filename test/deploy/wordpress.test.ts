@@ -1,8 +1,9 @@
-// The demo's site on SQLite. The demo itself does the same on MariaDB.
+// Real WordPress, on SQLite and on MariaDB.
 import { expect, onTestFinished, test } from 'vitest';
-import { BROKEN, retitle, setUpWordPress } from '../demo/stack.ts';
-import { command } from '../host/server.ts';
+import { command, startServer } from '../host/server.ts';
 import { useServer } from '../host/use-server.ts';
+import { example, runJenkinsfile } from '../jenkins/runner.ts';
+import { BROKEN, retitle, setUpWordPress } from '../wordpress/stack.ts';
 import { DEPLOY, detailsOf } from './web.ts';
 
 const server = await useServer();
@@ -40,4 +41,22 @@ test('the update and its check fail if WordPress gives up on the database', asyn
     expect(shown).toContain('wp-die-message');
     expect(error?.code, name).toBe('STEP_FAILED');
   }
+});
+
+test('on MariaDB, the example Jenkinsfile deploys it, and a bad update is undone', async () => {
+  const other = await startServer();
+  onTestFinished(other.stop);
+  const { alpha, publish } = await setUpWordPress(other, 'mariadb');
+  await publish('One', retitle('Updated'));
+  const build = await runJenkinsfile(other, {
+    jenkinsfile: example('wordpress'),
+    credentials: { 'alpha-deploy': { type: 'file', secret: alpha.key.pem } },
+    env: { GIT_BRANCH: 'origin/main' },
+  });
+  expect(build.result, build.console).toBe('SUCCESS');
+  await publish('Two', retitle('Half updated'), BROKEN);
+  expect(detailsOf(await alpha.run(DEPLOY)).state).toBe('undone');
+  expect(await other.sh('curl -s http://127.0.0.1/')).toMatch(
+    /<h1>One[^]*: Updated[^]*fetched over ssh/,
+  );
 });

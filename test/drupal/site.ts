@@ -23,6 +23,7 @@ $databases['default']['default'] = [
 $settings['hash_salt'] = 'only in this host';
 $settings['config_sync_directory'] = '../config/sync';
 $settings['deployment_identifier'] = $app_root;
+$config['system.logging']['error_level'] = 'all';
 `;
 
 const DEPLOY_KEYS = {

@@ -24,7 +24,7 @@ async function isAnswered(host, path, body, expected) {
     });
     const page = await text(response);
     if (response.statusCode === 200 && page.includes(expected)) return true;
-    tally.failures.push(`${method} ${host}: ${response.statusCode}`);
+    tally.failures.push(`${method} ${host}: ${response.statusCode} ${page.slice(0, 400)}`);
   } catch (error) {
     tally.failures.push(`${method} ${host}: ${error.message}`);
   } finally {

@@ -9,14 +9,15 @@ const machine = () => [
 ];
 
 test(
-  'the demo deploys WordPress from a Jenkinsfile, undoes a bad deploy, and leaves nothing behind',
+  'the demo deploys Drupal from a Jenkinsfile, undoes a bad update under traffic, and leaves nothing behind',
   { timeout: 600_000 },
   async () => {
     const before = machine();
     const { stdout } = await execa(process.execPath, ['test/demo/demo.ts']);
     expect(stdout).toMatch(
-      /<h1>A second commit<\/h1>[^]*undo: restore the data[^]*JOB_REPLAYED[^]*SIGNATURE_INVALID[^]*SUDO_REFUSED/,
+      /Edition 2 of[^]*undo: restore the data[^]*JOB_REPLAYED[^]*SIGNATURE_INVALID[^]*SUDO_REFUSED/,
     );
+    expect(stdout).toMatch(/In all: 0 failed requests of [1-9]\d+, 0 lost writes of [1-9]\d+/);
     expect(machine()).toEqual(before);
   },
 );

@@ -73,6 +73,17 @@ describe('detection', () => {
     });
   });
 
+  test('finds the sites of a Drupal multisite, by their names in sites.php', async () => {
+    const { plan } = await tree(`${TREES.drupal}; cd web/sites; mkdir shop blog.example.org unused
+      touch {shop,blog.example.org}/settings.php
+      echo "<?php
+        \\$sites['shop.example.org'] = 'shop';" >sites.php`);
+    expect(await plan()).toMatchObject({
+      deploy: { multisite: true },
+      drush: { uris: ['blog.example.org', 'shop.example.org'] },
+    });
+  });
+
   test('each flag overrides what was found', async () => {
     await server.sh('groupadd readers; useradd --system php');
     const { plan } = await tree(`${TREES.drupal}; ${checkout(URL)}`);

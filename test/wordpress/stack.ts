@@ -1,4 +1,4 @@
-// The demo's server: Debian's WordPress in a git repository, with nginx, PHP-FPM and a database.
+// Debian's WordPress in a git repository, with nginx, PHP-FPM and a database.
 import { startEngine } from '../deploy/engines.ts';
 import { scripts } from '../host/server.ts';
 import { sqlitePlugin } from './sqlite-plugin.ts';
@@ -82,7 +82,7 @@ export async function setUpWordPress(server, engine = 'mariadb', commands = {}) 
   const repository = await server.addRepository('alpha');
   // Debian links some files to other packages, and its wp-config.php reads /etc.
   await repository.commit(`cp -rL /usr/share/wordpress/. . 2>/dev/null || test -s wp-load.php
-    rm -f wp-config.php .htaccess; cp -r /opt/siterun/test/demo/site/. .`);
+    rm -f wp-config.php .htaccess; cp -r /opt/siterun/test/wordpress/site/. .`);
 
   const alpha = await server.addSite(
     {
