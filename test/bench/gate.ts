@@ -12,7 +12,14 @@ const MODES = [
 /** The opcode cache passes over a file that is only seconds old. */
 const SETTLE_MS = 5000;
 
+/** A lookup in the throwaway host's overlay takes longer than on a server's own disk. */
+const LEAVE_THE_OVERLAY = `cd /var/www; mkdir .plain; cp -ax /etc /var .plain
+  mount --bind /var/www .plain/var/www; mount --rbind .plain/etc /etc; mount --rbind .plain/var /var`;
+
+const ms = (value) => `${value.toFixed(3)} ms`;
+
 export async function gate(server) {
+  await server.sh(LEAVE_THE_OVERLAY);
   await server.sh("echo 'Listen 8080' >/etc/apache2/ports.conf");
   await start(server, 'nginx', 'apache', 'fpm');
   let count = 0;
@@ -25,16 +32,22 @@ export async function gate(server) {
     return site;
   }
 
-  /** Takes the setting out, and has whichever server runs this site's PHP read its files again. */
-  async function removeGate({ name, php }, port) {
-    await server.sh(`grep -rl 'auto_prepend_file.*/${name}.php' /etc/php /etc/siterun/web |
-        xargs sed -i '/auto_prepend_file/d'
+  /** Takes a PHP setting out, and has whichever server runs the site's PHP read its files again. */
+  async function unset(setting, { name, php }, port) {
+    await server.sh(`grep -rl 'open_basedir.*/${name}/' /etc/php /etc/siterun/web |
+        xargs sed -i '/${setting}/d'
       pkill -USR2 --pidfile /run/php/php8.4-fpm.pid
       pkill -USR1 -o -f '^\\S*apache2 .*/${name}/' || :`);
     await sleep(SETTLE_MS);
-    const origin = `http://${name}.test:${port}`;
-    if (await php("class_exists('Siterun\\Gate')", { origin }))
-      throw new Error('The peer has a gate.');
+    const value = await php(`ini_get('${setting}')`, { origin: `http://${name}.test:${port}` });
+    if (value) throw new Error(`${name} still has ${setting}.`);
+  }
+
+  async function compare(label, port, ours, peer) {
+    const script = '/opt/siterun/test/bench/requests.py';
+    const medians = await server.sh(`python3 ${script} ${port} ${ours.host} ${peer.host}`);
+    const [gated, plain] = JSON.parse(medians);
+    row(label, `${ms(gated)}; without the gate ${ms(plain)}; it adds ${ms(gated - plain)}`);
   }
 
   for (const mode of MODES) {
@@ -42,16 +55,10 @@ export async function gate(server) {
       const [name, port] = mode;
       const ours = await addSite(layout, mode);
       const peer = await addSite(layout, mode);
-      await removeGate(peer, port);
-      const script = '/opt/siterun/test/bench/requests.py';
-      const [gated, plain] = JSON.parse(
-        await server.sh(`python3 ${script} ${port} ${ours.host} ${peer.host}`),
-      );
-      const ms = (value) => `${value.toFixed(3)} ms`;
-      row(
-        `${name}, ${layout}`,
-        `${ms(gated)}; without the gate ${ms(plain)}; it adds ${ms(gated - plain)}`,
-      );
+      await unset('auto_prepend_file', peer, port);
+      await compare(`${name}, ${layout}`, port, ours, peer);
+      for (const site of [ours, peer]) await unset('open_basedir', site, port);
+      await compare('  with no open_basedir', port, ours, peer);
     }
   }
 }

@@ -131,6 +131,9 @@ export async function setUpDrupal(server, fields = {}) {
   const page = (host = 'alpha.test') => server.sh(`${curl(host)}/guestbook`);
   const sign = (fields) => server.sh(`${curl('alpha.test')}/guestbook/sign -d '${fields}'`);
 
+  // A new site makes its cache tables at the first visit, and two first visits at once can fail.
+  await page();
+
   /** Runs `job` among four visitors. `lost` has the names that they saved and no database holds. */
   async function underTraffic(job, databases = { 'alpha.test': 'alpha' }) {
     const stop = await startVisitors(server, Object.keys(databases));

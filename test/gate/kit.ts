@@ -9,6 +9,7 @@ echo json_encode([
   'edition' => [${edition}, require dirname(__DIR__) . '/lib.php'],
   'body' => md5(file_get_contents('php://input')),
   'prepended' => $prepended ?? null,
+  'uri' => $_SERVER['REQUEST_URI'],
 ]);`;
 
 /** The update waits for as long as the file /tmp/NAME.stay exists, and for a minute at most. */

@@ -121,20 +121,19 @@ final class Gate
     /** The web server, or PHP's cache of paths, may have chosen a release that is no longer live. */
     private static function followCurrent($script, $waited)
     {
-        $link = @readlink(self::ROOT . '/current');
-        if ($link === false) {
+        $isPathCacheEmpty = realpath_cache_size() === 0;
+        if (!$waited && $isPathCacheEmpty && self::isInside($script, self::ROOT . '/current')) {
             return;
         }
-        $live = $link[0] === '/' ? $link : self::ROOT . "/$link";
-        if (self::isInside($script, $live) && !$waited) {
+        $live = $isPathCacheEmpty ? self::resolve(self::ROOT . '/current') : self::readCurrent();
+        if ($live === false || (!$waited && self::isInside($script, $live))) {
             return;
         }
         if (!preg_match('~^/(current|releases/[^/]+)(/.*)$~s', substr($script, strlen(self::ROOT)), $parts)) {
             return;
         }
         $chosen = self::ROOT . "/$parts[1]";
-        $mayBeStale = $waited || $parts[1] !== 'current' || realpath_cache_size() > 0;
-        if (!$mayBeStale || (!$waited && realpath($chosen) === realpath($live))) {
+        if (!$waited && realpath($chosen) === realpath($live)) {
             return;
         }
         clearstatcache(true);
@@ -145,6 +144,18 @@ final class Gate
             }
         }
         self::runInstead($live . $parts[2]);
+    }
+
+    private static function readCurrent()
+    {
+        $link = @readlink(self::ROOT . '/current');
+        return $link === false || $link[0] === '/' ? $link : self::ROOT . "/$link";
+    }
+
+    /** As realpath(), without the twenty system calls that a check against open_basedir takes. */
+    private static function resolve($path)
+    {
+        return $path[0] === '/' ? stream_resolve_include_path($path) : false;
     }
 
     /** The opcode cache trusts a file for some seconds, in which a deploy may have replaced it. */
@@ -190,15 +201,18 @@ final class Gate
 
     private static function prependNamedIn($folder)
     {
-        if (PHP_SAPI === 'apache2handler') {
-            $rules = (string) @file_get_contents("$folder/.htaccess");
+        $isModule = PHP_SAPI === 'apache2handler';
+        $file = "$folder/" . ($isModule ? '.htaccess' : ini_get('user_ini.filename'));
+        if (self::resolve($file) === false) {
+            return null;
+        }
+        if ($isModule) {
+            $rules = (string) @file_get_contents($file);
             $line = '~^[ \t]*php_value\s+auto_prepend_file[ \t]+["\']?(.*?)["\']?\s*$~mi';
             $isNamed = strpos($rules, 'auto_prepend_file') !== false && preg_match($line, $rules, $parts);
             return $isNamed ? $parts[1] : null;
         }
-        $file = "$folder/" . ini_get('user_ini.filename');
-        $canRead = @is_file($file) && function_exists('parse_ini_file');
-        return $canRead ? @parse_ini_file($file)['auto_prepend_file'] ?? null : null;
+        return function_exists('parse_ini_file') ? @parse_ini_file($file)['auto_prepend_file'] ?? null : null;
     }
 
     private static function isInside($path, $folder)

@@ -21,14 +21,13 @@ export function phpSettings(site: Site): [string, string][] {
   const { sessions, uploads, temporary } = placesOf(site.name);
   const gate = gateScript(site.name);
   // PHP tries these in turn for each file, so those that every request needs come first.
-  const folders = [site.root, gateFolder(site.name), sessions, uploads, temporary];
-  const basedir = [...folders, '/usr/share/php', ...site.otherFolders]
-    .map((folder) => `${assertPlainPath(folder, 'A path')}/`)
-    .join(':');
+  const folder = (path: string): string => `${assertPlainPath(path, 'A path')}/`;
+  const others = [sessions, uploads, temporary, '/usr/share/php', ...site.otherFolders];
+  const basedir = [folder(site.root), folder(gateFolder(site.name)), gate, ...others.map(folder)];
   const { memoryPerRequest } = site.limits;
   const maxUpload = String(toBytes(site.options.maxUpload));
   return Object.entries({
-    open_basedir: `"${basedir}:${gate}"`,
+    open_basedir: `"${basedir.join(':')}"`,
     auto_prepend_file: quote(gate),
     'session.save_path': quote(sessions),
     // Debian leaves old sessions to a cron job that does not know this folder.
