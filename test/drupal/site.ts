@@ -17,7 +17,7 @@ const FIRST_COMMIT = `cp -r /mnt/shared/. ${FIXTURE}/site/. .
 
 const settingsFor = (database) => `<?php
 $databases['default']['default'] = [
-  'driver' => 'mysql', 'host' => 'localhost', 'prefix' => '',
+  'driver' => 'mysql', 'host' => 'localhost', 'unix_socket' => '/run/mysqld/mysqld.sock', 'prefix' => '',
   'database' => '${database}', 'username' => '${database}', 'password' => 'pw',
 ];
 $settings['hash_salt'] = 'only in this host';
