@@ -17,7 +17,7 @@ const FIRST_COMMIT = `cp -r /mnt/shared/. ${FIXTURE}/site/. .
 
 const settingsFor = (database) => `<?php
 $databases['default']['default'] = [
-  'driver' => 'mysql', 'host' => 'localhost', 'unix_socket' => '/run/mysqld/mysqld.sock', 'prefix' => '',
+  'driver' => 'mysql', 'host' => 'localhost', 'prefix' => '',
   'database' => '${database}', 'username' => '${database}', 'password' => 'pw',
 ];
 $settings['hash_salt'] = 'only in this host';
@@ -112,6 +112,9 @@ export async function setUpDrupal(server, fields = {}) {
   await addSettings('default', 'alpha');
   await site.ok({ ...DEPLOY, database: false });
   await drush('site:install minimal');
+  // Drush's installer adds a port to the settings, and this MariaDB has only its socket.
+  const settings = `${site.root}/shared/web/sites/default/settings.php`;
+  await server.write(settings, settingsFor('alpha'), { mode: '440' });
   await drush('pm:install guestbook');
   await drush('config:export --destination=/tmp/exported');
   await server.sh('chmod -R a+rX /tmp/exported');

@@ -147,6 +147,11 @@ describe('a deploy falls back with a warning', () => {
   });
 });
 
+test('a reload of PHP-FPM behind a gate that holds requests gets a warning', async () => {
+  const site = await servedSite('reloads', { reload: { php: [['/usr/sbin/php-fpm8.4', '-t']] } });
+  expect((await site.ok(DEPLOY)).warnings).toEqual([expect.stringContaining('deploy.reload')]);
+});
+
 test('through a mailbox, a request is held too', async () => {
   const mailbox = '/var/spool/siterun/boxed';
   const site = await servedSite('boxed', { mailbox });

@@ -195,5 +195,16 @@ export const permissionsAgain: Stage = {
 export const reload: Stage = {
   name: 'reload',
   when: ({ site }) => reloadsOf(site.policy).length > 0,
-  run: ({ site }) => reloadAll(site),
+  run({ journal, site }) {
+    const holdsRequests = journal.gate?.closed && journal.gate.mark.seats > 0;
+    const reloadsPhp = (name: string): boolean =>
+      /php\S*-fpm/.test(String(site.policy.reload[name]));
+    const needless = reloadsOf(site.policy).find(reloadsPhp);
+    if (needless && holdsRequests && journal.layout === 'releases') {
+      site.channel.warn(
+        `The reload "${needless}" ends the requests that wait at the gate, and releases do not need it. Leave it out of deploy.reload.`,
+      );
+    }
+    return reloadAll(site);
+  },
 };
