@@ -47,8 +47,8 @@ describe.each([
 
   test('with no gate, once visitors are back the data is left alone, and the printed command restores it', async () => {
     const site = await addWebSite({ layout, engine, gate: false });
-    await site.publish(`${UPDATE}; touch unhealthy`);
-    await site.setDeploy({ health: { ...site.health, url: 'http://127.0.0.1/?note=visitor' } });
+    const writesAtEachVisit = `sed -i "2a \\$_GET['note'] = 'visitor';" web/index.php`;
+    await site.publish(`${UPDATE}; touch unhealthy; ${writesAtEachVisit}`);
     const failed = await site.run(DEPLOY);
     expect(failed.error.code).toBe('HEALTH_CHECK_FAILED');
     expect(detailsOf(failed)).toMatchObject({ state: 'data-kept', maintenance: false });
@@ -57,7 +57,6 @@ describe.each([
       notes: expect.arrayContaining(['updated', 'visitor']),
     });
 
-    await site.setDeploy({});
     const [cure, backup] = /siterun restore \S+ (\S+)/.exec(failed.error.message);
     const restored = JSON.parse(await server.sh(`${cure} --json`));
     expect(await site.visit()).toMatchObject(OLD);

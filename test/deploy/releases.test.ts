@@ -216,7 +216,7 @@ test('a failure before the switch leaves the live site untouched and no release 
   await site.publish(`${UPDATE}; chmod -x vendor/bin/drush`);
   await site.drushLog();
   await expectUntouched(DEPLOY, 'PROGRAM_UNUSABLE', 'look for updates');
-  expect(await site.drushLog()).toEqual(['']);
+  expect(await site.drushLog()).toEqual(['core:status']);
   await site.publish('chmod +x vendor/bin/drush');
   await site.drushFails('sql:query');
   await expectUntouched(DEPLOY, 'BACKUP_FAILED', 'database backup');

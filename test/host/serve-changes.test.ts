@@ -61,7 +61,7 @@ describe('--print', () => {
   test('shows the very files that a real run writes', async () => {
     const { stdout } = await live.tryServe(...NGINX, '--print');
     const paths = stdout.match(/(?<=^==> ).*(?= <==$)/gm);
-    expect(paths).toHaveLength(2);
+    expect(paths).toHaveLength(4);
     expect(stdout.trim()).toBe(await server.sh(`tail -n +1 ${paths.join(' ')}`));
   });
 
