@@ -102,6 +102,11 @@ test('a site that was in maintenance stays so', async () => {
   await site.publish(UPDATE);
   expect(detailsOf(await site.ok(DEPLOY))).toMatchObject({ state: 'live', maintenance: true });
   expect((await site.visit()).status).toBe(503);
+
+  await site.publish();
+  const hotfix = await site.ok(DEPLOY);
+  expect(hotfix.warnings).toEqual([expect.stringContaining('is in maintenance mode')]);
+  expect(detailsOf(hotfix).healthy).toBeUndefined();
 });
 
 test('a rollback leaves the data alone and names the backup from before the update', async () => {

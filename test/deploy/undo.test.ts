@@ -84,7 +84,6 @@ test('with pause none of them is lost, and the workers run again afterwards', as
   const rows = await stop();
   expect(detailsOf(failed).state).toBe('undone');
   expect((await site.visit()).notes).toEqual(expect.arrayContaining(rows));
-  expect((await backupsOf(site)).filter(({ kept }) => kept)).toEqual([]);
 
   await site.publish(HANGING_UPDATE);
   await killInUpdate(site);

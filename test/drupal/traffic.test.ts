@@ -137,6 +137,27 @@ describe('a multisite with two databases', { timeout: 400_000 }, () => {
     for (const database of Object.values(databases))
       expect(await site.sql("SHOW COLUMNS FROM guestbook LIKE 'neither'", database)).toBe('');
   });
+
+  test('a restore puts each dump back in its own database, or refuses', async () => {
+    const restore = (backup) => server.run(['siterun', 'restore', 'alpha', backup], { all: true });
+    const backupId = async () => detailsOf(await site.ok(DEPLOY)).backup;
+    const namesIn = (database) => site.sql('SELECT name FROM guestbook', database);
+    const before = [await namesIn('alpha'), await namesIn('second')];
+    await site.publish();
+    const ofBoth = await backupId();
+    await site.set('deploy.multisite=false', 'drush.uri=second.test');
+    const ofSecond = await backupId();
+    await site.set('drush.uri=alpha.test');
+    for (const backup of [ofBoth, ofSecond])
+      expect((await restore(backup)).all).toContain('which the policy no longer deploys');
+
+    await site.set('deploy.multisite=true', 'drush.uri=default');
+    await site.sql('DELETE FROM guestbook; DELETE FROM second.guestbook');
+    expect((await restore(ofSecond)).exitCode).toBe(0);
+    expect([await namesIn('alpha'), await namesIn('second')]).toEqual(['', before[1]]);
+    expect((await restore(ofBoth)).exitCode).toBe(0);
+    expect([await namesIn('alpha'), await namesIn('second')]).toEqual(before);
+  });
 });
 
 describe('with the gate taken out', { timeout: 400_000 }, () => {
@@ -152,8 +173,10 @@ describe('with the gate taken out', { timeout: 400_000 }, () => {
     await site.publish(`${newHookClass('Ungated')}\n${newColumn('ungated', LOSE_ENTRIES + FAIL)}`);
     const { result, failures } = await site.underTraffic(deploy);
     expect(failures).not.toEqual([]);
+console.log(failures.filter(f=>!f.includes(': 503')), (await site.page()).slice(0,600));
+    expect(await site.page()).toMatch(/entries\.[^]* 200$/);
     expect(detailsOf(result), result.shown).toMatchObject({ state: 'undone', healthy: true });
-    expect(result.warnings).toEqual([expect.stringContaining('no request gate in effect')]);
+    expect(result.warnings).toContainEqual(expect.stringContaining('no request gate in effect'));
     expect(result.error.message).toContain('Nothing proves that the site stayed closed');
     expect(result.error.message).not.toContain('as it was');
   });

@@ -194,6 +194,25 @@ test("doctor's line gives a gate to a hand-written virtual host, which holds not
   expect(await site.editionAt(via)).toEqual([edition, edition]);
 });
 
+test('a second virtual host that bypasses the gate is named, and nothing is claimed', async () => {
+  const url = 'http://127.0.0.1:82/';
+  const commands = {
+    update: ['test', '!', '-e', 'broken'],
+    dump: ['echo', 'data'],
+    load: ['true'],
+  };
+  const deploy = { backup: 'dump', restore: 'load' };
+  const site = await servedSite('twice', { commands, deploy });
+  await server.write('/etc/nginx/conf.d/twice.conf', 'server { listen 127.0.0.1:82; return 200; }');
+  await server.sh('nginx -s reload');
+  await server.until('ss -ltn | grep -q :82');
+  await site.set(`deploy.health.url=${url}`);
+  await site.publish({ broken: 'yes' });
+  const { steps, warnings } = await site.run(DEPLOY);
+  expect(warnings).toEqual([expect.stringContaining(`${url} does not pass the request gate`)]);
+  expect(steps[0].details).toMatchObject({ state: 'data-kept', gate: true });
+});
+
 test('an upgrade and an uninstall leave an open site serving', async () => {
   await server.sh('/opt/siterun/bin/siterun install');
   expect(await statusOf(alpha)).toBe(200);

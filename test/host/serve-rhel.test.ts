@@ -160,6 +160,6 @@ describe('nginx-fpm, with nginx as nginx', () => {
       '/etc/nginx/conf.d/siterun-alpha.conf\n/etc/php-fpm.d/siterun-alpha.conf',
     );
     expect(await members()).toBe('nginx');
-    expect(await server.sh('ls /etc/siterun/web/alpha; ss -Hltn "sport = :20000"')).toBe('');
+    expect(await server.sh('ls /etc/siterun/web/alpha; ss -Hltn "sport = :20000"')).toBe('served');
   });
 });

@@ -15,6 +15,7 @@ export async function equipServer(host) {
     useradd --create-home --shell /bin/bash jenkins
     useradd --create-home --shell /bin/bash dev
     useradd --create-home --shell /bin/bash outsider
+    chmod 755 /home/*
     install -d -o dev -g dev /srv/git
     /opt/siterun/bin/siterun install`);
   await host.write(

@@ -7,7 +7,7 @@ import type { Context } from '../context.ts';
 import type { Database } from './applications/application.ts';
 import { digestOf, flawOf } from './completeness.ts';
 import type { Subsite } from './journal.ts';
-import { atUri } from './multisite.ts';
+import { atUri, mainUriOf } from './multisite.ts';
 import { readReleases } from './release-records.ts';
 import { newStamp, readStored, STAMP } from './stored.ts';
 
@@ -15,7 +15,7 @@ const KEPT_BEFORE_WARNING = 5;
 
 /** One database's dump. */
 interface Dump {
-  /** The site of a multisite that it was made through. */
+  /** The Drupal site that it was made through. */
   uri?: string;
   bytes: number;
   sha256: string;
@@ -68,7 +68,7 @@ export async function makeBackup(
     const dumps = [];
     for (const [index, { uri }] of sites.entries()) {
       const dump = await makeDump(database, dumpFile(id, index, code), atUri(uri, code));
-      dumps.push({ uri, ...dump });
+      dumps.push({ uri: uri ?? mainUriOf(code.policy), ...dump });
     }
     const [first, ...others] = dumps;
     if (!first) throw new Error('The site has no database.');

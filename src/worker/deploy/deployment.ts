@@ -63,8 +63,9 @@ export const newCode = (deployment: Deployment): Context =>
 export const updatesData = ({ journal, application }: Deployment): boolean =>
   journal.database && (journal.kind === 'restore' || application.migrate !== undefined);
 
+/** A virtual host that bypasses the gate is as good as another server. */
 export const hasOtherServers = ({ journal, site }: Deployment): boolean =>
-  site.policy.deploy.otherServers || journal.inTwoJobs === true;
+  site.policy.deploy.otherServers || journal.inTwoJobs === true || Boolean(journal.gate?.bypass);
 
 /** Whether the new code must not run until the switch, since that would break the live release. */
 export const liveCodeComesFirst = ({ application, journal }: Deployment): boolean =>

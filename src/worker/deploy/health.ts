@@ -4,14 +4,22 @@ import { messageOf, SiterunError } from '../../job/errors.ts';
 import { quote } from '../../job/validation.ts';
 import type { Policy } from '../../policy/policy.schema.ts';
 import type { Context } from '../context.ts';
-import { releaseOf, type Deployment } from './deployment.ts';
+import { codeOf, releaseOf, type Deployment } from './deployment.ts';
 import { isMarked, withToken } from './gate/files.ts';
 import { authorizationOf, getPage, type Page } from './get-page.ts';
-import { hostOf, subsitesOf } from './multisite.ts';
+import { atUri, hostOf, subsitesOf } from './multisite.ts';
 import type { Stage } from './recipes.ts';
 import { versionOf, type Release } from './release-records.ts';
 
 type Health = NonNullable<Policy['deploy']['health']>;
+
+interface Check {
+  health: Health;
+  /** How messages name it. */
+  label: string;
+  /** The site of a multisite that answers it. */
+  uri?: string;
+}
 
 const RETRY_MS = 2000;
 
@@ -31,44 +39,65 @@ export async function checkHealth(
   deployment: Deployment,
   haste: Partial<Pick<Health, 'retries' | 'timeout'>> = {},
 ): Promise<string | undefined> {
-  for (const [check, label] of checksOf(deployment)) {
-    const fault = await faultOf({ ...check, ...haste }, label, versionOf(release), deployment.site);
-    deployment.healthy = !fault;
+  for (const check of checksOf(deployment)) {
+    const health = { ...check.health, ...haste };
+    const fault = await faultOf({ ...check, health }, release, deployment);
     if (fault) return fault;
   }
   return undefined;
 }
 
 /** A site that someone else has put in maintenance cannot pass. A multisite's others have their own texts. */
-function checksOf(deployment: Deployment): [check: Health, label: string][] {
+function checksOf(deployment: Deployment): Check[] {
   const { journal, site } = deployment;
   const { health } = site.policy.deploy;
   if (!health || journal.maintenance === 'theirs') return [];
   const sites = subsitesOf(deployment);
-  const checks: [Health, string][] = sites[0]?.wasInMaintenance ? [] : [[health, health.url]];
+  const main = sites.find(({ uri }) => uri && hostOf(uri) === health.host) ?? sites[0];
+  const checks: Check[] = main?.wasInMaintenance
+    ? []
+    : [{ health, label: health.url, uri: main?.uri }];
   for (const { uri = '', wasInMaintenance } of sites) {
     const host = hostOf(uri);
     if (wasInMaintenance || host === health.host || !site.policy.drush.uris.includes(uri)) continue;
-    const check = { ...health, host, text: undefined, revision: false };
-    checks.push([check, `${health.url} at ${host}`]);
+    const label = `${health.url} at ${host}`;
+    checks.push({ health: { ...health, host, text: undefined, revision: false }, label, uri });
   }
   return checks;
 }
 
 /** Asks until the site answers well. Returns what was last wrong, if it never does. */
 async function faultOf(
-  health: Health,
-  label: string,
-  version: string,
-  site: Context,
+  { health, label, uri }: Check,
+  release: Release,
+  deployment: Deployment,
 ): Promise<string | undefined> {
+  const { site } = deployment;
   for (let attempt = 0; ; attempt++) {
-    const fault = await askOnce(health, version, site);
+    const fault = await askOnce(health, versionOf(release), site);
     site.signal.throwIfAborted();
     site.channel.say(`${label} ${fault ?? 'is healthy'}`);
+    const looksClosed = attempt === 0 && fault?.startsWith('answers 503');
+    if (looksClosed && (await wasInMaintenanceBefore(uri, release, deployment))) {
+      site.channel.warn(`${label} is in maintenance mode, so its health is not known.`);
+      return undefined;
+    }
+    deployment.healthy = !fault;
     if (!fault || attempt === health.retries) return fault && `${label} ${fault}`;
     await sleep(RETRY_MS, undefined, { signal: site.signal });
   }
+}
+
+/** A job that needs no maintenance mode of its own has not looked for anyone else's. */
+async function wasInMaintenanceBefore(
+  uri: string | undefined,
+  live: Release,
+  deployment: Deployment,
+): Promise<boolean> {
+  const { application, journal } = deployment;
+  if (journal.maintenance) return false;
+  const code = atUri(uri, codeOf(live, deployment));
+  return (await application.maintenance?.isOn?.(code).catch(() => undefined)) === true;
 }
 
 function askOnce(health: Health, version: string, site: Context): Promise<string | undefined> {

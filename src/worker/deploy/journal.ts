@@ -42,6 +42,8 @@ export interface Journal {
 
 export interface Gate {
   mark: Mark;
+  /** An address of the site's that the gate does not close. */
+  bypass?: string;
   /** Undefined until it is closed, and false once it is open again. */
   closed?: boolean;
   /** The mark's identity at the moment when the last request had ended. */

@@ -14,6 +14,15 @@ export const hostOf = (uri: string): string => uri.replace(/^\w+:\/\/|\/.*/g, ''
 export const otherHostsOf = ({ deploy, drush }: Policy): string[] =>
   deploy.multisite ? drush.uris.map(hostOf) : [];
 
+export const DEFAULT_URI = 'default';
+
+export const mainUriOf = ({ profile, drush }: Policy): string | undefined =>
+  profile === 'drupal' ? (drush.uri ?? DEFAULT_URI) : undefined;
+
+/** Without this file, Drupal takes every address for sites/default. */
+export const hasSeveralSites = ({ root, policy }: Context): boolean =>
+  existsSync(join(root, policy.docroot, 'sites/sites.php'));
+
 /** Undefined stands for sites/default, which many a multisite does not use. */
 export function urisOf({ root, policy }: Context): (string | undefined)[] {
   const { uri, uris } = policy.drush;

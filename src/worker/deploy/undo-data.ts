@@ -64,21 +64,21 @@ async function isStillInMaintenance(deployment: Deployment): Promise<boolean | u
   return isOn ?? (journal.begun.includes(maintenanceOff.name) ? false : undefined);
 }
 
-/** The gate stops requests. Only `deploy.pause` stops the site's other writers. */
+/** No gate stops PHP on the command line, so this backup may always hold the only copy of a write. */
 async function saveWhatIsReplaced(
   database: Database,
   undoing: Undoing,
   deployment: Deployment,
 ): Promise<void> {
   const { journal, site } = deployment;
-  const mayHoldWrites = !undoing.stayedClosed || site.policy.deploy.pause.length === 0;
-  const about = { reason: `before restoring ${String(journal.backup)}`, kept: mayHoldWrites };
+  const about = { reason: `before restoring ${String(journal.backup)}`, kept: true };
   try {
     const id = await makeBackup(database, about, databasesOf(deployment), dataCode(deployment));
     undoing.replaced = [...(undoing.replaced ?? []), id];
   } catch (error) {
+    // What a load left half done may be too broken to dump, and what came before it is saved.
     const isHalfLoaded = journal.kind === 'restore' || undoing.replaced !== undefined;
-    const losesNothing = !mayHoldWrites || (undoing.stayedClosed && isHalfLoaded);
+    const losesNothing = undoing.stayedClosed && isHalfLoaded;
     if (!losesNothing || site.signal.aborted) throw error;
     site.channel.warn(messageOf(error));
   }

@@ -5,7 +5,7 @@ import type { Context } from '../context.ts';
 import { dumpsOf, verifiedBackup, type Backup } from '../deploy/backups.ts';
 import { beginDeployment, layoutOf, newCode } from '../deploy/deployment.ts';
 import { dryRun } from '../deploy/dry-run.ts';
-import { urisOf } from '../deploy/multisite.ts';
+import { DEFAULT_URI, hasSeveralSites, urisOf } from '../deploy/multisite.ts';
 import { recipeOf } from '../deploy/recipes.ts';
 import { recover } from '../deploy/recover.ts';
 import { runRecipe } from '../deploy/run-recipe.ts';
@@ -35,12 +35,13 @@ export async function restore({ backup }: StepOf<'restore'>, site: Context): Pro
 
 /** A database that the policy no longer names would be replaced without being saved first. */
 function assertCoversItsSites(backup: Backup, code: Context): void {
-  const known = urisOf(code);
+  if (!backup.others && !hasSeveralSites(code)) return;
+  const known = urisOf(code).map((uri) => uri ?? DEFAULT_URI);
   const unknown = dumpsOf(backup).find(({ uri }) => uri !== undefined && !known.includes(uri));
   if (!unknown) return;
   throw new SiterunError(
     'BACKUP_UNUSABLE',
     `Backup ${backup.id} holds the database of ${String(unknown.uri)}, which the policy no longer deploys.`,
-    'Set deploy.multisite, and add that site to drush.uris.',
+    'Name that site in drush.uri, or in drush.uris with deploy.multisite.',
   );
 }

@@ -12,7 +12,8 @@ import { authorizationOf, getPage, type Address } from '../get-page.ts';
 import { otherHostsOf } from '../multisite.ts';
 import { assertMarkWritable, revokeTokens, withToken, type Mark } from './files.ts';
 
-export type Probe = { mark: Mark; fault?: undefined } | { fault: string };
+/** `bypass` is an address of the site's at which requests do not pass the gate, though others do. */
+export type Probe = { mark: Mark; bypass?: string; fault?: undefined } | { fault: string };
 
 /** What gate.php says to a probe. */
 interface Greeting {
@@ -38,14 +39,17 @@ export async function probeGate(site: Context): Promise<Probe> {
     assertMarkWritable(site);
     revokeTokens(site);
     const greetings = [];
+    let bypass: string | undefined;
     for (const addresses of routes) {
       const greeting = await firstGreeting(addresses, site);
-      if (!greeting) return { fault: `a request for ${describe(addresses)} does not pass it` };
-      greetings.push(greeting);
+      if (greeting) greetings.push(greeting);
+      else bypass ??= describe(addresses);
     }
+    if (greetings.length === 0)
+      return { fault: `a request for ${String(bypass)} does not pass it` };
     if (greetings.some(({ layout }) => layout !== site.policy.layout))
       return { fault: `it was made for the other layout, which "siterun apply ${name}" corrects` };
-    return { mark: markFor(greetings, served, site) };
+    return { mark: markFor(greetings, served, site), bypass };
   } catch (error) {
     site.signal.throwIfAborted();
     const reason = errnoOf(error) ?? messageOf(error);
@@ -63,15 +67,24 @@ function routesOf(served: Served | undefined, { policy }: Context): Address[][] 
   const { health } = policy.deploy;
   const timeout = health?.timeout ?? '30s';
   // The proof is a secret of this host's, so a certificate would add nothing.
-  const own = served && { url: `${served.origin}/index.php`, host: served.host, timeout };
-  if (!health) return own ? [[{ ...own, verifyTls: false }]] : [];
-  // The page of the health check may be a static one, or come from a cache.
-  const atHost = (host: string | undefined): Address[] => [
-    { ...health, host },
-    { ...health, host, url: new URL('/index.php', health.url).href },
-  ];
-  if (own) return [[{ ...own, verifyTls: false }, ...atHost(health.host)]];
-  return [health.host, ...otherHostsOf(policy)].map(atHost);
+  const own = served && {
+    url: `${served.origin}/index.php`,
+    host: served.host,
+    timeout,
+    verifyTls: false,
+  };
+  const atHost = (host: string | undefined): Address[] => {
+    if (!health) return own ? [{ ...own, host }] : [];
+    // The page of the health check may be a static one, or come from a cache.
+    const script = new URL('/index.php', health.url).href;
+    return [
+      { ...health, host },
+      { ...health, host, url: script },
+    ];
+  };
+  const hosts = [...(health ? [health.host] : []), ...otherHostsOf(policy)];
+  const routes = [own ? [own] : [], ...hosts.map(atHost)];
+  return routes.filter((addresses) => addresses.length > 0);
 }
 
 function describe([address]: Address[]): string {

@@ -31,7 +31,7 @@ export const findGate: Stage = {
     const { journal, site } = deployment;
     const probe = await probeGate(site);
     if (probe.fault === undefined) {
-      journal.gate = { mark: probe.mark };
+      journal.gate = { mark: probe.mark, bypass: probe.bypass };
       return;
     }
     deployment.gateFault = probe.fault;
@@ -80,6 +80,11 @@ async function closeSite(deployment: Deployment): Promise<void> {
 }
 
 async function closeGate(gate: Gate, { journal, site }: Deployment): Promise<void> {
+  if (gate.bypass) {
+    site.channel.warn(
+      `A request for ${gate.bypass} does not pass the request gate, so there requests may fail and writes may be lost. Give that virtual host the gate too.`,
+    );
+  }
   gate.closed = true;
   writeJournal(journal, site);
   writeMark(gate.mark, site);
@@ -127,8 +132,8 @@ export async function historyOfGate({ journal, site }: Deployment): Promise<Gate
   if (!gate.drained || gate.drained !== markIdentity(site)) return 'unknown';
   if (journal.job === site.job.id) return 'intact';
   // Since that job, someone may have taken the gate out of PHP's configuration.
-  const { fault } = await probeGate(site);
-  return fault ? 'unknown' : 'intact';
+  const probe = await probeGate(site);
+  return probe.fault === undefined && !probe.bypass ? 'intact' : 'unknown';
 }
 
 /** For a site that is closed with no deploy to answer for it, as when a journal was deleted by hand. */
