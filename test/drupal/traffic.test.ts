@@ -173,7 +173,6 @@ describe('with the gate taken out', { timeout: 400_000 }, () => {
     await site.publish(`${newHookClass('Ungated')}\n${newColumn('ungated', LOSE_ENTRIES + FAIL)}`);
     const { result, failures } = await site.underTraffic(deploy);
     expect(failures).not.toEqual([]);
-console.log(failures.filter(f=>!f.includes(': 503')), (await site.page()).slice(0,600));
     expect(await site.page()).toMatch(/entries\.[^]* 200$/);
     expect(detailsOf(result), result.shown).toMatchObject({ state: 'undone', healthy: true });
     expect(result.warnings).toContainEqual(expect.stringContaining('no request gate in effect'));

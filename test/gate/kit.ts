@@ -56,8 +56,9 @@ export async function addGatedSite(server, name, { deploy, ...fields } = {}) {
     };
   }
 
-  /** Waits until this many requests are held. */
-  const untilHeld = (count) => server.until(`! flock -n ${state}/seat-${count} true`);
+  /** Waits until this many requests are held. To try the seat's lock would take it from one. */
+  const untilHeld = (count) =>
+    server.until(`grep -q "FLOCK .*:$(stat -c %i ${state}/seat-${count}) " /proc/locks`);
 
   /** Starts a request that stays in PHP. Returns the function that lets it end. */
   async function startSlowRequest(via) {

@@ -67,6 +67,9 @@ export const updatesData = ({ journal, application }: Deployment): boolean =>
 export const hasOtherServers = ({ journal, site }: Deployment): boolean =>
   site.policy.deploy.otherServers || journal.inTwoJobs === true || Boolean(journal.gate?.bypass);
 
+export const requestsMayRun = (deployment: Deployment): boolean =>
+  !deployment.journal.gate?.drained || hasOtherServers(deployment);
+
 /** Whether the new code must not run until the switch, since that would break the live release. */
 export const liveCodeComesFirst = ({ application, journal }: Deployment): boolean =>
   application.sharesCaches !== undefined &&

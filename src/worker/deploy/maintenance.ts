@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, SiterunError } from '../../job/errors.ts';
 import type { Context } from '../context.ts';
 import type { Maintenance } from './applications/application.ts';
-import { codeOf, hasOtherServers, type Deployment } from './deployment.ts';
+import { codeOf, hasOtherServers, requestsMayRun, type Deployment } from './deployment.ts';
 import { writeJournal } from './journal.ts';
 import { forEachSite, isSameSite, sitesOf } from './multisite.ts';
 import type { Stage, Undo } from './recipes.ts';
@@ -40,9 +40,6 @@ export async function setMaintenance(
     );
   }
 }
-
-const requestsMayRun = (deployment: Deployment): boolean =>
-  !deployment.journal.gate?.drained || hasOtherServers(deployment);
 
 /** Drupal caches the flag, and leaves the old value cached if a request is writing that cache. */
 async function setUntilItHolds(

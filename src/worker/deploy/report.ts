@@ -24,7 +24,7 @@ export function reportOf(
     describeReplaced(state, journal),
     maintenance && describeClosure(state, journal),
     failedUndos &&
-      `But these stages of the undo failed, so it may not be quite as it was: ${failedUndos.join(', ')}.`,
+      `But these stages of the undo failed, so some of the job's work may remain: ${failedUndos.join(', ')}.`,
     healthy === true && error && 'It passes its health check.',
     healthy === false &&
       state !== 'live' &&

@@ -7,7 +7,9 @@ import { doctorOf } from './patient.ts';
 const server = await useServer({ cgroups: 'none' });
 const root = '/srv/my site (é)';
 const site = await server.addSite({ profile: 'drupal', docroot: 'web', root }, 'alpha');
-const { examine, cure } = doctorOf(server);
+const doctor = doctorOf(server);
+// No PHP runs here, so the site has no request gate.
+const cure = (id, severity) => doctor.cure(id, severity, { others: ['gate-missing'] });
 const inSite = (script) => server.sh(`cd '${root}'\n${script}`);
 const label = (type, path) => inSite(`chcon -R system_u:object_r:${type}:s0 ${path}`);
 const typeOf = async (path) => (await inSite(`stat -c %C ${path}`)).split(':')[2];
@@ -20,7 +22,7 @@ await server.sh(`siterun fix ${site.name} --adopt root`);
 
 test('labels do not matter while SELinux is permissive', async () => {
   await server.sh('echo 0 >/sys/fs/selinux/enforce');
-  expect((await examine()).findings).toEqual([]);
+  expect((await doctor.examine()).findings.map(({ id }) => id)).toEqual(['gate-missing']);
   await server.sh('echo 1 >/sys/fs/selinux/enforce');
 });
 
