@@ -189,6 +189,18 @@ test('with no gate, a load goes through while requests fill a cache table', asyn
   expect(await site.visit()).toMatchObject({ status: 200, notes: ['first'] });
 });
 
+test.each([{}, { uri: 'second.test' }])(
+  'with drush: %j, the load gets the address that the dump got',
+  async (drush) => {
+    const note = 'echo "${DRUSH_OPTIONS_URI-none}" | tee -a "$HOME/addresses"';
+    const deploy = { backup: 'dump', restore: 'load' };
+    const site = await addWebSite({ drush, deploy, ...scripts({ dump: note, load: note }) });
+    await site.publish(BAD_UPDATE);
+    expect((await site.run(DEPLOY)).shown).toContain('undo: switch back');
+    expect(await server.sh(`tail -3 ${site.work}/home/addresses`)).toBe('none\nnone\nnone');
+  },
+);
+
 test('an update that only the new code knows of is backed up and undone too', async () => {
   const site = await addWebSite();
   await site.publish(`${BAD_UPDATE}; mv updates/1.sql updates/unnamed.sql`);

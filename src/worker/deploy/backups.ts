@@ -7,7 +7,7 @@ import type { Context } from '../context.ts';
 import type { Database } from './applications/application.ts';
 import { digestOf, flawOf } from './completeness.ts';
 import type { Subsite } from './journal.ts';
-import { atUri, mainUriOf } from './multisite.ts';
+import { atUri, effectiveUriOf } from './multisite.ts';
 import { readReleases } from './release-records.ts';
 import { newStamp, readStored, STAMP } from './stored.ts';
 
@@ -66,9 +66,9 @@ export async function makeBackup(
   try {
     fs.mkdirSync(folderOf(code), { recursive: true, mode: 0o700 });
     const dumps = [];
-    for (const [index, { uri }] of sites.entries()) {
-      const dump = await makeDump(database, dumpFile(id, index, code), atUri(uri, code));
-      dumps.push({ uri: uri ?? mainUriOf(code.policy), ...dump });
+    for (const [index, site] of sites.entries()) {
+      const dump = await makeDump(database, dumpFile(id, index, code), atUri(site.uri, code));
+      dumps.push({ uri: effectiveUriOf(site, code.policy), ...dump });
     }
     const [first, ...others] = dumps;
     if (!first) throw new Error('The site has no database.');
@@ -111,10 +111,18 @@ export async function verifiedBackup(id: string, context: Context): Promise<Back
   return backup;
 }
 
-export async function loadBackup(database: Database, id: string, code: Context): Promise<void> {
+/** Each site is addressed as for a dump. Given no address, Drush may take one from drush.yml. */
+export async function loadBackup(
+  database: Database,
+  id: string,
+  sites: Subsite[],
+  code: Context,
+): Promise<void> {
   const backup = await verifiedBackup(id, code);
-  for (const [index, { uri, tables }] of dumpsOf(backup).entries())
-    await database.load(dumpFile(id, index, code), atUri(uri, code), tables);
+  for (const [index, { uri, tables }] of dumpsOf(backup).entries()) {
+    const site = sites.find((one) => effectiveUriOf(one, code.policy) === uri) ?? { uri };
+    await database.load(dumpFile(id, index, code), atUri(site.uri, code), tables);
+  }
 }
 
 /** Keeps the newest, and each that a rollback or an error can name. What a killed dump left goes too. */

@@ -16,8 +16,9 @@ export const otherHostsOf = ({ deploy, drush }: Policy): string[] =>
 
 export const DEFAULT_URI = 'default';
 
-export const mainUriOf = ({ profile, drush }: Policy): string | undefined =>
-  profile === 'drupal' ? (drush.uri ?? DEFAULT_URI) : undefined;
+/** How a backup's record names a site. */
+export const effectiveUriOf = ({ uri }: Subsite, { profile, drush }: Policy): string | undefined =>
+  profile === 'drupal' ? (uri ?? drush.uri ?? DEFAULT_URI) : undefined;
 
 /** Without this file, Drupal takes every address for sites/default. */
 export const hasSeveralSites = ({ root, policy }: Context): boolean =>

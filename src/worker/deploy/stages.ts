@@ -154,10 +154,9 @@ export const loadGivenBackup: Stage = {
   name: 'restore',
   run(deployment) {
     const { application, journal } = deployment;
-    return (
-      application.database &&
-      loadBackup(application.database, journal.restores ?? '', newCode(deployment))
-    );
+    if (!application.database) return;
+    const sites = databasesOf(deployment);
+    return loadBackup(application.database, journal.restores ?? '', sites, newCode(deployment));
   },
 };
 

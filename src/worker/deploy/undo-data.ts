@@ -35,7 +35,7 @@ export const restoreData: Undo = {
     await awaitOwnRequests(deployment);
     await saveWhatIsReplaced(database, undoing, deployment);
     await putBackInMaintenance(deployment);
-    await loadBackup(database, backup, dataCode(deployment));
+    await loadBackup(database, backup, databasesOf(deployment), dataCode(deployment));
     undoing.data = 'restored';
   },
 };
