@@ -13,7 +13,7 @@ const PACKAGES = [
   ...['nginx-light', 'php-fpm', 'php-cli', 'php-mysql', 'composer', 'mariadb-server', 'wordpress'],
   ...['default-jre-headless', 'groovy', 'apache2', 'libapache2-mod-php', 'cron'],
   ...['sqlite3', 'php-sqlite3', 'php-xml', 'php-mbstring', 'php-gd', 'postgresql', 'php-pgsql'],
-  ...['nodejs', 'patchelf', 'unzip'],
+  ...['nodejs', 'patchelf', 'unzip', 'login'],
   // The benchmarks' peers.
   ...['ansible-core', 'capistrano'],
 ];

@@ -6,10 +6,10 @@ import { doctorOf } from './patient.ts';
 
 const server = await useServer({ cgroups: 'none' });
 const root = '/srv/my site (é)';
-const site = await server.addSite({ profile: 'drupal', docroot: 'web', root }, 'alpha');
-const doctor = doctorOf(server);
-// No PHP runs here, so the site has no request gate.
-const cure = (id, severity) => doctor.cure(id, severity, { others: ['gate-missing'] });
+const deploy = { health: { url: 'http://127.0.0.1/' } };
+const site = await server.addSite({ profile: 'drupal', docroot: 'web', root, deploy }, 'alpha');
+await server.write('/etc/php.ini', 'auto_prepend_file=/etc/siterun/gates/alpha.php');
+const { examine, cure } = doctorOf(server);
 const inSite = (script) => server.sh(`cd '${root}'\n${script}`);
 const label = (type, path) => inSite(`chcon -R system_u:object_r:${type}:s0 ${path}`);
 const typeOf = async (path) => (await inSite(`stat -c %C ${path}`)).split(':')[2];
@@ -22,7 +22,7 @@ await server.sh(`siterun fix ${site.name} --adopt root`);
 
 test('labels do not matter while SELinux is permissive', async () => {
   await server.sh('echo 0 >/sys/fs/selinux/enforce');
-  expect((await doctor.examine()).findings.map(({ id }) => id)).toEqual(['gate-missing']);
+  expect((await examine()).findings).toEqual([]);
   await server.sh('echo 1 >/sys/fs/selinux/enforce');
 });
 

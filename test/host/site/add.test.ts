@@ -351,7 +351,7 @@ describe('--create', () => {
       const flags = ['--root', root, '--create', '--layout', layout, '--git-url', repository.url];
       const { stdout } = await tryAdd(name, ...flags);
       expect(await server.sh(`id -Gn ${owner}; getent passwd ${owner}`)).toMatch(
-        new RegExp(`^${owner}\n.*(nologin|false)$`),
+        new RegExp(`^${owner}\n.*nologin$`),
       );
       await server.sh(`${/siterun deploy .*/.exec(stdout)[0]} --key ${KEY}`, { user: 'jenkins' });
       expect(await server.sh(`stat -c '%U %G %a' ${root}/${file}`)).toBe(`${owner} www-data 640`);
