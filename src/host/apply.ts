@@ -8,7 +8,7 @@ import type { Accounts, Policy } from '../policy/policy.schema.ts';
 import { resolveRootOwned } from '../policy/root-owned.ts';
 import { loadWrittenPolicy } from '../policy/written-file.ts';
 import { BUNDLES } from './bundles.ts';
-import { makeRootFolder, type Say } from './files.ts';
+import { makeOwnersFolder, makeRootFolder, type Say } from './files.ts';
 import {
   gateScriptText,
   hasOwnWebUser,
@@ -116,18 +116,8 @@ export function rootCanMake(path: string): boolean {
 }
 
 function makeWorkFolder(site: string, { uid }: Accounts, say: Say): void {
-  const folder = workFolder(site);
-  makeRootFolder(dirname(folder), 0o755);
-  const existing = fs.lstatSync(folder, { throwIfNoEntry: false });
-  if (existing?.uid === uid) return;
-  if (existing) {
-    // Root does not chown what a tenant filled, and the new owner has no claim to it.
-    const aside = `${folder}_${Date.now()}`;
-    fs.renameSync(folder, aside);
-    say(`${site}: the former owner's work folder is now ${aside}`);
-  }
-  fs.mkdirSync(folder, { mode: 0o700 });
-  fs.chownSync(folder, uid, 0);
+  const aside = makeOwnersFolder(workFolder(site), uid);
+  if (aside) say(`${site}: the former owner's work folder is now ${aside}`);
 }
 
 /** Only a root that is missing, and only where no tenant could redirect the mkdir. */

@@ -18,6 +18,22 @@ export function makeRootFolder(path: string, mode: number): void {
   resolveRootOwned(path);
 }
 
+/**
+ * Makes an owner's folder in one of root's, where the owner cannot swap it for a link.
+ * Returns where a former owner's folder went, if there was one.
+ */
+export function makeOwnersFolder(path: string, uid: number): string | undefined {
+  makeRootFolder(dirname(path), 0o755);
+  const existing = fs.lstatSync(path, { throwIfNoEntry: false });
+  if (existing?.uid === uid) return undefined;
+  // Root does not chown what a tenant filled, and the new owner has no claim to it.
+  const aside = existing && `${path}_${Date.now()}`;
+  if (aside) fs.renameSync(path, aside);
+  fs.mkdirSync(path, { mode: 0o700 });
+  fs.chownSync(path, uid, 0);
+  return aside;
+}
+
 /** A name beside the file. sudo passes over it, because it has a dot. */
 export const draftOf = (path: string): string => join(dirname(path), `.${basename(path)}.new`);
 

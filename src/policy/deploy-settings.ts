@@ -8,17 +8,20 @@ const RELOADS = ['reload', 'pause', 'resume'] as const;
 const PAIRS = [
   ['maintenanceOn', 'maintenanceOff'],
   ['backup', 'restore'],
+  ['pause', 'resume'],
 ] as const;
 
 /** A mistake under `deploy` that the schema cannot see. It must not first show halfway through one. */
 export function problemWithDeploy(policy: Policy): { key: string; problem: string } | undefined {
   const { deploy, commands, reload } = policy;
+  const namesAt = (key: (typeof COMMANDS | typeof RELOADS)[number]): string[] =>
+    [deploy[key] ?? []].flat();
   const lists = [
     ...COMMANDS.map((key) => [key, commands, 'commands'] as const),
     ...RELOADS.map((key) => [key, reload, 'reload'] as const),
   ];
   for (const [key, known, where] of lists) {
-    const unknown = [deploy[key] ?? []].flat().find((name) => !Object.hasOwn(known, name));
+    const unknown = namesAt(key).find((name) => !Object.hasOwn(known, name));
     if (unknown)
       return {
         key: `deploy.${key}`,
@@ -26,16 +29,11 @@ export function problemWithDeploy(policy: Policy): { key: string; problem: strin
       };
   }
   for (const pair of PAIRS) {
-    const [given, missing] = deploy[pair[0]] ? pair : pair.toReversed();
-    if (given && missing && deploy[given] && !deploy[missing]) {
+    const given = pair.find((key) => namesAt(key).length > 0);
+    const missing = pair.find((key) => namesAt(key).length === 0);
+    if (given && missing) {
       return { key: `deploy.${given}`, problem: `needs deploy.${missing} beside it. Add that.` };
     }
-  }
-  if (deploy.pause.length > 0 && deploy.resume.length === 0) {
-    return { key: 'deploy.pause', problem: 'needs deploy.resume beside it. Add that.' };
-  }
-  if (deploy.resume.length > 0 && deploy.pause.length === 0) {
-    return { key: 'deploy.resume', problem: 'needs deploy.pause beside it. Add that.' };
   }
   if (deploy.multisite && policy.profile !== 'drupal') {
     return { key: 'deploy.multisite', problem: 'is only for the profile drupal. Take it out.' };

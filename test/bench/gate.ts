@@ -1,14 +1,9 @@
 // What the request gate adds to a request of an open site. The peer is the same site without it.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { addGatedSite, DEPLOY } from '../gate/kit.ts';
+import { addGatedSite, DEPLOY, MODES } from '../gate/kit.ts';
 import { start } from '../host/serve-kit.ts';
 import { row } from './measure.ts';
 
-const MODES = [
-  ['nginx-fpm', '80', []],
-  ['apache-fpm', '8080', []],
-  ['apache-proxy', '80', ['--front', 'nginx']],
-] as const;
 /** The opcode cache passes over a file that is only seconds old. */
 const SETTLE_MS = 5000;
 

@@ -72,7 +72,7 @@ export const newColumn = (name, more = '') =>
 export const LOSE_ENTRIES = `$database->truncate('guestbook')->execute();`;
 export const FAIL = `throw new \\Exception('This update is broken.');`;
 
-export async function setUpDrupal(server, fields = {}) {
+export async function setUpDrupal(server) {
   await start(server, 'nginx', 'fpm');
   await startEngine(server, 'mariadb');
   await server.sh(ENGINES.mariadb.create('alpha'));
@@ -86,7 +86,7 @@ export async function setUpDrupal(server, fields = {}) {
     layout: 'releases',
     git: { url: repository.url },
   };
-  const site = await server.addSite({ ...policy, deploy: { composer: false }, ...fields }, 'alpha');
+  const site = await server.addSite({ ...policy, deploy: { composer: false } }, 'alpha');
   const set = (...pairs) => server.sh(`siterun site set alpha ${pairs.join(' ')}`);
   const sql = (input, database = 'alpha') => server.sh(ENGINES.mariadb.client(database), { input });
 

@@ -4,6 +4,13 @@ import { scripts } from '../host/server.ts';
 
 export const DEPLOY = { type: 'deploy', ref: 'main' };
 
+/** Each mode of "site serve", with its port and further flags. */
+export const MODES = [
+  ['nginx-fpm', '80', []],
+  ['apache-fpm', '8080', []],
+  ['apache-proxy', '80', ['--front', 'nginx']],
+] as const;
+
 const INDEX = (edition) => `<?php
 echo json_encode([
   'edition' => [${edition}, require dirname(__DIR__) . '/lib.php'],

@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { start } from '../host/serve-kit.ts';
 import { useServer } from '../host/use-server.ts';
-import { addGatedSite, DEPLOY } from './kit.ts';
+import { addGatedSite, DEPLOY, MODES } from './kit.ts';
 
 const server = await useServer();
 await server.sh("echo 'Listen 8080' >/etc/apache2/ports.conf");
@@ -12,11 +12,6 @@ await start(server, 'nginx', 'apache', 'fpm');
 const BODY = 'order=1&'.repeat(40_000);
 await server.write('/tmp/body', BODY);
 
-const MODES = [
-  ['nginx-fpm', '80', []],
-  ['apache-fpm', '8080', []],
-  ['apache-proxy', '80', ['--front', 'nginx']],
-];
 const CASES = MODES.flatMap((mode) => ['releases', 'in-place'].map((layout) => [layout, ...mode]));
 
 describe.each(CASES)('%s with %s', (layout, mode, port, flags) => {

@@ -5,7 +5,7 @@ import { errnoOf } from '../../job/errors.ts';
 import { setAcl } from '../../mailbox/make-folders.ts';
 import { BUSY_TEXT, gateFolder, gateLock, gateScript } from '../../policy/gate.ts';
 import type { Accounts, Policy } from '../../policy/policy.schema.ts';
-import { makeRootFolder, replaceFile } from '../files.ts';
+import { makeOwnersFolder, makeRootFolder, replaceFile } from '../files.ts';
 import { shipped } from '../shipped.ts';
 import { WEB_ACCOUNTS, webUserOf } from '../site/directory.ts';
 import { realRootOf } from '../site/tenant-tree.ts';
@@ -44,12 +44,8 @@ export function writeGateScript(site: string, text: string): void {
 
 export function makeGateFolder(site: string, { uid, gid, webUid }: GateAccounts): void {
   const folder = gateFolder(site);
-  // Its parent is root's, so the owner cannot swap it for a link.
-  makeRootFolder(dirname(folder), 0o755);
-  const before = fs.lstatSync(folder, { throwIfNoEntry: false });
-  // Root does not chown what a former owner made.
-  if (before && before.uid !== uid) fs.renameSync(folder, `${folder}_${Date.now()}`);
-  fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
+  makeOwnersFolder(folder, uid);
+  // An earlier run may have given it to the web group, as below.
   fs.chownSync(folder, uid, 0);
   makeLock(site, uid);
 

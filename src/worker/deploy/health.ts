@@ -21,6 +21,11 @@ interface Check {
   uri?: string;
 }
 
+interface Answer {
+  status?: number;
+  fault?: string;
+}
+
 const RETRY_MS = 2000;
 
 export const healthCheck: Stage = {
@@ -74,10 +79,10 @@ async function faultOf(
 ): Promise<string | undefined> {
   const { site } = deployment;
   for (let attempt = 0; ; attempt++) {
-    const fault = await askOnce(health, versionOf(release), site);
+    const { status, fault } = await askOnce(health, versionOf(release), site);
     site.signal.throwIfAborted();
     site.channel.say(`${label} ${fault ?? 'is healthy'}`);
-    const looksClosed = attempt === 0 && fault?.startsWith('answers 503');
+    const looksClosed = attempt === 0 && status === 503 && health.status !== 503;
     if (looksClosed && (await wasInMaintenanceBefore(uri, release, deployment))) {
       site.channel.warn(`${label} is in maintenance mode, so its health is not known.`);
       return undefined;
@@ -100,11 +105,11 @@ async function wasInMaintenanceBefore(
   return (await application.maintenance?.isOn?.(code).catch(() => undefined)) === true;
 }
 
-function askOnce(health: Health, version: string, site: Context): Promise<string | undefined> {
-  const ask = (token: Record<string, string>): Promise<string | undefined> =>
+function askOnce(health: Health, version: string, site: Context): Promise<Answer> {
+  const ask = (token: Record<string, string>): Promise<Answer> =>
     getPage(health, { ...authorizationOf(site), ...token }, site).then(
-      (page) => judge(page, health, version),
-      messageOf,
+      (page) => ({ status: page.status, fault: judge(page, health, version) }),
+      (error: unknown) => ({ fault: messageOf(error) }),
     );
   return isMarked(site) ? withToken('', site, ask) : ask({});
 }

@@ -30,9 +30,9 @@ export async function setMaintenance(
   deployment: Deployment,
 ): Promise<void> {
   const { maintenance } = deployment.application;
+  if (!maintenance) return;
   const reachable = reachableCode(live, deployment);
   const sites = sitesOf(deployment).filter(({ wasInMaintenance }) => on || !wasInMaintenance);
-  if (!maintenance) return;
   const mayBeRaced = maintenance.isInDatabase && requestsMayRun(deployment);
   for (const release of maintenance.isInDatabase ? reachable.slice(0, 1) : reachable) {
     await forEachSite(sites, release, (code) =>

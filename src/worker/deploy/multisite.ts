@@ -52,7 +52,7 @@ export const findSites: Stage = {
       sites.push({ uri, database: connection?.database, prefix: connection?.prefix });
     }
     journal.sites = sites;
-    site.channel.say(sites.map(({ uri }) => uri ?? 'default').join(', '));
+    site.channel.say(sites.map(({ uri }) => uri ?? DEFAULT_URI).join(', '));
   },
 };
 

@@ -11,8 +11,14 @@ import { assertReleaseFitsProfile } from '../landmarks.ts';
 import { runProgram } from '../programs.ts';
 import { composer } from '../steps/composer.ts';
 import { loadBackup, makeBackup } from './backups.ts';
-import { codeOf, dataCode, newCode, releaseOf, updatesData } from './deployment.ts';
-import type { Deployment } from './deployment.ts';
+import {
+  codeOf,
+  dataCode,
+  newCode,
+  releaseOf,
+  updatesData,
+  type Deployment,
+} from './deployment.ts';
 import { saveLiveCode } from './layouts/in-place.ts';
 import { linkSharedPaths } from './layouts/shared-paths.ts';
 import { databasesOf, forEachSite, sitesOf } from './multisite.ts';
@@ -106,9 +112,9 @@ export const backup: Stage = {
   name: 'database backup',
   when(deployment) {
     const { application, journal } = deployment;
-    const isDue = journal.pending ?? false;
-    const costsNothing = !journal.gate?.closed && !journal.liveCodeFails;
-    return updatesData(deployment) && application.database && (isDue || costsNothing);
+    if (!updatesData(deployment) || !application.database) return false;
+    if (journal.pending) return true;
+    return !journal.gate?.closed && !journal.liveCodeFails;
   },
   run(deployment) {
     const { restores } = deployment.journal;

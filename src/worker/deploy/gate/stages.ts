@@ -12,7 +12,8 @@ import { pauseWorkers } from '../roots-stages.ts';
 import { awaitLastRequest, isMarked, markIdentity, removeMark, writeMark } from './files.ts';
 import { isServedBySiterun, probeGate } from './probe.ts';
 
-const drainSecondsOf = ({ policy }: Context): number =>
+/** In seconds. */
+const drainTimeoutOf = ({ policy }: Context): number =>
   toMilliseconds(policy.deploy.drainTimeout) / 1000;
 
 function hasLiveCode(deployment: Deployment): boolean {
@@ -90,9 +91,9 @@ async function closeGate(gate: Gate, { journal, site }: Deployment): Promise<voi
   writeMark(gate.mark, site);
 
   const { drainTimeout, drainSeconds } = site.policy.deploy;
-  const goesOnRegardless = drainSecondsOf(site) === 0;
+  const goesOnRegardless = drainTimeoutOf(site) === 0;
   if (goesOnRegardless) await sleep(drainSeconds * 1000, undefined, { signal: site.signal });
-  if (await awaitLastRequest(drainSecondsOf(site), site)) {
+  if (await awaitLastRequest(drainTimeoutOf(site), site)) {
     gate.drained = markIdentity(site);
     return site.channel.say('the gate is closed, and the last request has ended');
   }
@@ -118,7 +119,7 @@ export const openGate: Stage = {
 /** The health check's request may run on after its answer, as Drupal's do. */
 export async function awaitOwnRequests({ journal, site }: Deployment): Promise<void> {
   if (!journal.gate?.drained || !isMarked(site)) return;
-  const ended = await awaitLastRequest(drainSecondsOf(site), site);
+  const ended = await awaitLastRequest(drainTimeoutOf(site), site);
   if (!ended) site.channel.warn("The health check's request is still running.");
 }
 
