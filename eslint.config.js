@@ -19,7 +19,16 @@ export default defineConfig(
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/no-non-null-assertion': 'error',
       eqeqeq: 'error',
+      // TypeScript's library has these beside findLast, but Node 18 does not.
+      'no-restricted-properties': [
+        'error',
+        ...['toSorted', 'toReversed', 'toSpliced'].map((property) => ({ property })),
+      ],
     },
+  },
+  {
+    files: ['test/**/*.js'],
+    languageOptions: { globals: { Buffer: 'readonly', console: 'readonly', process: 'readonly' } },
   },
   // A schema's type is the point of writing it this way, and cannot be spelt out.
   {

@@ -1,7 +1,8 @@
 // Builds dist/: the bundles, left unminified so that what root runs can be read on the host.
 import { createHash } from 'node:crypto';
-import { copyFileSync, globSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { copyFileSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { build, type Plugin } from 'esbuild';
+import { globSync } from 'tinyglobby';
 import { generate } from './generate.ts';
 
 rmSync('dist', { recursive: true, force: true });
@@ -25,9 +26,7 @@ for (const path of globSync('src/**/*.ts').sort()) source.update(readFileSync(pa
 const { metafile } = await build({
   entryPoints: {
     start: 'src/job/start.ts',
-    'write-caches': 'src/host/write-caches.ts',
     cli: 'src/cli/main.ts',
-    'job-cli': 'src/cli/job-main.ts',
     helper: 'src/helper/main.ts',
     'second-thread': 'src/permissions/second-thread.ts',
     'mailbox-job': 'src/mailbox/job-main.ts',
@@ -41,7 +40,7 @@ const { metafile } = await build({
   outExtension: { '.js': '.cjs' },
   bundle: true,
   platform: 'node',
-  target: 'node22.14',
+  target: 'node18.19',
   format: 'cjs',
   // yaml's ES modules lack the debugging hooks of its Node build, and shed what is not used.
   alias: { yaml: './node_modules/yaml/browser/index.js' },
@@ -51,6 +50,7 @@ const { metafile } = await build({
 writeFileSync('dist/metafile.json', JSON.stringify(metafile));
 
 copyFileSync('src/helper/helper.sh', 'dist/helper');
+copyFileSync('src/helper/parent.sh', 'dist/parent.sh');
 copyFileSync('src/host/cli.sh', 'dist/cli.sh');
 copyFileSync('src/host/gate/gate.php', 'dist/gate.php');
 copyFileSync('sudoers.d/siterun-SITE', 'dist/sudoers-rule');

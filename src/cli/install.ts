@@ -10,7 +10,7 @@ export function addInstall(program: Command): void {
   )
     .option(
       '--node <path>',
-      'run on this root-owned Node, 22.14 or later, instead of the pinned one',
+      "run on this root-owned Node, 18.19 or later (default: the last one chosen, or the host's)",
     )
     .action(async (options: { node?: string }) => {
       requireRoot('install');

@@ -13,7 +13,7 @@ import { addRun } from './run.ts';
 import { addStatus } from './status.ts';
 import { asCommandError, watchOutput } from './surroundings.ts';
 
-/** cli.sh and bin/siterun know these by name. */
+/** cli.sh and bin/siterun know these by name, and start the helper early for them. */
 const JOB_COMMANDS = [
   ...[addDeploy, addRollback, addRestore],
   ...[addRun, addStatus, addFix, addCheck, addDrush],

@@ -29,7 +29,7 @@ export const worstFirst = (a: Finding, b: Finding): number =>
   PROBLEMS.indexOf(a.problem) - PROBLEMS.indexOf(b.problem);
 
 export const findingsOf = ({ details }: StepResult): Finding[] =>
-  (details?.findings ?? []).toSorted(worstFirst);
+  [...(details?.findings ?? [])].sort(worstFirst);
 
 /** The count, and up to `most` examples. */
 export function describeFinding(

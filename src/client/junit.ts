@@ -40,7 +40,7 @@ export function junitReport({ site, steps, error, durationMs = 0 }: Result): str
 }
 
 function xml(text: string): string {
-  return plainText(text.toWellFormed())
-    .replace(/[\ufffe\uffff]/g, '\ufffd')
+  return plainText(text)
+    .replace(/[\ufffe\uffff\p{Surrogate}]/gu, '\ufffd')
     .replace(/[<>&"]/g, (character) => `&#${character.charCodeAt(0)};`);
 }

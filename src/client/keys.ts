@@ -1,5 +1,6 @@
 import { createPrivateKey, type KeyObject } from 'node:crypto';
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
+import { writeFlushed } from '../job/durable.ts';
 import { errnoOf, messageOf, SiterunError } from '../job/errors.ts';
 import { OPERATOR_KEY } from '../policy/paths.ts';
 import { readRootOwnedFile } from '../policy/root-owned.ts';
@@ -31,7 +32,7 @@ export async function generateKeyFiles(file: string, comment: string): Promise<s
   const key = sshpk.generatePrivateKey('ed25519');
   key.comment = comment.replace(/[^\w.@-]/g, '_');
   try {
-    writeFileSync(file, key.toString('ssh'), { mode: 0o600, flag: 'wx', flush: true });
+    writeFlushed(file, key.toString('ssh'), { mode: 0o600, flag: 'wx' });
     return await writePublicKeyFile(file);
   } catch (error) {
     throw new SiterunError(
@@ -44,7 +45,7 @@ export async function generateKeyFiles(file: string, comment: string): Promise<s
 export async function writePublicKeyFile(file: string): Promise<string> {
   const { default: sshpk } = await import('sshpk');
   const line = sshpk.parsePrivateKey(readFileSync(file), 'auto').toPublic().toString('ssh');
-  writeFileSync(`${file}.pub`, `${line}\n`, { mode: 0o644, flag: 'wx', flush: true });
+  writeFlushed(`${file}.pub`, `${line}\n`, { mode: 0o644, flag: 'wx' });
   return line;
 }
 

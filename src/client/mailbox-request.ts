@@ -2,8 +2,15 @@ import { randomUUID } from 'node:crypto';
 import * as fs from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { SiterunError } from '../job/errors.ts';
-import { FILE_MODE, fileOf, isLeftover, namesOf, PULSE_MS } from '../mailbox/layout.ts';
-import type { Folders, Kind } from '../mailbox/layout.ts';
+import {
+  FILE_MODE,
+  fileOf,
+  isLeftover,
+  namesOf,
+  PULSE_MS,
+  type Folders,
+  type Kind,
+} from '../mailbox/layout.ts';
 import { touch } from '../mailbox/pulse.ts';
 import type { Submission } from './sudo-transport.ts';
 

@@ -5,8 +5,14 @@ import { errnoOf, SiterunError } from '../job/errors.ts';
 import type { JobEvent, Result } from '../job/events.schema.ts';
 import type { Job } from '../job/job.schema.ts';
 import { toMilliseconds } from '../job/quantities.ts';
-import { assertClosedFolder, fileOf, foldersOf, namesOf } from '../mailbox/layout.ts';
-import { SILENCE_SECONDS, type Folders } from '../mailbox/layout.ts';
+import {
+  assertClosedFolder,
+  fileOf,
+  foldersOf,
+  namesOf,
+  SILENCE_SECONDS,
+  type Folders,
+} from '../mailbox/layout.ts';
 import { handlerLost } from '../mailbox/response.ts';
 import { Waker } from '../mailbox/waker.ts';
 import { pathOf } from '../permissions/pinned.ts';

@@ -1,13 +1,36 @@
-#!/bin/sh
-# The one program that sudoers allows: siterun's helper.
-#
-# sudo hands over the caller's environment and resource limits and relays the caller's signals.
-# So Node starts with nothing but the caller's name, with no limit that could cut a record short,
-# and without the debugger that SIGUSR1 would open.
+#!/bin/bash -p
+# The one program that sudoers allows: siterun's helper. sudo hands it the caller's environment,
+# resource limits and signals, and this script keeps all three from Node.
+PATH=/usr/sbin:/usr/bin:/sbin:/bin
+libexec=/usr/local/libexec/siterun
+cd / || exit 78
+
+# No limit may cut a record short.
 ulimit -f unlimited || exit 78
 for limit in t d v; do ulimit "-$limit" unlimited 2>/dev/null; done
 ulimit -c 0
-cd / || exit 78
-exec /usr/bin/env -i SUDO_UID="${SUDO_UID-}" SUDO_USER="${SUDO_USER-}" \
-  /usr/local/libexec/siterun/node --disable-sigusr1 --max-semi-space-size=4 \
-  /usr/local/libexec/siterun/start.cjs helper.cjs "$@"
+
+# refuse CODE MESSAGE: answers as the helper itself would.
+refuse() {
+  printf '{"event":"result","version":1,"id":null,"site":"%s","status":"refused","steps":[],' "$site"
+  printf '"error":{"code":"%s","message":"%s"}}\n' "$1" "$2"
+  exit 78
+}
+site=${2//[^a-z0-9.-]/}
+
+# The host's Node is not siterun's to guard, so each job looks at it and at every directory above it.
+node=$(readlink -e $libexec/node) ||
+  refuse NOT_INSTALLED "$libexec/node leads to no Node. Install the package nodejs, then run: sudo siterun install"
+paths=()
+path=$node
+while [[ $path ]]; do
+  paths+=("$path")
+  path=${path%/*}
+done
+if ! weak=$(find "${paths[@]}" -maxdepth 0 \( ! -uid 0 -o -perm /022 \)) || [[ $weak ]]; then
+  refuse FILE_UNTRUSTED "Someone other than root can change the Node behind $libexec/node. Install the package nodejs, then run: sudo siterun install --node /usr/bin/node"
+fi
+
+source $libexec/parent.sh || exit 78
+run_in_own_session env -i SUDO_UID="${SUDO_UID-}" SUDO_USER="${SUDO_USER-}" SUDO_COMMAND="${SUDO_COMMAND-}" \
+  "$node" --max-semi-space-size=4 $libexec/start.cjs helper.cjs "$@"

@@ -97,7 +97,9 @@ async function putInForce(site: string, all: Map<string, Policy>, say: Say): Pro
 /** A rule may name the helper only while nobody else can replace it. */
 export function assertInstalled(): void {
   loadOperatorKey();
-  for (const path of ['helper', 'node', ...BUNDLES].map((name) => `${LIBEXEC}/${name}`)) {
+  for (const path of ['helper', 'parent.sh', 'node', ...BUNDLES].map(
+    (name) => `${LIBEXEC}/${name}`,
+  )) {
     if (!fs.existsSync(path))
       throw new SiterunError('NOT_INSTALLED', `${path} is missing. Run: sudo siterun install`);
     resolveRootOwned(path);

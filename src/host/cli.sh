@@ -3,7 +3,12 @@
 PATH=${PATH:+$PATH:}/usr/bin:/bin
 unset NODE_OPTIONS NODE_EXTRA_CA_CERTS SITERUN_HELPER
 libexec=/usr/local/libexec/siterun
-bundle=cli.cjs
+
+if [[ ! -x $libexec/node ]]; then
+  echo "siterun: $libexec/node leads to no Node. Install the package nodejs." >&2
+  echo 'If that is in another place, then run: sudo "$(npm prefix --global)/bin/siterun" install' >&2
+  exit 78
+fi
 
 is_job_through_sudo() {
   case $1 in deploy | rollback | restore | run | status | fix | check | drush) ;; *) return 1 ;; esac
@@ -25,8 +30,11 @@ start_helper() {
   exec {back}>&-
 }
 
-if is_job_through_sudo "$@"; then
-  bundle=job-cli.cjs
-  command -v setsid >/dev/null && start_helper "$2"
+if is_job_through_sudo "$@" && command -v setsid >/dev/null; then start_helper "$2"; fi
+
+cli=("$libexec/node" --max-semi-space-size=4 "$libexec/start.cjs" cli.cjs "$@")
+if ((EUID == 0)) && [[ $SUDO_USER ]]; then
+  source $libexec/parent.sh || exit 78
+  run_in_own_session "${cli[@]}"
 fi
-exec $libexec/node --disable-sigusr1 --max-semi-space-size=4 $libexec/start.cjs $bundle "$@"
+exec "${cli[@]}"

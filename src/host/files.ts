@@ -1,5 +1,6 @@
 import * as fs from 'node:fs';
 import { basename, dirname, join } from 'node:path';
+import { writeFlushed } from '../job/durable.ts';
 import { resolveRootOwned } from '../policy/root-owned.ts';
 
 export const CLI = '/usr/local/bin/siterun';
@@ -40,7 +41,7 @@ export const draftOf = (path: string): string => join(dirname(path), `.${basenam
 export function writeDraft(path: string, content: Buffer | string, mode: number): string {
   const draft = draftOf(path);
   fs.rmSync(draft, { force: true });
-  fs.writeFileSync(draft, content, { mode: 0o600, flag: 'wx', flush: true });
+  writeFlushed(draft, content, { mode: 0o600, flag: 'wx' });
   fs.chmodSync(draft, mode);
   return draft;
 }

@@ -1,19 +1,10 @@
 import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
-import { execa } from 'execa';
 import packageJson from '../../package.json' with { type: 'json' };
 import { generateKeyFiles, writePublicKeyFile } from '../client/keys.ts';
 import { SiterunError } from '../job/errors.ts';
-import {
-  CONFIG,
-  LIBEXEC,
-  LOGS,
-  NODE_FLAGS,
-  OPERATOR_KEY,
-  STATE,
-  SYSTEM_PATH,
-} from '../policy/paths.ts';
-import { BUNDLES, STARTERS } from './bundles.ts';
+import { CONFIG, LIBEXEC, LOGS, OPERATOR_KEY, STATE, SYSTEM_PATH } from '../policy/paths.ts';
+import { BUNDLES } from './bundles.ts';
 import {
   CLI,
   isWrittenBySiterun,
@@ -22,8 +13,8 @@ import {
   replaceFile,
   type Say,
 } from './files.ts';
-import { republishOperatorKey } from './mailbox.ts';
-import { installNode, NODE } from './node-runtime.ts';
+import { publishedSites, republishOperatorKey } from './mailbox.ts';
+import { chooseNode, linkNode } from './node-runtime.ts';
 import { shipped } from './shipped.ts';
 
 const FOLDERS: [string, number][] = [
@@ -39,6 +30,7 @@ const FOLDERS: [string, number][] = [
 ];
 const FILES = [
   ...BUNDLES,
+  'parent.sh',
   'cli.sh',
   'gate.php',
   'sudoers-rule',
@@ -47,7 +39,9 @@ const FILES = [
   'mailbox-cron',
   'THIRD-PARTY-LICENSES',
 ];
-const PROGRAMS = ['runuser', 'flock', 'prlimit', 'getent', 'ldd', 'timeout'];
+/** What earlier releases installed, and nothing uses. */
+const OBSOLETE = /^(write-caches\.cjs|job-cli\.cjs|.*\.cache)$/;
+const PROGRAMS = ['runuser', 'setsid', 'find', 'flock', 'prlimit', 'getent', 'ldd', 'timeout'];
 
 /** Installs or upgrades. It checks all that it can before it replaces the first file. */
 export async function install(ownNode: string | undefined, say: Say): Promise<void> {
@@ -63,11 +57,16 @@ export async function install(ownNode: string | undefined, say: Say): Promise<vo
   // Its parent may be the syslog group's; the helper allows for that.
   fs.mkdirSync(LOGS, { recursive: true, mode: 0o700 });
 
-  await installNode(ownNode, say);
+  const node = await chooseNode(ownNode);
+  const isUpgrade = fs.existsSync(join(LIBEXEC, 'helper'));
   for (const name of FILES) replaceFile(join(LIBEXEC, name), shipped(name), 0o644);
   replaceFile(join(LIBEXEC, 'helper'), shipped('helper'), 0o755);
-  await writeCaches(say);
   if (!cliIsNpms) replaceFile(CLI, shipped('cli.sh'), 0o755);
+  // Last, since an earlier release's scripts give Node a flag that the host's may not know.
+  linkNode(node);
+  for (const name of fs.readdirSync(LIBEXEC)) {
+    if (OBSOLETE.test(name)) fs.rmSync(join(LIBEXEC, name));
+  }
   if (!fs.existsSync(LOGROTATE)) {
     makeRootFolder(dirname(LOGROTATE), 0o755);
     replaceFile(LOGROTATE, shipped('logrotate'), 0o644);
@@ -75,6 +74,7 @@ export async function install(ownNode: string | undefined, say: Say): Promise<vo
   say(
     `Installed siterun ${packageJson.version}: the helper in ${LIBEXEC}, and the command ${CLI}.`,
   );
+  say(`It runs on ${node}.`);
 
   if (!fs.existsSync(OPERATOR_KEY)) {
     fs.rmSync(`${OPERATOR_KEY}.pub`, { force: true });
@@ -82,6 +82,10 @@ export async function install(ownNode: string | undefined, say: Say): Promise<vo
     say(`Made ${OPERATOR_KEY}, with which root signs its own jobs.`);
   } else if (!fs.existsSync(`${OPERATOR_KEY}.pub`)) await writePublicKeyFile(OPERATOR_KEY);
   republishOperatorKey();
+  for (const site of isUpgrade ? publishedSites() : []) {
+    const restart = `sudo systemctl try-restart siterun-mailbox-${site}`;
+    say(`If a handler is serving the mailbox of ${site}, restart it now: ${restart}`);
+  }
   say(
     fs.readdirSync(`${CONFIG}/sites`).length > 0
       ? 'The policies are as they were. Next: "sudo siterun apply", then "sudo siterun doctor".'
@@ -89,30 +93,12 @@ export async function install(ownNode: string | undefined, say: Say): Promise<vo
   );
 }
 
-/** Jobs work without the caches, only more slowly. */
-async function writeCaches(say: Say): Promise<void> {
-  const inLibexec = (name: string): string => join(LIBEXEC, name);
-  const bundles = BUNDLES.filter((name) => !STARTERS.includes(name)).map(inLibexec);
-  const args = [...NODE_FLAGS, inLibexec('write-caches.cjs'), ...bundles];
-  const written = await execa(NODE, args, {
-    reject: false,
-    extendEnv: false,
-    env: {},
-  });
-  const current = written.failed ? [] : written.stdout.split('\n');
-  for (const path of fs.readdirSync(LIBEXEC).map(inLibexec)) {
-    if (path.endsWith('.cache') && !current.includes(path)) fs.rmSync(path);
-  }
-  if (written.failed)
-    say(`No compile caches were made, so jobs start more slowly: ${written.stderr}`);
-}
-
 function assertProgramsPresent(): void {
   const missing = PROGRAMS.filter(
     (name) => !SYSTEM_PATH.split(':').some((folder) => fs.existsSync(join(folder, name))),
   );
   if (missing.length === 0) return;
-  const cure = "Install util-linux, coreutils and the C library's tools.";
+  const cure = "Install util-linux, coreutils, findutils and the C library's tools.";
   throw new SiterunError('NOT_INSTALLED', `siterun needs ${missing.join(', ')}. ${cure}`);
 }
 

@@ -1,47 +1,60 @@
-// The Node beside the helper: a copy of the one that is running, or a link to the operator's own.
+// The Node that siterun runs on is the host's own. A link beside the helper says which.
 import { spawnSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { basename, dirname, isAbsolute, join, resolve } from 'node:path';
 import { execa } from 'execa';
 import { SiterunError, tolerate } from '../job/errors.ts';
+import { isSupportedNode, NODE_REMEDY } from '../job/node-version.ts';
 import { LIBEXEC, SYSTEM_PATH } from '../policy/paths.ts';
 import { resolveRootOwned } from '../policy/root-owned.ts';
 import { firstWeakSpot } from './doctor/trust.ts';
-import { draftOf, writeDraft, type Say } from './files.ts';
+import { draftOf } from './files.ts';
 import { NOBODY } from './site/directory.ts';
 
 export const NODE = join(LIBEXEC, 'node');
-const DRAFT = draftOf(NODE);
+const REMEDY = `${NODE_REMEDY} Or name another with --node PATH.`;
+const USUAL_PLACES = ['/usr/bin/node', '/usr/local/bin/node'];
 
-/** The new Node is tried first, so one that is unfit never replaces one that works. */
-export async function installNode(ownNode: string | undefined, say: Say): Promise<void> {
-  const source = ownNode === undefined ? process.execPath : resolve(ownNode);
-  if (!fs.existsSync(source))
-    throw new SiterunError('USAGE', `${source} does not exist. Give the path of a node program.`);
-  try {
-    await (ownNode === undefined ? copyNode(source, say) : linkNode(source));
-  } finally {
-    fs.rmSync(DRAFT, { force: true });
+/** The path of a Node that root may run. It changes nothing, so an unfit one replaces none that works. */
+export async function chooseNode(given: string | undefined): Promise<string> {
+  const chosen = given === undefined ? linkedNode() : resolve(given);
+  if (chosen === undefined) return findHostsNode();
+  if (!fs.existsSync(chosen))
+    throw new SiterunError('USAGE', `${chosen} does not exist. Give the path of a node program.`);
+  await assertFit(chosen);
+  return chosen;
+}
+
+export function linkNode(node: string): void {
+  if (leadsToInstalled(node)) return;
+  const draft = draftOf(NODE);
+  fs.rmSync(draft, { force: true });
+  fs.symlinkSync(node, draft);
+  fs.renameSync(draft, NODE);
+}
+
+/** An earlier choice, if that Node is still there. A copy that an earlier release made is none. */
+function linkedNode(): string | undefined {
+  const target = tolerate(() => fs.readlinkSync(NODE));
+  return target !== undefined && fs.existsSync(NODE) ? resolve(LIBEXEC, target) : undefined;
+}
+
+/** The distribution's comes first, since it gets its fixes with the rest of the host. */
+async function findHostsNode(): Promise<string> {
+  const candidates = [...new Set([...USUAL_PLACES, process.execPath])].filter(
+    (path) => fs.existsSync(path) && !leadsToInstalled(path),
+  );
+  let refusal: unknown;
+  for (const node of candidates) {
+    try {
+      await assertFit(node);
+      return node;
+    } catch (error) {
+      refusal ??= error;
+    }
   }
-}
-
-async function copyNode(source: string, say: Say): Promise<void> {
-  if (fs.existsSync(NODE) && fs.realpathSync(NODE) === source) return assertFit(NODE, source);
-  const former = tolerate(() => fs.readlinkSync(NODE));
-  // Not copyFile, which would keep the owner of the source: whoever ran npm.
-  writeDraft(NODE, fs.readFileSync(source), 0o755);
-  await assertFit(DRAFT, `A copy of ${source}`);
-  fs.renameSync(DRAFT, NODE);
-  if (former !== undefined)
-    say(`A copy of ${source} has replaced the link to ${former}. To keep that, give it to --node.`);
-}
-
-async function linkNode(source: string): Promise<void> {
-  if (leadsToInstalled(source)) return assertFit(NODE, source);
-  await assertFit(source, source);
-  fs.rmSync(DRAFT, { force: true });
-  fs.symlinkSync(source, DRAFT);
-  fs.renameSync(DRAFT, NODE);
+  if (refusal instanceof Error) throw refusal;
+  throw new SiterunError('NOT_INSTALLED', 'This host has no Node of its own.', REMEDY);
 }
 
 /** A link to such a path, put in the installed Node's place, would lead to itself. */
@@ -74,22 +87,27 @@ function libraryPathsOf(program: string): string[] {
   return [...new Set([...found, ...tried])];
 }
 
-export async function assertFit(program: string, name: string): Promise<void> {
+export async function assertFit(program: string): Promise<void> {
+  const weakSpot = firstWeakSpot(program);
+  if (weakSpot !== undefined) {
+    const cause = `${program} is not trusted, because someone other than root can change ${weakSpot}.`;
+    throw new SiterunError('FILE_UNTRUSTED', cause, REMEDY);
+  }
   // A library may be named relative to the program, and ldd would not follow a link to find that.
   const real = resolveRootOwned(program);
   for (const path of libraryPathsOf(real)) {
     if (!isAbsolute(path)) {
       throw new SiterunError(
         'FILE_UNTRUSTED',
-        `${name} looks for a library at ${path}, and so in whatever folder it is started from.`,
-        'Use another Node.',
+        `${program} looks for a library at ${path}, and so in whatever folder it is started from.`,
+        REMEDY,
       );
     }
     const spot = firstWeakSpot(path);
     if (spot === undefined) continue;
     throw new SiterunError(
       'FILE_UNTRUSTED',
-      `${name} looks for a library at ${path}, and someone other than root can change ${spot}.`,
+      `${program} looks for a library at ${path}, and someone other than root can change ${spot}.`,
       "If that is part of this Node, check it and make it root's alone. If not, use another Node.",
     );
   }
@@ -99,27 +117,26 @@ export async function assertFit(program: string, name: string): Promise<void> {
     ...{ uid: NOBODY, gid: NOBODY, cwd: '/', extendEnv: false, env: {} },
     ...{ stdin: 'ignore', timeout: 30_000, killSignal: 'SIGKILL', reject: false },
   });
-  const started = await asAnyone(program, ['--print', 'process.execPath']);
+  const started = await asAnyone(program, [
+    '--print',
+    'process.execPath + "\\n" + process.versions.node',
+  ]);
   if (started.failed) {
     throw new SiterunError(
       'USAGE',
-      `${name} does not start for an ordinary user (${started.stderr || started.originalMessage || started.shortMessage}).`,
+      `${program} does not start for an ordinary user (${started.stderr || started.originalMessage || started.shortMessage}).`,
       'Keep Node, with its libraries, where all users can read it, and give its path to --node.',
     );
   }
+  const [execPath, version = ''] = started.stdout.split('\n');
   // The checks above say nothing of a program that this one only starts.
-  if (started.stdout !== real) {
+  if (execPath !== real) {
     throw new SiterunError(
       'USAGE',
-      `${name} is not Node itself, but a wrapper or another program.`,
+      `${program} is not Node itself, but a wrapper or another program.`,
       'Give --node the path that "node --print process.execPath" prints.',
     );
   }
-  if ((await asAnyone(program, ['--disable-sigusr1', '--eval', ''])).failed) {
-    throw new SiterunError(
-      'USAGE',
-      `${name} does not accept --disable-sigusr1, so any caller could open a debugger as root.`,
-      'Give Node 22.14 or later, or leave --node out.',
-    );
-  }
+  if (!isSupportedNode(version))
+    throw new SiterunError('USAGE', `${program} is Node ${version}, which is too old.`, REMEDY);
 }

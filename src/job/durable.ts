@@ -4,9 +4,24 @@ import { escapeControls } from './events.ts';
 
 /** After a crash the file is the old record or the new one, and after this returns the new one. */
 export function writeStored<T extends { version: 1 }>(file: string, record: T): void {
-  writeFileSync(`${file}.new`, `${JSON.stringify(record)}\n`, { mode: 0o600, flush: true });
+  writeFlushed(`${file}.new`, `${JSON.stringify(record)}\n`, { mode: 0o600, flag: 'w' });
   renameSync(`${file}.new`, file);
   flush(dirname(file));
+}
+
+/** Node 18 has no `flush` option, and passes over it without a word. */
+export function writeFlushed(
+  path: string,
+  content: Buffer | string,
+  { flag, mode }: { flag: 'w' | 'wx'; mode?: number },
+): void {
+  const fd = openSync(path, flag, mode);
+  try {
+    writeFileSync(fd, content);
+    fsyncSync(fd);
+  } finally {
+    closeSync(fd);
+  }
 }
 
 export function flush(path: string): void {

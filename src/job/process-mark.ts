@@ -1,10 +1,20 @@
 // A job's processes carry a mark in RLIMIT_LOCKS, a limit that Linux no longer enforces. Unlike a
 // process group or a variable it survives setsid and env -i, and it needs no cgroup.
 import { readdirSync, readFileSync } from 'node:fs';
-import { crc32 } from 'node:zlib';
 import { tolerate } from './errors.ts';
 
 export const markOf = (site: string): number => 2 ** 40 + crc32(site);
+
+/** Node has its own only from 20.15 on. */
+function crc32(text: string): number {
+  const POLYNOMIAL = 0xedb88320;
+  let crc = ~0;
+  for (const byte of Buffer.from(text)) {
+    crc ^= byte;
+    for (let bit = 0; bit < 8; bit++) crc = crc & 1 ? (crc >>> 1) ^ POLYNOMIAL : crc >>> 1;
+  }
+  return ~crc >>> 0;
+}
 
 /** The living processes of one user that carry a site's mark. */
 export function markedProcesses(site: string, uid: number): number[] {

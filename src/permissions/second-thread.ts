@@ -1,5 +1,5 @@
 // The second thread of a large walk starts here. See two-threads.ts.
-import { on } from 'node:events';
+import { on, type EventEmitter } from 'node:events';
 import { fstatSync } from 'node:fs';
 import { parentPort, workerData, type MessagePort } from 'node:worker_threads';
 import { inspect } from './inspect.ts';
@@ -7,7 +7,7 @@ import type { Handed, Inspection, Pinned } from './walk.types.ts';
 
 const QUEUE_LENGTH = 16;
 const { task, room } = workerData as { task: Inspection; room: Int32Array };
-const port = parentPort as MessagePort;
+const port = parentPort as MessagePort & EventEmitter;
 
 async function* folders(): AsyncGenerator<Pinned> {
   Atomics.store(room, 0, QUEUE_LENGTH);

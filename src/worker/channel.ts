@@ -1,7 +1,12 @@
 import type { Readable } from 'node:stream';
 import { asSiterunError } from '../job/errors.ts';
-import { MAX_OUTPUT_LENGTH } from '../job/worker.schema.ts';
-import type { Reply, Request, WorkerMessage, WorkerReport } from '../job/worker.schema.ts';
+import {
+  MAX_OUTPUT_LENGTH,
+  type Reply,
+  type Request,
+  type WorkerMessage,
+  type WorkerReport,
+} from '../job/worker.schema.ts';
 import { OutputFilter } from './output-filter.ts';
 
 type Stream = 'stdout' | 'stderr';

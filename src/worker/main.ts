@@ -1,4 +1,5 @@
 // Runs as the site's owner. It reads its assignment, then carries out each order of the helper's.
+import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { checkOwnerSteps } from '../admission/owner-steps.ts';
 import { ByteReader } from '../job/byte-reader.ts';
@@ -27,7 +28,7 @@ async function main(): Promise<void> {
   const { job, policy } = assignment;
   const channel = new Channel(secretsOf(job));
   const ending = new AbortController();
-  const calm = Promise.withResolvers<void>();
+  const calm = once(ending.signal, 'abort').then(() => endChildren(assignment));
   let context: Context | undefined;
 
   async function obey(order: Order, given: Assignment<Policy, Accounts>): Promise<WorkerReport> {
@@ -39,7 +40,7 @@ async function main(): Promise<void> {
       checkOwnerSteps(job, policy);
       return { changed: false };
     }
-    context ??= makeContext(given, { channel, signal: ending.signal, calm: calm.promise });
+    context ??= makeContext(given, { channel, signal: ending.signal, calm });
     if (order === 'scout') return scoutSite(context);
     if (order !== 'get-ready') return runStep(order, context);
     // A bad artifact must fail the job before any step has touched the site.
@@ -61,8 +62,7 @@ async function main(): Promise<void> {
 
   ending.abort();
   channel.hangUp();
-  await endChildren(assignment);
-  calm.resolve();
+  await calm;
   const undoes = job.steps.some(isRecipe);
   await Promise.race([working, sleep(undoes ? UNDO_PATIENCE_MS : 1000)]);
   if (undoes) await endChildren(assignment);

@@ -76,11 +76,11 @@ test('neither help nor a job for a mailbox calls sudo', async () => {
   expect(await calls('')).toBe(true);
 });
 
-test('the commands that the two shell scripts treat as jobs are those of the small CLI', async () => {
-  const help = await server.sh(
-    'cd /usr/local/libexec/siterun; ./node start.cjs job-cli.cjs --help',
-  );
-  const names = help.match(/(?<=^ {2})(?!help)[a-z]+(?= )/gm);
+test('the two shell scripts start the helper early for each command that builds and runs a job', async () => {
+  const names = [];
+  for (const name of (await server.sh('siterun --help')).match(/(?<=^ {2})(?!help)[a-z]+(?= )/gm)) {
+    if (/--key[^]*--result/.test(await server.sh(`siterun ${name} --help`))) names.push(name);
+  }
   for (const script of ['/usr/local/bin/siterun', '/opt/siterun/bin/siterun']) {
     expect(await server.read(script)).toContain(`case $1 in ${names.join(' | ')})`);
   }

@@ -1,11 +1,19 @@
 // Stands in front of the real worker. Every stage lies between two writes of the journal, so at the
 // write that its home folder's file "tripwire" names, this fails that write or waits to be killed.
 /* global process, require */
-const fs = process.getBuiltinModule('node:fs');
-const { writeFileSync } = fs;
+/* eslint-disable @typescript-eslint/no-require-imports */
+const fs = require('node:fs');
+const { openSync, writeFileSync } = fs;
+let draft = {};
 
-fs.writeFileSync = (path, text, options) => {
-  const wire = String(path).replace(/journal\.json\.new$/, 'home/tripwire');
+fs.openSync = (path, ...rest) => {
+  draft = { path: String(path), fd: openSync(path, ...rest) };
+  return draft.fd;
+};
+
+fs.writeFileSync = (file, text, options) => {
+  const path = file === draft.fd ? draft.path : '';
+  const wire = path.replace(/journal\.json\.new$/, 'home/tripwire');
   if (wire !== path && fs.existsSync(wire)) {
     const [action, stage] = fs.readFileSync(wire, 'utf8').split(':');
     const { begun, undoing } = JSON.parse(text);
@@ -16,7 +24,6 @@ fs.writeFileSync = (path, text, options) => {
       process.kill(process.pid, 'SIGSTOP');
     }
   }
-  return writeFileSync(path, text, options);
+  return writeFileSync(file, text, options);
 };
-// eslint-disable-next-line @typescript-eslint/no-require-imports
 require('./real-worker.cjs');

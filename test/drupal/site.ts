@@ -7,7 +7,6 @@ import { printed } from '../host/server.ts';
 import { usesRealDrush } from './download.ts';
 
 const FIXTURE = '/opt/siterun/test/fixtures/drupal';
-const NODE = `/opt/siterun/node_modules/node-linux-${process.arch}/bin/node`;
 export const MODULE = 'web/modules/guestbook';
 
 const FIRST_COMMIT = `cp -r /mnt/shared/. ${FIXTURE}/site/. .
@@ -182,7 +181,7 @@ export async function setUpDrupal(server) {
 
 /** Starts four visitors. Returns the function that stops them and gives their tally. */
 async function startVisitors(server, hosts) {
-  const visitors = [NODE, '/opt/siterun/test/drupal/visitors.ts', ...hosts];
+  const visitors = ['node', '/opt/siterun/test/drupal/visitors.js', ...hosts];
   const running = server.run(visitors, { stdin: 'pipe' });
   await printed(running, /^ready/);
   return async () => {

@@ -13,7 +13,7 @@ test(
   { timeout: 600_000 },
   async () => {
     const before = machine();
-    const { stdout } = await execa(process.execPath, ['test/demo/demo.ts']);
+    const { stdout } = await execa(process.execPath, ['--import', 'tsx', 'test/demo/demo.ts']);
     expect(stdout).toMatch(
       /Edition 2 of[^]*undo: restore the data[^]*JOB_REPLAYED[^]*SIGNATURE_INVALID[^]*SUDO_REFUSED/,
     );

@@ -22,7 +22,7 @@ const VICTIMS = {
   sudo: '^sudo',
   helper: '^[^ ]*/node.*helper.cjs',
   runuser: '^runuser',
-  worker: '^/usr/local/libexec/siterun/node.*worker.cjs',
+  worker: '^[^ ]*/node.*worker.cjs',
 };
 
 test(

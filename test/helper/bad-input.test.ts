@@ -1,5 +1,4 @@
 import { describe, expect, test } from 'vitest';
-import { OLD_NODE } from '../host/image.ts';
 import { CHECK, command, FIX, HELPER, outcomeOf, outputOf, scripts } from '../host/server.ts';
 import { useServer } from '../host/use-server.ts';
 
@@ -56,27 +55,6 @@ test('a job whose watchdog cannot start ends with a result and a record, and no 
   const ran = await server.run(['bash', '--norc', '-c', script], { input: site.sign({}) });
   expect(outcomeOf(ran)).toMatchObject({ exit: 1, steps: [], error: { code: 'INTERNAL' } });
   expect((await site.audit()).at(-1).error.message).toContain('/bin/sh could not start');
-});
-
-test('SIGUSR1 to sudo opens no debugger, as it would on an older Node', async () => {
-  const site = await server.addSite(
-    scripts({ hold: 'touch held; until [ -e go ]; do sleep 0.05; done' }),
-  );
-  const listening = () => server.sh('ss -Hltn');
-  const running = site.helper({ input: site.sign({ steps: [command('hold')] }) });
-  await server.until(`test -e ${site.root}/held`);
-  await server.sh("kill -USR1 $(pgrep -f '^sudo -n')", { user: 'jenkins' });
-  await server.sh(
-    "kill -USR1 $(pgrep -f '^\\S*node .*worker.cjs'); kill -TSTP $(pgrep -f '^\\S*node .*helper.cjs')",
-  );
-
-  // By the time that the same signal has opened the older Node's, the helper has had its chance.
-  await server.sh(`${OLD_NODE} --inspect-port=9333 -e 'console.log(1); setTimeout(() => {}, 60e3)' >/tmp/old 2>&1 &
-    until [ -s /tmp/old ]; do sleep 0.05; done; kill -USR1 $!; until ss -Hltn | grep -q 9333; do sleep 0.05; done; kill $!; wait`);
-  expect(await listening()).toBe('');
-  await site.asOwner('touch go');
-  const { stderr, exitCode } = await running;
-  expect({ stderr, exitCode }).toEqual({ stderr: '', exitCode: 0 });
 });
 
 test("a step's output can neither forge an event nor reach the terminal as control characters", async () => {

@@ -34,6 +34,7 @@ export function testStopping(server) {
     ['TERM to sudo', throughPipe, signal('TERM', 'sudo -n')],
     ['INT to the helper', throughPipe, signal('INT', 'node .*helper.cjs')],
     ['HUP to the helper', throughPipe, signal('HUP', 'node .*helper.cjs')],
+    ['ALRM to the shell above the helper', throughPipe, signal('ALRM', 'bash -p .*/helper run')],
     ['USR2 to sudo', throughPipe, signal('USR2', 'sudo -n')],
     ['USR1 to the watchdog', throughPipe, signal('USR1', 'sh -c timeout')],
     ['TERM to the CLI', throughCli, signal('TERM', 'node .*cli.cjs')],

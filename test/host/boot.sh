@@ -2,13 +2,13 @@
 # Process 1 of a throwaway host, in new mount, PID, network, UTS, IPC and cgroup namespaces.
 # Everything written lands on a layer that goes with them; the image stays as it is.
 set -eu
-image=$1 scratch=$2 project=$3 storage=$4 init=$5 shared=$6
+layers=$1 scratch=$2 project=$3 storage=$4 init=$5 shared=$6
 shift 6 # what remains: the cgroup v1 hierarchies to mount, or "v2", or nothing
 
 [ "$storage" = disk ] || mount -t tmpfs -o mode=700 scratch "$scratch"
 root=$scratch/root
 mkdir -m 755 "$scratch/upper" "$scratch/work" "$root"
-mount -t overlay -o "lowerdir=$image,upperdir=$scratch/upper,workdir=$scratch/work" host "$root"
+mount -t overlay -o "lowerdir=$layers,upperdir=$scratch/upper,workdir=$scratch/work" host "$root"
 cd "$root"
 
 # Sites and state live on an ordinary file system, as they do on a server.

@@ -4,7 +4,7 @@ import { existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync }
 import { basename, join } from 'node:path';
 import { execa } from 'execa';
 import { makeCgroups, removeCgroups } from './cgroups.ts';
-import { cacheFolder, imageFolder } from './image.ts';
+import { cacheFolder, DEBIAN_13, quickNode } from './image.ts';
 import { asUser, PATH, shortcutsFor } from './shortcuts.ts';
 
 export const projectFolder = join(import.meta.dirname, '../..');
@@ -24,12 +24,17 @@ export async function removeDeadHosts() {
   }
 }
 
-/** Starts a host with this checkout mounted read-only at /opt/siterun, and `shared` at /mnt/shared. */
+/**
+ * Starts a host with this checkout mounted read-only at /opt/siterun, and `shared` at /mnt/shared.
+ * With `node: 'debian'`, it keeps the image's own Node.
+ */
 export async function startHost({
   cgroups = 'native',
   storage = 'memory',
   init = 'tini',
   shared = '',
+  image = DEBIAN_13,
+  node = 'quick',
 } = {}) {
   const scratch = mkdtempSync(join(cacheFolder, `siterun-host-${process.pid}-`));
   const groups = makeCgroups(cgroups, basename(scratch));
@@ -38,6 +43,8 @@ export async function startHost({
     'while [ "$1" != -- ]; do echo $$ >"$1/cgroup.procs" || exit; shift; done; shift; exec "$@"',
     ...['sh', ...folders, '--', ...command],
   ];
+  const isQuick = node === 'quick' && existsSync(quickNode);
+  const layers = isQuick ? `${quickNode}:${image.folder}` : image.folder;
   const bare = { extendEnv: false, env: { PATH, LANG: 'C.UTF-8', HOME: '/root' }, reject: false };
   const boot = execa(
     'sh',
@@ -46,7 +53,7 @@ export async function startHost({
       [
         ...['setpriv', '--pdeathsig', 'KILL', 'unshare', '--fork', '--kill-child'],
         ...['--mount', '--pid', '--net', '--uts', '--ipc', '--cgroup'],
-        ...['sh', join(import.meta.dirname, 'boot.sh'), imageFolder, scratch, projectFolder],
+        ...['sh', join(import.meta.dirname, 'boot.sh'), layers, scratch, projectFolder],
         ...[storage, init, shared, ...groups.map(({ hierarchy }) => hierarchy)],
       ],
     ),

@@ -1,30 +1,36 @@
-// The throwaway host's root file system: a minimal Debian, built once and cached. Its packages
+// The throwaway hosts' root file systems: minimal Debians, built once and cached. Their packages
 // bring users and services of their own, which is why none is installed on the machine itself.
 import { createHash } from 'node:crypto';
 import { existsSync, mkdirSync, renameSync, rmSync } from 'node:fs';
 import { homedir } from 'node:os';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { execa } from 'execa';
-
-const SUITE = 'trixie';
-const PACKAGES = [
-  ...['sudo', 'openssh-server', 'git', 'rsync', 'acl', 'logrotate', 'openssl', 'ca-certificates'],
-  ...['tini', 'procps', 'iproute2', 'curl', 'python3-cryptography', 'systemd', 'dbus', 'keyutils'],
-  ...['nginx-light', 'php-fpm', 'php-cli', 'php-mysql', 'composer', 'mariadb-server', 'wordpress'],
-  ...['default-jre-headless', 'groovy', 'apache2', 'libapache2-mod-php', 'cron'],
-  ...['sqlite3', 'php-sqlite3', 'php-xml', 'php-mbstring', 'php-gd', 'postgresql', 'php-pgsql'],
-  ...['nodejs', 'patchelf', 'unzip', 'login'],
-  // The benchmarks' peers.
-  ...['ansible-core', 'capistrano'],
-];
-// Debian's Node, whose SIGUSR1 debugger the helper must not share. It is kept out of PATH, so that
-// nothing in the host leans on it unnoticed.
-export const OLD_NODE = '/opt/old-node/node';
 
 export const cacheFolder = join(process.env.XDG_CACHE_HOME ?? join(homedir(), '.cache'), 'siterun');
 
-const digest = createHash('sha256').update([SUITE, OLD_NODE, ...PACKAGES].join(' '));
-export const imageFolder = join(cacheFolder, `image-${digest.digest('hex').slice(0, 12)}`);
+const BASICS = 'nodejs npm sudo git rsync acl keyutils tini procps iproute2 login';
+
+export const DEBIAN_13 = imageOf('trixie', '1.8 GB', [
+  BASICS,
+  'sudo-rs openssh-server logrotate openssl ca-certificates curl python3-cryptography systemd dbus',
+  'nginx-light php-fpm php-cli php-mysql composer mariadb-server wordpress',
+  'default-jre-headless groovy apache2 libapache2-mod-php cron',
+  'sqlite3 php-sqlite3 php-xml php-mbstring php-gd postgresql php-pgsql patchelf unzip',
+  // The benchmarks' peers.
+  'ansible-core capistrano',
+]);
+/** For its Node 18, the oldest that siterun runs on. */
+export const DEBIAN_12 = imageOf('bookworm', '0.5 GB', [BASICS, 'mount']);
+
+export const imageFolder = DEBIAN_13.folder;
+
+function imageOf(suite, size, lines) {
+  const packages = lines.join(' ').split(' ');
+  const digest = createHash('sha256')
+    .update([suite, ...packages].join(' '))
+    .digest('hex');
+  return { suite, size, packages, folder: join(cacheFolder, `image-${digest.slice(0, 12)}`) };
+}
 
 const loud = execa({ stdio: ['ignore', 'inherit', 'inherit'] });
 
@@ -37,21 +43,35 @@ export async function ensureMmdebstrap() {
   }
 }
 
-export async function ensureImage() {
-  if (existsSync(imageFolder)) return;
+export async function ensureImage({ suite, size, packages, folder } = DEBIAN_13) {
+  if (existsSync(folder)) return;
   await ensureMmdebstrap();
-  console.log(`Installing in ${imageFolder} only (about 1.7 GB, once):`);
-  console.log(`  Debian ${SUITE} with ${PACKAGES.join(', ')}.`);
-  const partial = `${imageFolder}.partial-${process.pid}`;
+  console.log(`Installing in ${folder} only (about ${size}, once):`);
+  console.log(`  Debian ${suite} with ${packages.join(', ')}.`);
+  const partial = `${folder}.partial-${process.pid}`;
   const mirror = process.env.SITERUN_DEBIAN_MIRROR || [];
   mkdirSync(cacheFolder, { recursive: true, mode: 0o700 });
   try {
     await loud`unshare --mount --pid --fork --mount-proc mmdebstrap --quiet --mode=root
-      --variant=apt --include=${PACKAGES.join(',')} ${SUITE} ${partial} ${mirror}`;
-    mkdirSync(dirname(join(partial, OLD_NODE)));
-    renameSync(join(partial, 'usr/bin/node'), join(partial, OLD_NODE));
-    renameSync(partial, imageFolder);
+      --variant=apt --include=${packages.join(',')} ${suite} ${partial} ${mirror}`;
+    renameSync(partial, folder);
   } finally {
     rmSync(partial, { recursive: true, force: true });
   }
+}
+
+/**
+ * A layer with the Node that runs the tests. Debian's takes up to five times as long to start, and a
+ * job starts three, so a host has this one in its place unless it asks otherwise.
+ */
+export const quickNode = join(cacheFolder, `node-${process.version}`);
+
+export async function ensureQuickNode() {
+  if (existsSync(quickNode)) return;
+  // One that needs libraries of its own would not start in the image.
+  const { stdout } = await execa({ reject: false })`ldd ${process.execPath}`;
+  if (/libnode|libuv|libssl|libicu/.test(stdout)) return;
+  const partial = `${quickNode}.partial-${process.pid}`;
+  await execa`install -D ${process.execPath} ${partial}/usr/bin/node`;
+  renameSync(partial, quickNode);
 }

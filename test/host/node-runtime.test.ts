@@ -1,19 +1,20 @@
-import { describe, expect, test } from 'vitest';
+import { beforeEach, describe, expect, test } from 'vitest';
 import { doctorOf } from './doctor/patient.ts';
-import { OLD_NODE } from './image.ts';
 import { useServer } from './use-server.ts';
 
-const server = await useServer();
+const server = await useServer({ node: 'debian' });
 const site = await server.addSite();
 const NODE = '/usr/local/libexec/siterun/node';
 const INSTALL = '/opt/siterun/bin/siterun install';
 
-// A Node that needs a library beside it, as conda-forge's does, and a package without the pinned one.
+// A Node that needs a library beside it, as conda-forge's does, and one that says it is Node 16.
 await server.sh(`
-  mkdir -p '/opt/own node'/{bin,lib} /opt/package; cd '/opt/own node'
+  mkdir -p '/opt/own node'/{bin,lib} /opt/old; cd '/opt/own node'
   cp ${NODE} bin/; cp -L /usr/lib/*/libz.so.1 lib/libown.so
   patchelf --add-needed libown.so bin/node; patchelf --set-rpath '$ORIGIN/../lib' bin/node
-  cp -r /opt/siterun/{bin,dist} /opt/package/`);
+  cd /opt/old; cp ${NODE} .; library=$(ls /usr/lib/*/libnode.so.*); version=$(node -v | cut -c2-)
+  sed "s/$version/16.\${version#*.}/g" $library >\${library##*/}; patchelf --set-rpath /opt/old node`);
+const OLD_NODE = '/opt/old/node';
 const OWN = '/opt/own node/bin/node';
 
 describe('install keeps the Node that it has', () => {
@@ -28,8 +29,13 @@ describe('install keeps the Node that it has', () => {
 
   test.each([
     ['does not exist', `${INSTALL} --node /opt/nothing`, 'does not exist', 64],
-    ['is too old', `${INSTALL} --node ${OLD_NODE}`, '22.14 or later', 64],
-    ["is in a user's folder", moved('/home/jenkins'), 'can change /home/jenkins.', 78],
+    ['is too old', `${INSTALL} --node ${OLD_NODE}`, /too old.*apt install nodejs/s, 64],
+    [
+      "is in a user's folder",
+      moved('/home/jenkins'),
+      /can change \/home\/jenkins\..*apt install nodejs/s,
+      78,
+    ],
     ['is closed to others', moved('/root'), /an ordinary user .*EACCES/s, 64],
     ['lacks a library', moved('/opt'), /an ordinary user .*libown\.so/, 64],
     [
@@ -42,20 +48,6 @@ describe('install keeps the Node that it has', () => {
       "has a library in a user's folder",
       withWeak('/opt/own node/lib'),
       'can change /opt/own node/lib.',
-      78,
-    ],
-    [
-      'comes from PATH, and its copy would not start',
-      `PATH='/opt/own node/bin':$PATH /opt/package/bin/siterun install`,
-      /A copy of \/opt\/own node\/bin\/node does not start.*--node/s,
-      64,
-    ],
-    [
-      "comes from PATH, and its copy would load a user's library",
-      `mkdir /opt/brewed; cp '${OWN}' /opt/brewed/; cp '/opt/own node/lib/libown.so' /home/dev/
-       patchelf --set-rpath /home/dev /opt/brewed/node
-       trap 'rm -r /opt/brewed' EXIT; PATH=/opt/brewed:$PATH /opt/package/bin/siterun install`,
-      'can change /home/dev.',
       78,
     ],
     [
@@ -83,26 +75,19 @@ describe('install keeps the Node that it has', () => {
   });
 });
 
-test('--node that leads to the installed copy leaves it in place', async () => {
-  await server.sh(`ln -s ${NODE} /opt/alias; ${INSTALL} --node /opt/alias; test ! -L ${NODE}`);
+test('--node that leads to the installed link leaves it in place', async () => {
+  await server.sh(`ln -s ${NODE} /opt/alias; ${INSTALL} --node /opt/alias`);
+  expect(await server.sh(`readlink ${NODE}`)).toBe('/usr/bin/node');
   await site.ok({ type: 'status' });
 });
 
-test("--node links to a Node of root's, and the installed command keeps it", async () => {
-  await server.sh(`${INSTALL} --node '${OWN}'; siterun install`);
+test("--node links to a Node of root's, and a later install keeps it", async () => {
+  await server.sh(`${INSTALL} --node '${OWN}'; siterun install; ${INSTALL}`);
   await server.sh(
     `ln -s ../usr/local/libexec/siterun/node /opt/again; ${INSTALL} --node /opt/again`,
   );
   expect(await server.sh(`readlink ${NODE}`)).toBe(OWN);
   await site.ok({ type: 'status' });
-});
-
-test('an unpacked package installs with no pinned Node at all', async () => {
-  await server.sh(`rm ${NODE}
-    install -D -o dev /bin/false /opt/node-linux-${process.arch}/bin/node
-    sudo env PATH='/opt/own node/bin' /opt/package/bin/siterun install --node '${OWN}'`);
-  await site.ok({ type: 'status' });
-  expect((await doctorOf(server).examine()).findings).toEqual([]);
 });
 
 test.each([
@@ -113,7 +98,7 @@ test.each([
     `patchelf --set-rpath '$ORIGIN/../lib' bin/node`,
     '/tmp',
   ],
-])("after %s, doctor's cure works with no pinned Node", async (_, fault, mend, spot) => {
+])("after %s, doctor's cure works", async (_, fault, mend, spot) => {
   await server.sh(`cd '/opt/own node'; ${fault}`);
   const first = `cd '/opt/own node'; ${mend}`;
   const { message, cure } = await doctorOf(server).cure('node-unfit', 'error', { first });
@@ -123,7 +108,53 @@ test.each([
   await site.ok({ type: 'status' });
 });
 
-test('install says when the pinned Node replaces a link', async () => {
-  expect(await server.sh(INSTALL)).toContain(`has replaced the link to ${OWN}.`);
+test('an upgrade replaces the copy of Node that an earlier release made, and its caches', async () => {
+  await server.sh(`cd /usr/local/libexec/siterun; rm node; cp /usr/bin/node node
+    touch helper.cjs.v24.23.0-1.cache job-cli.cjs write-caches.cjs`);
+  expect(await server.sh(INSTALL)).toContain('It runs on /usr/bin/node.');
+  expect(await server.sh(`readlink ${NODE}`)).toBe('/usr/bin/node');
+  expect(await server.sh('ls /usr/local/libexec/siterun')).not.toMatch(/cache|job-cli/);
   await site.ok({ type: 'status' });
+});
+
+describe("once the host's Node", () => {
+  const attempt = (script) => server.run(['bash', '--norc', '-c', script]);
+  beforeEach(async ({ onTestFinished }) => {
+    await server.sh(`${INSTALL} --node /usr/bin/node; cp -p /usr/bin/node /opt/saved`);
+    onTestFinished(() => server.sh('mv /opt/saved /usr/bin/node'));
+  });
+
+  test.each([
+    ['is gone', 'rm /usr/bin/node', 'NOT_INSTALLED'],
+    ["is a user's", 'chown jenkins /usr/bin/node', 'FILE_UNTRUSTED'],
+    ['can be written by a group', 'chmod g+w /usr/bin/node', 'FILE_UNTRUSTED'],
+    [
+      "lies in a user's folder",
+      'cp /usr/bin/node ~dev; ln -sf ~dev/node /usr/bin',
+      'FILE_UNTRUSTED',
+    ],
+  ])('%s, root does not start it', async (_, fault, code) => {
+    await server.sh(fault);
+    expect(await site.send(site.sign())).toMatchObject({
+      exit: 78,
+      site: site.name,
+      status: 'refused',
+      error: { code, message: expect.stringContaining('Install the package nodejs') },
+    });
+  });
+
+  test.each([
+    ['is gone', 'rm /usr/bin/node', /nodejs/],
+    ['is too old', `cp ${OLD_NODE} /usr/bin/node`, /too old.*apt install nodejs/s],
+  ])('%s, each command says what to install, and --node mends it', async (_, fault, message) => {
+    await server.sh(fault);
+    for (const line of [`siterun status ${site.name}`, 'siterun doctor', INSTALL]) {
+      expect(await attempt(line), line).toMatchObject({
+        exitCode: 78,
+        stderr: expect.stringMatching(message),
+      });
+    }
+    await server.sh(`PATH='/opt/own node/bin':$PATH ${INSTALL} --node '${OWN}'`);
+    await site.ok({ type: 'status' });
+  });
 });

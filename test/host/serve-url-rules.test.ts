@@ -7,11 +7,13 @@ const policy = (profile, docroot, permissions) => ({
   permissions: { writable: [], private: [], skip: [], rules: [], ...permissions },
 });
 
-/** JavaScript writes PCRE's inline flags in another way. */
+/** JavaScript has no inline flags, so the one part that must match case is judged apart. */
+const NOT_LOWER_CASE = '(?!(?-i)php)';
 const refuses = (site, url) =>
-  refusalsOf(site).some(({ regex }) =>
-    new RegExp(regex.slice(5).replace('(?-i)php', '(?-i:php)'), 'si').test(url),
-  );
+  refusalsOf(site).some(({ regex }) => {
+    if (regex.includes(NOT_LOWER_CASE) && url.endsWith('php')) return false;
+    return new RegExp(regex.slice(5).replace(NOT_LOWER_CASE, ''), 'si').test(url);
+  });
 
 test.each([
   [

@@ -9,15 +9,15 @@ export async function startServer(options) {
   return equipServer(await startHost(options));
 }
 
-/** Sets up any host that has this checkout at /opt/siterun. */
-export async function equipServer(host) {
+/** Sets up any host that has the package's command. */
+export async function equipServer(host, siterun = '/opt/siterun/bin/siterun') {
   await host.sh(`
     useradd --create-home --shell /bin/bash jenkins
     useradd --create-home --shell /bin/bash dev
     useradd --create-home --shell /bin/bash outsider
     chmod 755 /home/*
     install -d -o dev -g dev /srv/git
-    /opt/siterun/bin/siterun install`);
+    ${siterun} install`);
   await host.write(
     '/home/dev/.gitconfig',
     '[user]\nname = Dev\nemail = dev@example.org\n[init]\ndefaultBranch = main\n[protocol "file"]\nallow = always\n',

@@ -1,5 +1,5 @@
 // The linter needs Java, which the throwaway host has and this machine may lack.
-import { globSync } from 'node:fs';
+import { globSync } from 'tinyglobby';
 import { afterAll, expect, test } from 'vitest';
 import { projectFolder, startHost } from '../host/host.ts';
 

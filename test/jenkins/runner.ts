@@ -9,8 +9,7 @@ import { PATH } from '../host/shortcuts.ts';
 
 const SOURCES = '/opt/siterun/test/jenkins/stand-in';
 const CLASSES = '/opt/jenkins-stand-in';
-const NODE = `/opt/siterun/node_modules/node-linux-${process.arch}/bin/node`;
-const AGENT = [NODE, '/opt/siterun/test/jenkins/agent.ts'];
+const AGENT = ['node', '/opt/siterun/test/jenkins/agent.js'];
 const JAVA = {
   JAVA_HOME: '/usr/lib/jvm/default-java',
   // A build is over before the optimising compiler would pay off.

@@ -4,8 +4,14 @@ import { afterEach, expect, onTestFinished, test } from 'vitest';
 import { projectFolder } from '../host/host.ts';
 import { scripts } from '../host/server.ts';
 import { useServer } from '../host/use-server.ts';
-import { addDrupalSite, expectResult, keysOf, leftovers } from './fixtures.ts';
-import { scriptedBuilds, WORKSPACES } from './fixtures.ts';
+import {
+  addDrupalSite,
+  expectResult,
+  keysOf,
+  leftovers,
+  scriptedBuilds,
+  WORKSPACES,
+} from './fixtures.ts';
 import { runJenkinsfile } from './runner.ts';
 
 const AWKWARD = `it's "so" $(touch /tmp/ran) \`touch /tmp/ran\` $HOME \${x} a+b=c\nZoë 日本語 🚀\t\\`;

@@ -1,4 +1,5 @@
 import { Readable } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
 import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { ByteReader } from '../../src/job/byte-reader.ts';
@@ -17,9 +18,7 @@ test('a line, raw bytes and a line come apart the same however the stream is cut
         size,
       );
       expect(String(await reader.line(3))).toBe('job');
-      expect(Buffer.concat(await Array.fromAsync(reader.bytes(raw.length)))).toEqual(
-        Buffer.from(raw),
-      );
+      expect(await buffer(reader.bytes(raw.length))).toEqual(Buffer.from(raw));
       expect(String(await reader.line(6))).toBe('cancel');
       expect(await reader.line(6)).toBeUndefined();
     }),

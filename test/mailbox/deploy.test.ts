@@ -16,12 +16,7 @@ const NO_INOTIFY = `require('fs').watch = () => ({ on() { return this; }, close(
 const FAST_CLOCK = `const Real = Date; Date = class extends Real {
   constructor(...given) { super(...(given.length ? given : [Date.now()])); }
   static now() { return Real.now() + 45000; } };`;
-const WITH_PRELOAD = [
-  '/opt/siterun/node_modules/.bin/node',
-  '-r',
-  '/srv/preload.cjs',
-  '/opt/siterun/dist/cli.cjs',
-];
+const WITH_PRELOAD = ['node', '-r', '/srv/preload.cjs', '/opt/siterun/dist/cli.cjs'];
 
 /** Deploys twice and rolls back, and looks at the site as the web server each time. */
 async function deployAndRollBack(name, fields, prepare) {

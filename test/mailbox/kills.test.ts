@@ -122,12 +122,13 @@ test(
     await killing;
 
     const runs = (await site.asRoot('cat runs')).split('\n');
-    const outcomes = Object.groupBy(results, ({ error }) => error?.code ?? 'succeeded');
-    console.log(`${kills} kills: ${outcomes.succeeded.length} succeeded, ${runs.length} ran`);
+    const outcomes = new Set(results.map(({ error }) => error?.code ?? 'succeeded'));
+    const succeeded = results.filter(({ error }) => !error);
+    console.log(`${kills} kills: ${succeeded.length} succeeded, ${runs.length} ran`);
     expect(results).toHaveLength(100);
-    expect(Object.keys(outcomes).sort()).toEqual(['HANDLER_LOST', 'succeeded']);
+    expect([...outcomes].sort()).toEqual(['HANDLER_LOST', 'succeeded']);
     expect(new Set(runs).size).toBe(runs.length);
-    expect(runs).toEqual(expect.arrayContaining(outcomes.succeeded.map(({ id }) => id)));
+    expect(runs).toEqual(expect.arrayContaining(succeeded.map(({ id }) => id)));
     expect(await server.exists(`${site.root}/overlap`)).toBe(false);
     await site.untilEmpty();
   },

@@ -1,12 +1,22 @@
+import { build } from 'esbuild';
 import { expect, test } from 'vitest';
 import { useServer } from '../host/use-server.ts';
 
 const server = await useServer();
+const { outputFiles } = await build({
+  entryPoints: [`${import.meta.dirname}/race-trial.ts`],
+  bundle: true,
+  write: false,
+  platform: 'node',
+  format: 'esm',
+  define: { 'import.meta.dirname': '"/opt/siterun/test/permissions"' },
+  alias: { yaml: './node_modules/yaml/browser/index.js' },
+});
+await server.write('/opt/race-trial.mjs', outputFiles[0].text);
 
 async function trial(method, walks) {
   const { name } = await server.addSite();
-  const program = '/usr/local/libexec/siterun/node /opt/siterun/test/permissions/race-trial.ts';
-  return JSON.parse(await server.sh(`${program} ${method} ${name} ${walks}`));
+  return JSON.parse(await server.sh(`node /opt/race-trial.mjs ${method} ${name} ${walks}`));
 }
 
 test('while the owner swaps folders and files for links, 10,000 walks change nothing outside', async () => {

@@ -1,6 +1,5 @@
 // Runs inside the virtual machine. Each line on its serial port asks for a program to be run, and
-// each line back is a result. Plain JavaScript: stripping types is slow on an emulated CPU.
-import { Buffer } from 'node:buffer';
+// each line back is a result.
 import { execFile } from 'node:child_process';
 import { createReadStream, openSync, readdirSync, writeFileSync } from 'node:fs';
 import { createInterface } from 'node:readline';

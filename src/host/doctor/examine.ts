@@ -6,6 +6,7 @@ import { checkBroadSudo } from './broad-sudo.ts';
 import { checkCallers } from './callers.ts';
 import type { Check, Finding } from './finding.ts';
 import { checkGates } from './gates.ts';
+import { groupBy } from './group-by.ts';
 import { checkHostKeys } from './host-keys.ts';
 import { checkInstallation } from './installation.ts';
 import { checkHardLinks, checkLimits } from './kernel.ts';
@@ -75,7 +76,7 @@ export async function examine(only: string | undefined): Promise<Report> {
 
 /** One fault that several sites meet is one finding. */
 function merged(findings: Finding[]): Finding[] {
-  const alike = Map.groupBy(findings, ({ id, severity, message, cure }) =>
+  const alike = groupBy(findings, ({ id, severity, message, cure }) =>
     JSON.stringify([id, severity, message, cure]),
   );
   return [...alike.values()].flatMap((group) =>

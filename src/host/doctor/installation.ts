@@ -9,7 +9,9 @@ import { asRoot, siterun } from '../site/command-line.ts';
 import type { Finding } from './finding.ts';
 import { firstWeakSpot, isWeak, untrusted } from './trust.ts';
 
-const PROGRAMS = ['helper', 'node', 'sudoers-rule', ...BUNDLES].map((name) => join(LIBEXEC, name));
+const PROGRAMS = ['helper', 'parent.sh', 'node', 'sudoers-rule', ...BUNDLES].map((name) =>
+  join(LIBEXEC, name),
+);
 const DATA = [
   ...[`${CONFIG}/sites`, OPERATOR_KEY, `${OPERATOR_KEY}.pub`],
   ...['locks', 'replay', 'refusals', 'work'].map((name) => join(STATE, name)),

@@ -8,14 +8,13 @@ import { firstWeakSpot } from './trust.ts';
 
 /**
  * Whether `install` would still accept the Node, which may have been updated since. The cure is no
- * chmod, because a stray search path can lead to /tmp or to someone's home. It names the Node, which
- * a command from npm's folder would otherwise replace with the pinned one.
+ * chmod, because a stray search path can lead to /tmp or to someone's home.
  */
 export async function checkNode(): Promise<Finding[]> {
   // Each of these is a finding of its own.
   if (!existsSync(NODE) || firstWeakSpot(NODE) || !isInstalled('ldd')) return [];
   try {
-    await assertFit(NODE, NODE);
+    await assertFit(NODE);
     return [];
   } catch (error) {
     const message = `${messageOf(error)} Mend it first, or name another Node in the command below.`;

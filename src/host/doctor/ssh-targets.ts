@@ -1,3 +1,4 @@
+import { tolerate } from '../../job/errors.ts';
 import type { Policy } from '../../policy/policy.schema.ts';
 
 export interface SshTarget {
@@ -11,7 +12,7 @@ export function sshTargetsOf({ git, rsync }: Policy): SshTarget[] {
   const addresses = [{ from: git?.url ?? '', port: undefined }, ...Object.values(rsync)];
   return addresses.flatMap(({ from, port }) => {
     if (from.startsWith('ssh://')) {
-      const url = URL.parse(from);
+      const url = tolerate(() => new URL(from));
       if (!url?.hostname) return [];
       const destination =
         (url.username && `${url.username}@`) + url.hostname.replace(/^\[|\]$/g, '');

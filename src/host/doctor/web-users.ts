@@ -4,6 +4,7 @@ import { policyFile } from '../../policy/paths.ts';
 import { siterun } from '../site/command-line.ts';
 import { findUser, groupsOf } from '../site/directory.ts';
 import { editFile, namesOf, type Finding, type Host, type Site } from './finding.ts';
+import { groupBy } from './group-by.ts';
 import { isInstalled } from './programs.ts';
 
 /**
@@ -11,7 +12,7 @@ import { isInstalled } from './programs.ts';
  * server is in every served site's group, so a site whose PHP runs as that user reads them all.
  */
 export function* checkSharedWebUsers({ allSites }: Host): Generator<Finding> {
-  for (const [uid, sites] of Map.groupBy(allSites, ({ accounts }) => accounts.webUid)) {
+  for (const [uid, sites] of groupBy(allSites, ({ accounts }) => accounts.webUid)) {
     const user = findUser(uid)?.name ?? String(uid);
     const grouped = sites.filter(({ policy }) => policy.profile !== 'suexec');
     const gids = [...groupsOf(user), ...grouped.map(({ accounts }) => accounts)].map(

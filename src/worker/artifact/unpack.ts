@@ -1,12 +1,14 @@
 import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
-import { Parser, type EntryData } from 'tar/core/raw';
+import { Parser } from 'tar/parse';
+import type { ReadEntry } from 'tar/read-entry';
 import { messageOf, SiterunError } from '../../job/errors.ts';
 import { gunzipped, isGzip } from '../../job/gzip.ts';
 import { megabytes } from '../../job/megabytes.ts';
 import { progressReporter } from '../../job/progress-reporter.ts';
 import { toBytes } from '../../job/quantities.ts';
 import { quote } from '../../job/validation.ts';
+import { parentsOf } from '../../policy/parents.ts';
 import type { Context } from '../context.ts';
 import { entryPath, leavesTree } from './entry-paths.ts';
 
@@ -14,7 +16,9 @@ import { entryPath, leavesTree } from './entry-paths.ts';
 export async function unpack(archive: string, folder: string, context: Context): Promise<void> {
   const { maxUnpackedSize, maxEntries } = context.policy.artifact;
   const links = new Map<string, string>();
-  const state = { bytes: 0, entries: 0, files: 0, ended: false, file: -1 };
+  const folders = new Set(['.']);
+  const implied = new Set<string>();
+  const state = { bytes: 0, entries: 0, files: 0, ended: false };
   fs.mkdirSync(folder);
 
   function spend(bytes: number): void {
@@ -25,46 +29,67 @@ export async function unpack(archive: string, folder: string, context: Context):
     );
   }
 
-  function place(entry: EntryData): void {
-    if (++state.entries > maxEntries) {
-      refuse(
-        `it has more than ${maxEntries} entries. Make it smaller, or raise artifact.maxEntries.`,
-      );
+  function count(): void {
+    if (++state.entries <= maxEntries) return;
+    refuse(
+      `it has more than ${maxEntries} entries. Make it smaller, or raise artifact.maxEntries.`,
+    );
+  }
+
+  /** A folder that the archive only implies takes an inode too, so it counts as an entry. */
+  function makeParents(path: string): void {
+    if (folders.has(dirname(path))) return;
+    for (const parent of parentsOf(path)) {
+      if (folders.has(parent)) continue;
+      count();
+      makeFolder(parent);
+      implied.add(parent);
     }
+  }
+
+  function makeFolder(path: string): void {
+    fs.mkdirSync(join(folder, path), { recursive: true });
+    folders.add(path);
+  }
+
+  function place(entry: ReadEntry): void {
+    if (state.ended) return void entry.resume();
     const path =
       entryPath(entry.path) ?? refuseEntry(entry, 'leaves the tree or is not named in UTF-8');
     const target = join(folder, path);
-    fs.mkdirSync(entry.type === 'Directory' ? target : dirname(target), { recursive: true });
-    if (entry.type === 'File' || entry.type === 'OldFile' || entry.type === 'ContiguousFile') {
+    // A folder may be listed after what it holds, and has then been counted.
+    if (!implied.delete(path)) count();
+    makeParents(path);
+    if (entry.type === 'Directory') makeFolder(path);
+    else if (entry.type === 'File' || entry.type === 'OldFile' || entry.type === 'ContiguousFile') {
       state.files++;
       // A later entry of the same name replaces the file, and must not write through a hard link.
       fs.rmSync(target, { force: true });
-      state.file = fs.openSync(target, 'wx', (entry.mode ?? 0) & 0o100 ? 0o755 : 0o644);
+      const file = fs.openSync(target, 'wx', (entry.mode ?? 0) & 0o100 ? 0o755 : 0o644);
+      entry.on('end', () => fs.closeSync(file));
+      entry.on('data', (data: Buffer) => fs.writeFileSync(file, data));
     } else if (entry.type === 'SymbolicLink') links.set(path, entry.linkpath ?? '');
     else if (entry.type === 'Link') {
       const original =
         entryPath(entry.linkpath ?? '') ?? refuseEntry(entry, 'links out of the tree');
       spend(fs.statSync(join(folder, original)).size);
       fs.linkSync(join(folder, original), target);
-    } else if (entry.type !== 'Directory') refuseEntry(entry, `is a ${entry.type}`);
+    } else refuseEntry(entry, `is a ${entry.type}`);
+    entry.resume();
   }
 
-  const parser = new Parser({ strict: true });
+  const parser = new Parser({ strict: true, zstd: false, onReadEntry: place });
+  // The parser calls these during a write, which so throws what they throw.
+  parser.on('ignoredEntry', (entry: ReadEntry) => refuseEntry(entry, `is a ${entry.type}`));
+  parser.on('error', (error) => state.ended || refuseArchive(messageOf(error)));
+  parser.on('eof', () => (state.ended = true));
   const report = progressReporter((line) => context.channel.say(line));
   for await (const chunk of tarStream(archive)) {
     context.signal.throwIfAborted();
+    // The parser would unpack that by itself, past the limit on size.
+    if (state.bytes === 0 && isGzip(chunk)) refuseArchive('it is compressed twice');
     spend(chunk.length);
-    parser.push(chunk);
-    for (let event; (event = nextEvent(parser));) {
-      if (event.type === 'entry') place(event.entry);
-      else if (event.type === 'end') state.ended = true;
-      else if (state.file === -1) continue;
-      else if (event.type === 'body') fs.writeFileSync(state.file, event.data);
-      else {
-        fs.closeSync(state.file);
-        state.file = -1;
-      }
-    }
+    if (!state.ended) parser.write(chunk);
     report(() => `unpacked ${megabytes(state.bytes)}`);
   }
   if (!state.ended) refuseArchive('it has no end marker');
@@ -89,14 +114,6 @@ function tarStream(archive: string): AsyncIterable<Buffer> {
     refuse('it is a zip file. Give a folder, a tar or a tar.gz file.');
   const file = fs.createReadStream('', { fd, highWaterMark: 64 * 1024 });
   return isGzip(start) ? gunzipped(file) : file;
-}
-
-function nextEvent(parser: Parser): ReturnType<Parser['next']> {
-  try {
-    return parser.next();
-  } catch (error) {
-    refuseArchive(messageOf(error));
-  }
 }
 
 function refuseArchive(reason: string): never {

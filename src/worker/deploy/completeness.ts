@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
+import { addAbortSignal, type Readable } from 'node:stream';
 import { messageOf } from '../../job/errors.ts';
 import { gunzipped, isGzip } from '../../job/gzip.ts';
 
@@ -23,12 +24,15 @@ const FORMATS = [
 ];
 const SAMPLE_BYTES = 1024;
 
+const read = (file: string, signal: AbortSignal): Readable =>
+  addAbortSignal(signal, createReadStream(file));
+
 /** Why a dump cannot be whole, or undefined. Of a format that it does not know, only emptiness shows. */
 export async function flawOf(file: string, signal: AbortSignal): Promise<string | undefined> {
-  let sample = await sampleOf(createReadStream(file, { signal }));
+  let sample = await sampleOf(read(file, signal));
   if (isGzip(sample.start)) {
     try {
-      sample = await sampleOf(gunzipped(createReadStream(file, { signal })));
+      sample = await sampleOf(gunzipped(read(file, signal)));
     } catch (error) {
       return `its gzip stream is broken (${messageOf(error)})`;
     }
@@ -47,7 +51,7 @@ export async function flawOf(file: string, signal: AbortSignal): Promise<string 
 
 export async function digestOf(file: string, signal: AbortSignal): Promise<string> {
   const hash = createHash('sha256');
-  for await (const chunk of createReadStream(file, { signal })) hash.update(chunk as Buffer);
+  for await (const chunk of read(file, signal)) hash.update(chunk as Buffer);
   return hash.digest('hex');
 }
 

@@ -43,7 +43,7 @@ export async function saveLocalChanges(
       '--format=email',
       '--patch',
       '--binary',
-      ...commits.toReversed(),
+      ...[...commits].reverse(),
     ]);
     fs.writeFileSync(
       placeFor(`commits/${repository.prefix}commits.patch`),

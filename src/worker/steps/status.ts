@@ -21,7 +21,7 @@ export async function status(context: Context): Promise<WorkerReport> {
   const layout = layoutOf(context.policy.layout);
   const records = readReleases(context).filter((release) => layout.has(release, context));
   const live = records.length > 0 ? await layout.live(context) : undefined;
-  const releases = records.toReversed().map(({ id, state, ref, revision, artifact }) => ({
+  const releases = [...records].reverse().map(({ id, state, ref, revision, artifact }) => ({
     id,
     state: id === live?.id ? 'live' : state,
     ref,
@@ -29,7 +29,7 @@ export async function status(context: Context): Promise<WorkerReport> {
     artifact,
   }));
   const backups = listBackups(context)
-    .toReversed()
+    .reverse()
     .map((backup) => ({
       id: backup.id,
       bytes: sizeOf(backup),

@@ -1,4 +1,5 @@
-import { globSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
+import { globSync } from 'tinyglobby';
 import { afterEach, expect, test } from 'vitest';
 import { FINDINGS } from '../../../src/host/doctor/finding.ts';
 import { HELPER } from '../server.ts';

@@ -1,5 +1,6 @@
-import { existsSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { writeFlushed } from '../../../job/durable.ts';
 import { readOrEmpty } from '../../../job/process-mark.ts';
 import type { Context } from '../../context.ts';
 import type { Maintenance } from './application.ts';
@@ -16,8 +17,7 @@ export const wordPressMaintenance: Maintenance = {
   set(on, code) {
     const file = fileIn(code);
     rmSync(file, { force: true });
-    if (on && existsSync(join(file, '..')))
-      writeFileSync(file, CLOSED, { flag: 'wx', flush: true });
+    if (on && existsSync(join(file, '..'))) writeFlushed(file, CLOSED, { flag: 'wx' });
     return Promise.resolve();
   },
   isOn: (code) => Promise.resolve(readOrEmpty(fileIn(code)) === CLOSED),

@@ -1,4 +1,4 @@
-// visitors.ts HOST...: four visitors on loopback, who read and sign the guestbook in turn until
+// visitors.js HOST...: four visitors on loopback, who read and sign the guestbook in turn until
 // standard input ends, or for ten minutes. Prints "ready" once each has signed, and then their tally.
 import { randomUUID } from 'node:crypto';
 import { request } from 'node:http';

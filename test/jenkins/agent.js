@@ -3,7 +3,7 @@
 import * as fs from 'node:fs';
 import { dirname } from 'node:path';
 import { createInterface } from 'node:readline';
-import { runScript, terminate } from './durable-task.ts';
+import { runScript, terminate } from './durable-task.js';
 
 const send = (message) => process.stdout.write(`${JSON.stringify(message)}\n`);
 

@@ -10,10 +10,10 @@ const COOKIE = 'JENKINS_SERVER_COOKIE';
 const SOFT_KILL_MS = 5000;
 const POLL_MS = 20;
 
-const cookieOf = (folder: string) => `durable-${Buffer.from(folder).toString('hex')}`;
+const cookieOf = (folder) => `durable-${Buffer.from(folder).toString('hex')}`;
 
 /** Resolves to the exit status. `onLine` gets bytes, since the build decides their encoding. */
-export async function runScript({ path, script, variables }, onLine: (line: Buffer) => void) {
+export async function runScript({ path, script, variables }, onLine) {
   const control = `${path}@tmp/durable-${randomUUID()}`;
   for (const folder of [path, control]) fs.mkdirSync(folder, { recursive: true });
   fs.writeFileSync(`${control}/script.sh`, script);
@@ -43,7 +43,7 @@ export async function runScript({ path, script, variables }, onLine: (line: Buff
 }
 
 /** Only this agent's own descendants are looked at. Each gets TERM twice, as it may in Jenkins. */
-export async function terminate(folder: string) {
+export async function terminate(folder) {
   const deadline = Date.now() + SOFT_KILL_MS;
   const marked = family(String(process.pid)).filter((pid) =>
     readProc(`${pid}/environ`).includes(`${COOKIE}=${cookieOf(folder)}\0`),
@@ -59,14 +59,14 @@ export async function terminate(folder: string) {
 }
 
 /** A process's descendants, then itself. */
-function family(pid: string): string[] {
+function family(pid) {
   const children = orElse([], () => fs.readdirSync(`/proc/${pid}/task`)).flatMap(
     (thread) => readProc(`${pid}/task/${thread}/children`).match(/\d+/g) ?? [],
   );
   return [...children.flatMap(family), pid];
 }
 
-const readProc = (path: string) => orElse('', () => fs.readFileSync(`/proc/${path}`, 'utf8'));
+const readProc = (path) => orElse('', () => fs.readFileSync(`/proc/${path}`, 'utf8'));
 
 /** The process may have gone, or be another user's. */
 function orElse(fallback, attempt) {
