@@ -25,11 +25,11 @@ for (const path of globSync('src/**/*.ts').sort()) source.update(readFileSync(pa
 
 const { metafile } = await build({
   entryPoints: {
-    start: 'src/job/start.ts',
+    start: 'src/system/start.ts',
     cli: 'src/cli/main.ts',
-    helper: 'src/helper/main.ts',
+    helper: 'src/root/main.ts',
     'second-thread': 'src/permissions/second-thread.ts',
-    'mailbox-job': 'src/mailbox/job-main.ts',
+    'mailbox-job': 'src/transports/mailbox/handler/job-main.ts',
     worker: 'src/worker/main.ts',
     ...Object.fromEntries(ON_DEMAND.map((name) => [name, name])),
   },
@@ -49,10 +49,10 @@ const { metafile } = await build({
 });
 writeFileSync('dist/metafile.json', JSON.stringify(metafile));
 
-copyFileSync('src/helper/helper.sh', 'dist/helper');
-copyFileSync('src/helper/parent.sh', 'dist/parent.sh');
-copyFileSync('src/host/cli.sh', 'dist/cli.sh');
-copyFileSync('src/host/gate/gate.php', 'dist/gate.php');
+copyFileSync('src/root/helper.sh', 'dist/helper');
+copyFileSync('src/root/parent.sh', 'dist/parent.sh');
+copyFileSync('src/admin/install/cli.sh', 'dist/cli.sh');
+copyFileSync('src/deploy/gate/gate.php', 'dist/gate.php');
 copyFileSync('sudoers.d/siterun-SITE', 'dist/sudoers-rule');
 copyFileSync('systemd/siterun-mailbox-SITE.service', 'dist/mailbox-unit');
 copyFileSync('cron.d/siterun-mailbox-SITE', 'dist/mailbox-cron');

@@ -1,24 +1,29 @@
 // Compiles each schema into its validator and into the schema file that editors read.
 import { mkdirSync, writeFileSync } from 'node:fs';
-import { replayRecordSchema } from '../src/admission/replay.schema.ts';
-import { envelopeSchema, jobFileSchema, jobSchema } from '../src/job/job.schema.ts';
-import { workerMessageSchema } from '../src/job/worker.schema.ts';
-import { responseEventSchema } from '../src/mailbox/response.schema.ts';
 import { hostSettingsSchema, policySchema } from '../src/policy/policy.schema.ts';
+import { envelopeSchema, jobFileSchema, jobSchema } from '../src/protocol/job.schema.ts';
+import { workerMessageSchema } from '../src/protocol/worker.schema.ts';
+import { replayRecordSchema } from '../src/supervisor/admission/replay.schema.ts';
+import { responseEventSchema } from '../src/transports/mailbox/response.schema.ts';
 import { compile, WRITTEN } from './compile-schema.ts';
 
 const MODULES = {
   'root-validators': [
-    ['Envelope', 'job/job', envelopeSchema, {}],
-    ['Job', 'job/job', jobSchema, {}],
-    ['WorkerMessage', 'job/worker', workerMessageSchema, {}],
-    ['ReplayRecord', 'admission/replay', replayRecordSchema, {}],
+    ['Envelope', 'protocol/job', envelopeSchema, {}],
+    ['Job', 'protocol/job', jobSchema, {}],
+    ['WorkerMessage', 'protocol/worker', workerMessageSchema, {}],
+    ['ReplayRecord', 'supervisor/admission/replay', replayRecordSchema, {}],
     ['Policy', 'policy/policy', policySchema, WRITTEN],
     ['HostSettings', 'policy/policy', hostSettingsSchema, WRITTEN],
   ],
   'client-validators': [
-    ['JobFile', 'job/job', jobFileSchema, WRITTEN],
-    ['ResponseEvent', 'mailbox/response', responseEventSchema, { removeAdditional: true }],
+    ['JobFile', 'protocol/job', jobFileSchema, WRITTEN],
+    [
+      'ResponseEvent',
+      'transports/mailbox/response',
+      responseEventSchema,
+      { removeAdditional: true },
+    ],
   ],
 } as const;
 
@@ -35,7 +40,7 @@ export function generate(): void {
   writeFileSync('src/generated/package.json', '{ "type": "module", "sideEffects": false }\n');
   for (const [module, validators] of Object.entries(MODULES)) {
     let code = '';
-    let types = "import type { Validator } from '../job/validation.types.ts';\n";
+    let types = "import type { Validator } from '../protocol/validation.ts';\n";
     for (const [type, home, schema, options] of validators) {
       writeFileSync(`src/generated/${type}.js`, compile(schema, options));
       code += `export { default as validate${type} } from './${type}.js';\n`;

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { formatError } from '../client/progress.ts';
-import { asSiterunError, exitStatusOf } from '../job/errors.ts';
+import { asSiterunError, exitStatusOf } from '../protocol/errors.ts';
+import { formatError } from '../report/progress.ts';
 import { defineCommand, parseSite, print, requireRoot } from './options.ts';
 
 export function addApply(program: Command): void {
@@ -14,7 +14,7 @@ export function addApply(program: Command): void {
     .action(async (only: string | undefined) => {
       requireRoot('apply');
       const { allPolicies, applySite, listSites, staleSites, withdrawSite } =
-        await import('../host/apply.ts');
+        await import('../admin/apply/apply.ts');
       for (const site of staleSites()) {
         if ((only ?? site) === site) await attempt(site, () => withdrawSite(site, print));
       }

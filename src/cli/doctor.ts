@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { exitStatusOf } from '../job/errors.ts';
-import { escapeControls } from '../job/events.ts';
+import { exitStatusOf } from '../protocol/errors.ts';
+import { escapeControls } from '../protocol/events.ts';
 import { defineCommand, parseSite, print, requireRoot } from './options.ts';
 
 export function addDoctor(program: Command): void {
@@ -14,8 +14,8 @@ export function addDoctor(program: Command): void {
     .option('--json', 'print the report as JSON')
     .action(async (site: string | undefined, { json }: { json?: boolean }) => {
       requireRoot('doctor');
-      const { examine } = await import('../host/doctor/examine.ts');
-      const { reportText } = await import('../host/doctor/report.ts');
+      const { examine } = await import('../admin/doctor/examine.ts');
+      const { reportText } = await import('../admin/doctor/report.ts');
       const report = await examine(site);
       print(json ? escapeControls(JSON.stringify(report)) : reportText(report));
       if (report.errors > 0) process.exitCode = exitStatusOf({ code: 'POLICY_INVALID' });

@@ -14,7 +14,7 @@ export function addInstall(program: Command): void {
     )
     .action(async (options: { node?: string }) => {
       requireRoot('install');
-      const { install } = await import('../host/install.ts');
+      const { install } = await import('../admin/install/install.ts');
       await install(options.node, print);
     });
 }

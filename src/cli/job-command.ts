@@ -1,17 +1,17 @@
 // What every command that runs a job has in common.
 import { closeSync, openSync, writeFileSync } from 'node:fs';
-import { openArtifact } from '../client/artifact.ts';
-import { worstFirst } from '../client/findings.ts';
-import { junitReport } from '../client/junit.ts';
-import { loadSigningKey } from '../client/keys.ts';
-import { Progress } from '../client/progress.ts';
-import { signJob } from '../client/sign.ts';
-import { submitThroughSudo, type Submission } from '../client/sudo-transport.ts';
-import { errnoOf, exitStatusOf, SiterunError } from '../job/errors.ts';
-import type { JobEvent, Result } from '../job/events.schema.ts';
-import { escapeControls, makeResult } from '../job/events.ts';
-import type { JobFile, Step } from '../job/job.schema.ts';
-import { takesArtifact } from '../job/takes-artifact.ts';
+import { errnoOf, exitStatusOf, SiterunError } from '../protocol/errors.ts';
+import type { JobEvent, Result } from '../protocol/events.schema.ts';
+import { escapeControls, makeResult } from '../protocol/events.ts';
+import type { JobFile, Step } from '../protocol/job.schema.ts';
+import { worstFirst } from '../report/findings.ts';
+import { junitReport } from '../report/junit.ts';
+import { Progress } from '../report/progress.ts';
+import { takesArtifact } from '../steps/takes-artifact.ts';
+import { openArtifact } from '../transports/artifact.ts';
+import { loadSigningKey } from '../transports/keys.ts';
+import { signJob } from '../transports/sign.ts';
+import { submitThroughSudo, type Submission } from '../transports/sudo/transport.ts';
 import {
   DEFAULT_PICKUP,
   type JobOptions,
@@ -113,7 +113,7 @@ async function submit(
   cancel: AbortSignal,
 ): Promise<Result> {
   if (folder !== undefined) {
-    const { submitThroughMailbox } = await import('../client/mailbox-transport.ts');
+    const { submitThroughMailbox } = await import('../transports/mailbox/transport.ts');
     const mailbox = { folder, pickup: pickup ?? DEFAULT_PICKUP };
     return submitThroughMailbox(submission, mailbox, onEvent, cancel);
   }

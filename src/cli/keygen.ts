@@ -1,6 +1,6 @@
 import { basename } from 'node:path';
 import type { Command } from 'commander';
-import { generateKeyFiles } from '../client/keys.ts';
+import { generateKeyFiles } from '../transports/keys.ts';
 import { defineCommand, print } from './options.ts';
 
 export function addKeygen(program: Command): void {

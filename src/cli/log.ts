@@ -1,9 +1,9 @@
 import { once } from 'node:events';
 import { InvalidArgumentError, type Command } from 'commander';
-import type { AuditRecord } from '../host/audit-log.ts';
-import { auditTable } from '../host/audit-table.ts';
-import { escapeControls } from '../job/events.ts';
-import { toMilliseconds } from '../job/quantities.ts';
+import type { AuditRecord } from '../admin/audit-log.ts';
+import { escapeControls } from '../protocol/events.ts';
+import { toMilliseconds } from '../protocol/quantities.ts';
+import { auditTable } from '../report/audit-table.ts';
 import { defineCommand, parseSite, print, printNote, requireRoot } from './options.ts';
 
 export interface LogOptions {
@@ -43,7 +43,7 @@ export async function showLog(
   const ofJob = (record: AuditRecord): boolean =>
     (record.id ?? '').toLowerCase().startsWith(job.toLowerCase());
   const inTime = (time: string): boolean => Date.parse(time) >= since && Date.parse(time) <= until;
-  const { readAuditLog } = await import('../host/audit-log.ts');
+  const { readAuditLog } = await import('../admin/audit-log.ts');
   const records = readAuditLog(site, printNote, folder);
   if (!json)
     return (await auditTable(records, (first) => ofJob(first) && inTime(first.time))).forEach(

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { SetupOptions } from '../mailbox/setup.ts';
+import type { SetupOptions } from '../transports/mailbox/setup.ts';
 import { addLogOptions, showLog, type LogOptions } from './log.ts';
 import { defineCommand, parseSite, print } from './options.ts';
 
@@ -29,8 +29,8 @@ export function addMailbox(program: Command): void {
     'print a systemd unit that serves a mailbox',
     'sudo siterun mailbox unit alpha | sudo tee /etc/systemd/system/siterun-mailbox-alpha.service',
   ).action(async (site: string, options: SetupOptions) => {
-    const { setupOf } = await import('../mailbox/setup.ts');
-    print((await import('../mailbox/service-files.ts')).unitFor(setupOf(site, options)));
+    const { setupOf } = await import('../transports/mailbox/setup.ts');
+    print((await import('../transports/mailbox/service-files.ts')).unitFor(setupOf(site, options)));
   });
 
   define(
@@ -38,8 +38,10 @@ export function addMailbox(program: Command): void {
     'print a cron line that serves a mailbox each minute',
     'sudo siterun mailbox cron alpha | sudo tee /etc/cron.d/siterun-mailbox-alpha',
   ).action(async (site: string, options: SetupOptions) => {
-    const { setupOf } = await import('../mailbox/setup.ts');
-    print((await import('../mailbox/service-files.ts')).cronLineFor(setupOf(site, options)));
+    const { setupOf } = await import('../transports/mailbox/setup.ts');
+    print(
+      (await import('../transports/mailbox/service-files.ts')).cronLineFor(setupOf(site, options)),
+    );
   });
 
   addLogOptions(
@@ -50,7 +52,7 @@ export function addMailbox(program: Command): void {
     ),
   ).action(async (site: string, options: SetupOptions & LogOptions) => {
     const { assertIsOwner, loadTerms, recordsFolder, setupOf } =
-      await import('../mailbox/setup.ts');
+      await import('../transports/mailbox/setup.ts');
     const setup = setupOf(site, options);
     // The owner could make that log a link to anything, so root does not read it.
     assertIsOwner(loadTerms(setup).policy);
@@ -59,8 +61,8 @@ export function addMailbox(program: Command): void {
 }
 
 async function serve(site: string, options: SetupOptions & { once?: boolean }): Promise<void> {
-  const { setupOf } = await import('../mailbox/setup.ts');
-  const { Handler } = await import('../mailbox/handler.ts');
+  const { setupOf } = await import('../transports/mailbox/setup.ts');
+  const { Handler } = await import('../transports/mailbox/handler/handler.ts');
   process.umask(0o077);
   // cron mails whatever is printed.
   const handler = new Handler(setupOf(site, options), options.once ? () => undefined : print);

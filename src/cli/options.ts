@@ -1,7 +1,7 @@
 import { InvalidArgumentError, Option, type Command } from 'commander';
-import { SiterunError } from '../job/errors.ts';
-import * as field from '../job/fields.schema.ts';
-import { plainText } from '../job/plain-text.ts';
+import { SiterunError } from '../protocol/errors.ts';
+import * as field from '../protocol/fields.schema.ts';
+import { plainText } from '../protocol/plain-text.ts';
 
 /** Long enough for a handler that cron starts each minute. */
 export const DEFAULT_PICKUP = '90s';

@@ -1,8 +1,8 @@
 import { Command, CommanderError } from 'commander';
 import packageJson from '../../package.json' with { type: 'json' };
-import { formatError } from '../client/progress.ts';
-import { exitStatusOf } from '../job/errors.ts';
-import { plainText } from '../job/plain-text.ts';
+import { exitStatusOf } from '../protocol/errors.ts';
+import { plainText } from '../protocol/plain-text.ts';
+import { formatError } from '../report/progress.ts';
 import { addCheck } from './check.ts';
 import { addDeploy } from './deploy.ts';
 import { addDrush } from './drush.ts';

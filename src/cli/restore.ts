@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import * as field from '../job/fields.schema.ts';
+import * as field from '../protocol/fields.schema.ts';
 import { runOneStep } from './job-command.ts';
 import { defineJobCommand, parserFor, type JobOptions } from './options.ts';
 

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { readJobFile } from '../client/job-file.ts';
+import { readJobFile } from '../transports/job-file.ts';
 import { follow, prepare } from './job-command.ts';
 import { defineJobCommand, junitOption, type JobOptions } from './options.ts';
 

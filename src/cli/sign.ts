@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
-import { isFolder } from '../client/artifact.ts';
-import { readJobFile } from '../client/job-file.ts';
-import { SiterunError } from '../job/errors.ts';
+import { SiterunError } from '../protocol/errors.ts';
+import { isFolder } from '../transports/artifact.ts';
+import { readJobFile } from '../transports/job-file.ts';
 import { prepare } from './job-command.ts';
 import {
   addSigningOptions,

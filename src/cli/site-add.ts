@@ -1,8 +1,8 @@
 import { posix, resolve } from 'node:path';
 import { Option, type Command } from 'commander';
-import type { AddOptions } from '../host/site/plan.ts';
-import * as field from '../job/fields.schema.ts';
+import type { AddOptions } from '../admin/site/plan.ts';
 import { policySchema } from '../policy/policy.schema.ts';
+import * as field from '../protocol/fields.schema.ts';
 import { defineCommand, parserFor, parseSite, print, requireRoot } from './options.ts';
 
 const { root, docroot, profile, layout, callers, git } = policySchema.properties;
@@ -54,7 +54,7 @@ export function addSiteAdd(site: Command): void {
     .option('--dry-run', 'print the policy, and change nothing')
     .action(async (name: string, options: AddOptions) => {
       requireRoot(`site add ${name} ...`);
-      const { addSite } = await import('../host/site/add.ts');
+      const { addSite } = await import('../admin/site/add.ts');
       await addSite(name, options, print);
     });
 }

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { escapeControls } from '../job/events.ts';
+import { escapeControls } from '../protocol/events.ts';
 import { defineCommand, print, printNote, requireRoot } from './options.ts';
 
 export function addSiteList(site: Command): void {
@@ -7,7 +7,7 @@ export function addSiteList(site: Command): void {
     .option('--json', 'print a list of the sites, each with its effective policy')
     .action(async ({ json }: { json?: boolean }) => {
       requireRoot('site list');
-      const { allSites, siteTable } = await import('../host/site/overview.ts');
+      const { allSites, siteTable } = await import('../admin/site/overview.ts');
       const sites = allSites(printNote);
       if (json) print(escapeControls(JSON.stringify(sites)));
       else if (sites.length > 0) print(siteTable(sites).join('\n'));

@@ -11,7 +11,7 @@ export function addSiteRemove(site: Command): void {
     .argument('<site>', "the site's name", parseSite)
     .action(async (name: string) => {
       requireRoot(`site remove ${name}`);
-      const { removeSite } = await import('../host/site/remove.ts');
+      const { removeSite } = await import('../admin/site/remove.ts');
       removeSite(name, print);
     });
 }

@@ -1,8 +1,8 @@
 import { isIP } from 'node:net';
 import { InvalidArgumentError, Option, type Command } from 'commander';
-import type { Result } from '../job/events.schema.ts';
-import type { ServeOptions } from '../host/serve/serve.types.ts';
-import { SiterunError } from '../job/errors.ts';
+import type { ServeOptions } from '../admin/serve/serve.types.ts';
+import { SiterunError } from '../protocol/errors.ts';
+import type { Result } from '../protocol/events.schema.ts';
 import { runOneStep } from './job-command.ts';
 import { defineCommand, parserFor, parseSite, print, printNote, requireRoot } from './options.ts';
 
@@ -96,7 +96,7 @@ export function addSiteServe(site: Command): void {
 
 async function run(site: string, { remove, ...flags }: Flags): Promise<void> {
   requireRoot(`site serve ${site} ...`);
-  const { printFiles, serve, stopServing } = await import('../host/serve/serve.ts');
+  const { printFiles, serve, stopServing } = await import('../admin/serve/serve.ts');
   const warn = (line: string): void => printNote(`Note: ${line}`);
   const voice = { say: print, warn };
   if (remove) return stopServing(site, flags.hostLayout, voice);

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { SiterunError } from '../job/errors.ts';
+import { SiterunError } from '../protocol/errors.ts';
 import { defineCommand, parseSite, print, requireRoot } from './options.ts';
 
 export function addSiteSet(site: Command): void {
@@ -24,7 +24,7 @@ export function addSiteSet(site: Command): void {
           'There is nothing to change. Give KEY=VALUE or --unset KEY.',
         );
       }
-      const { editPolicy } = await import('../host/site/edit.ts');
+      const { editPolicy } = await import('../admin/site/edit.ts');
       await editPolicy(name, { set, unset }, print);
     });
 }

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { escapeControls } from '../job/events.ts';
+import { escapeControls } from '../protocol/events.ts';
 import { defineCommand, parseSite, print, printNote, requireRoot } from './options.ts';
 
 export function addSiteShow(site: Command): void {
@@ -13,7 +13,7 @@ export function addSiteShow(site: Command): void {
     .option('--json', 'print JSON instead of YAML')
     .action(async (name: string, { json }: { json?: boolean }) => {
       requireRoot(`site show ${name}`);
-      const { detailsOf, detailsText } = await import('../host/site/overview.ts');
+      const { detailsOf, detailsText } = await import('../admin/site/overview.ts');
       const details = await detailsOf(name, printNote);
       print(json ? escapeControls(JSON.stringify(details)) : detailsText(details));
     });

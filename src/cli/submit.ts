@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
-import { openArtifact } from '../client/artifact.ts';
-import { readInput } from '../client/job-file.ts';
-import { MAX_ENVELOPE_BYTES, parseEnvelope, parseJob, tooLarge } from '../job/envelope.ts';
-import { SiterunError } from '../job/errors.ts';
-import { decodeText } from '../policy/yaml-file.ts';
+import { decodeText } from '../policy/yaml/yaml-file.ts';
+import { MAX_ENVELOPE_BYTES, parseEnvelope, parseJob, tooLarge } from '../protocol/envelope.ts';
+import { SiterunError } from '../protocol/errors.ts';
+import { openArtifact } from '../transports/artifact.ts';
+import { readInput } from '../transports/job-file.ts';
 import { follow } from './job-command.ts';
 import {
   addMailboxOptions,

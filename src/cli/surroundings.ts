@@ -1,5 +1,5 @@
 // Faults of the place in which a command was started, which Node would hide or call bugs.
-import { asSiterunError, errnoOf, SiterunError } from '../job/errors.ts';
+import { asSiterunError, errnoOf, SiterunError } from '../protocol/errors.ts';
 
 export function asCommandError(thrown: unknown): SiterunError {
   if ((thrown as NodeJS.ErrnoException | undefined)?.syscall !== 'uv_cwd')

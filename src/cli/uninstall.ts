@@ -5,7 +5,7 @@ export function addUninstall(program: Command): void {
   const summary = 'remove the helper and its sudoers rules; policies, keys and records stay';
   defineCommand(program, 'uninstall', summary, 'sudo siterun uninstall').action(async () => {
     requireRoot('uninstall');
-    const { uninstall } = await import('../host/uninstall.ts');
+    const { uninstall } = await import('../admin/install/uninstall.ts');
     uninstall(print);
   });
 }

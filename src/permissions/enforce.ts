@@ -1,11 +1,11 @@
-import type { VerifiedJob } from '../admission/admit.types.ts';
-import { SiterunError } from '../job/errors.ts';
-import type { StepReport } from '../job/events.schema.ts';
-import type { StepOf } from '../job/job.schema.ts';
-import type { Scope } from '../job/worker.schema.ts';
 import { lookUp } from '../policy/accounts.ts';
 import { profileOf } from '../policy/profiles.ts';
-import { existsInSite } from './pinned.ts';
+import { SiterunError } from '../protocol/errors.ts';
+import type { StepReport } from '../protocol/events.schema.ts';
+import type { StepOf } from '../protocol/job.schema.ts';
+import type { Scope } from '../protocol/worker.schema.ts';
+import type { VerifiedJob } from '../supervisor/admission/admit.types.ts';
+import { existsInSite } from '../system/pinned.ts';
 import { inspectInTwoThreads } from './two-threads.ts';
 import type { Plan } from './walk.types.ts';
 

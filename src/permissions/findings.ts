@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import type { Finding, Problem } from '../job/findings.schema.ts';
+import type { Finding, Problem } from '../protocol/findings.schema.ts';
 
 /** Counts every finding, and keeps the first hundred of each kind by name. */
 export class Findings extends Map<Problem, Finding> {

@@ -1,8 +1,8 @@
 import { Findings } from './findings.ts';
 import { riskJudge } from './risks.ts';
 import { rulebookOf } from './rules.ts';
-import type { Inspection, Ownership, Plan, Tally } from './walk.types.ts';
 import { walk as rootsWalk } from './walk.ts';
+import type { Inspection, Ownership, Plan, Tally } from './walk.types.ts';
 
 /** One walk that compares each entry with its profile, repairs it if asked, and counts. */
 export async function inspect(

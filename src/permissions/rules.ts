@@ -1,10 +1,9 @@
 import type { Stats } from 'node:fs';
 import { posix } from 'node:path';
-import { parseMode } from '../policy/modes.ts';
-import { parentsOf } from '../policy/parents.ts';
-import { compilePatterns } from '../policy/patterns.ts';
+import { compilePatterns, parentsOf } from '../policy/patterns.ts';
 import type { Accounts, Policy } from '../policy/policy.schema.ts';
 import { inLayout, profileOf } from '../policy/profiles.ts';
+import { parseMode } from '../system/modes.ts';
 import type { Entry, Ownership, Rulebook, Zone } from './walk.types.ts';
 
 /** A folder's mode and a file's. */

@@ -1,5 +1,5 @@
-import type { VerifiedJob } from '../admission/admit.types.ts';
-import type { Step } from '../job/job.schema.ts';
+import type { Step } from '../protocol/job.schema.ts';
+import type { VerifiedJob } from '../supervisor/admission/admit.types.ts';
 import { isUnderProfile, ownershipOf, rulebookOf } from './rules.ts';
 import type { Plan, Walk } from './walk.types.ts';
 

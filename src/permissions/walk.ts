@@ -1,9 +1,9 @@
 import * as fs from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { errnoOf } from '../job/errors.ts';
 import type { Policy } from '../policy/policy.schema.ts';
 import { inLayout } from '../policy/profiles.ts';
-import * as pinned from './pinned.ts';
+import { errnoOf } from '../protocol/errors.ts';
+import * as pinned from '../system/pinned.ts';
 import { differs } from './rules.ts';
 import type { Entry, Obstacle, Pinned, Plan } from './walk.types.ts';
 

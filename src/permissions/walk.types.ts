@@ -1,7 +1,7 @@
 // The shapes that the walk and its users share. Types only.
 import type { Stats } from 'node:fs';
-import type { Finding, Problem } from '../job/findings.schema.ts';
 import type { Accounts, Policy } from '../policy/policy.schema.ts';
+import type { Finding, Problem } from '../protocol/findings.schema.ts';
 
 export type Zone = 'code' | 'writable' | 'htaccess' | 'secret' | 'git' | 'inside-git';
 

@@ -1,6 +1,6 @@
 import { spawnSync } from 'node:child_process';
-import { SiterunError } from '../job/errors.ts';
-import { SYSTEM_PATH } from './paths.ts';
+import { SiterunError } from '../protocol/errors.ts';
+import { SYSTEM_PATH } from '../system/paths.ts';
 import type { Accounts, Ids, Policy } from './policy.schema.ts';
 
 // A job is admitted twice, and each answer costs a process.

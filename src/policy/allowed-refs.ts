@@ -1,4 +1,4 @@
-import { parseRef, type RefMeanings } from '../job/ref.ts';
+import { parseRef, type RefMeanings } from '../protocol/ref.ts';
 import { compilePatterns } from './patterns.ts';
 import type { Policy } from './policy.schema.ts';
 

@@ -1,5 +1,5 @@
 // What root, which sets up a site's request gate, and the worker, which closes it, agree on.
-import { CONFIG, STATE } from './paths.ts';
+import { CONFIG, STATE } from '../system/paths.ts';
 
 /** PHP fails without this file, so it lies where neither an upgrade nor `uninstall` removes it. */
 export const gateScript = (site: string): string => `${CONFIG}/gates/${site}.php`;

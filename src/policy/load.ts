@@ -1,10 +1,10 @@
 import { existsSync, statSync } from 'node:fs';
 import { validateHostSettings, validatePolicy } from '../generated/root-validators.js';
-import { SiterunError } from '../job/errors.ts';
-import { CONFIG, OPERATOR_KEY, policyFile, STATE } from './paths.ts';
+import { SiterunError } from '../protocol/errors.ts';
+import { CONFIG, OPERATOR_KEY, policyFile, STATE } from '../system/paths.ts';
+import { readRootOwnedFile, resolveRootOwned } from '../system/root-owned.ts';
 import type { HostSettings, Key, Policy } from './policy.schema.ts';
-import { readRootOwnedFile, resolveRootOwned } from './root-owned.ts';
-import { parseYamlFile } from './yaml-file.ts';
+import { parseYamlFile } from './yaml/yaml-file.ts';
 
 export function loadPolicy(site: string): Policy {
   const name = policyFile(site);

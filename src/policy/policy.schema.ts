@@ -1,5 +1,5 @@
 import type { FromSchema } from 'json-schema-to-ts';
-import * as field from '../job/fields.schema.ts';
+import * as field from '../protocol/fields.schema.ts';
 
 const withDefault = <const S, const D>(schema: S, value: D) =>
   ({ ...schema, default: value }) as const;

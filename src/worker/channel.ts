@@ -1,12 +1,12 @@
 import type { Readable } from 'node:stream';
-import { asSiterunError } from '../job/errors.ts';
+import { asSiterunError } from '../protocol/errors.ts';
 import {
   MAX_OUTPUT_LENGTH,
   type Reply,
   type Request,
   type WorkerMessage,
   type WorkerReport,
-} from '../job/worker.schema.ts';
+} from '../protocol/worker.schema.ts';
 import { OutputFilter } from './output-filter.ts';
 
 type Stream = 'stdout' | 'stderr';

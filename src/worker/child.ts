@@ -2,7 +2,7 @@
 import { spawn, type ChildProcess, type StdioOptions } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { errnoOf, SiterunError } from '../job/errors.ts';
+import { errnoOf, SiterunError } from '../protocol/errors.ts';
 import type { Context } from './context.ts';
 
 /** With neither a status nor a signal, the program did not start, and `code` says why. */

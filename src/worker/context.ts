@@ -1,11 +1,11 @@
 import { execFileSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
-import { errnoOf, messageOf, SiterunError } from '../job/errors.ts';
-import type { Step } from '../job/job.schema.ts';
-import type { Assignment } from '../job/worker.schema.ts';
 import { isUnderProfile } from '../permissions/rules.ts';
 import type { Accounts, Policy } from '../policy/policy.schema.ts';
+import { errnoOf, messageOf, SiterunError } from '../protocol/errors.ts';
+import type { Step } from '../protocol/job.schema.ts';
+import type { Assignment } from '../protocol/worker.schema.ts';
 import type { Channel } from './channel.ts';
 
 /** What a step works with. */
@@ -109,3 +109,5 @@ function realRoot({ policy, job }: Assignment<Policy, Accounts>): string {
     throw new SiterunError('SITE_ROOT_UNUSABLE', cause, cure);
   }
 }
+
+export const stagingFolder = ({ tmp }: Context): string => join(tmp, 'artifact');

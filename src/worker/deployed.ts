@@ -1,8 +1,8 @@
 import { join } from 'node:path';
-import { writeStored } from '../job/durable.ts';
-import { tolerate } from '../job/errors.ts';
+import { tolerate } from '../protocol/errors.ts';
+import { writeStored } from '../system/files.ts';
 import type { Context } from './context.ts';
-import { readStored } from './deploy/stored.ts';
+import { readStored } from './stored.ts';
 
 /** What the last git or artifact step put in place. */
 export interface Deployed {

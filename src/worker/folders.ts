@@ -1,11 +1,11 @@
 import * as fs from 'node:fs';
-import { SiterunError } from '../job/errors.ts';
 import { readable } from '../permissions/findings.ts';
-import { openFolder } from '../permissions/open-folder.ts';
+import { openFolder } from '../permissions/owner/open-folder.ts';
 import { matcher } from '../permissions/rules.ts';
-import { parentsOf } from '../policy/parents.ts';
+import { parentsOf } from '../policy/patterns.ts';
 import { profileOf } from '../policy/profiles.ts';
-import { userNameOf } from '../policy/user-name.ts';
+import { SiterunError } from '../protocol/errors.ts';
+import { userNameOf } from '../system/accounts.ts';
 import type { Context } from './context.ts';
 
 /** A path inside the site. As in git's output and the walk, its bytes are held as Latin-1. */

@@ -1,7 +1,7 @@
 import { lstatSync } from 'node:fs';
 import { join } from 'node:path';
-import { SiterunError } from '../job/errors.ts';
 import { profileOf } from '../policy/profiles.ts';
+import { SiterunError } from '../protocol/errors.ts';
 import type { Context } from './context.ts';
 
 /**

@@ -1,14 +1,14 @@
 // Runs as the site's owner. It reads its assignment, then carries out each order of the helper's.
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { checkOwnerSteps } from '../admission/owner-steps.ts';
-import { ByteReader } from '../job/byte-reader.ts';
-import { SiterunError } from '../job/errors.ts';
-import { markedProcesses, signalAll } from '../job/process-mark.ts';
-import { secretsOf } from '../job/secrets.ts';
-import { isRecipe } from '../job/step-kinds.ts';
-import type { Assignment, Order, Reply, WorkerReport } from '../job/worker.schema.ts';
 import type { Accounts, Policy } from '../policy/policy.schema.ts';
+import { SiterunError } from '../protocol/errors.ts';
+import { secretsOf } from '../protocol/secrets.ts';
+import type { Assignment, Order, Reply, WorkerReport } from '../protocol/worker.schema.ts';
+import { isRecipe } from '../steps/step-kinds.ts';
+import { checkOwnerSteps } from '../supervisor/admission/owner-steps.ts';
+import { ByteReader } from '../system/byte-reader.ts';
+import { markedProcesses, signalAll } from '../system/processes.ts';
 import { Channel } from './channel.ts';
 import { makeContext, removeTree, type Context } from './context.ts';
 import { runStep, scoutSite } from './run-step.ts';

@@ -1,7 +1,6 @@
 import * as fs from 'node:fs';
 import { join } from 'node:path';
-import { parentsOf } from '../policy/parents.ts';
-import { compilePatterns } from '../policy/patterns.ts';
+import { compilePatterns, parentsOf } from '../policy/patterns.ts';
 
 /** The topmost paths in a tree that match. */
 export function matching(tree: string, patterns: string[]): string[] {

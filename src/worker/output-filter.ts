@@ -1,5 +1,5 @@
 import { StringDecoder } from 'node:string_decoder';
-import { plainText, unfinishedFrom } from '../job/plain-text.ts';
+import { plainText, unfinishedFrom } from '../protocol/plain-text.ts';
 
 /** Turns one stream's bytes into plain text without secrets, however the bytes are cut up. */
 export class OutputFilter {

@@ -2,7 +2,7 @@
 import { closeSync, constants, fstatSync, openSync, readSync, rmSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { join } from 'node:path';
-import { errnoOf } from '../job/errors.ts';
+import { errnoOf } from '../protocol/errors.ts';
 import type { Context } from './context.ts';
 
 const { O_NOFOLLOW, O_NONBLOCK, O_RDONLY, O_WRONLY } = constants;

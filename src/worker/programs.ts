@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
-import { SiterunError } from '../job/errors.ts';
-import type { WorkerReport } from '../job/worker.schema.ts';
+import { SiterunError } from '../protocol/errors.ts';
+import type { WorkerReport } from '../protocol/worker.schema.ts';
 import { assertStarted, describeEnding, startChild, type Ending } from './child.ts';
 import type { Context } from './context.ts';
 import { openOutputPipes, readUntil } from './pipes.ts';

@@ -1,9 +1,9 @@
 import { existsSync } from 'node:fs';
-import type { Step } from '../job/job.schema.ts';
-import { isRecipe, mayWrite } from '../job/step-kinds.ts';
-import type { WorkerReport } from '../job/worker.schema.ts';
+import { journalFile } from '../deploy/journal.ts';
+import type { Step } from '../protocol/job.schema.ts';
+import type { WorkerReport } from '../protocol/worker.schema.ts';
+import { isRecipe, mayWrite } from '../steps/step-kinds.ts';
 import { enterLiveCode, enterSite, type Context } from './context.ts';
-import { journalFile } from './deploy/journal.ts';
 import { assertReleaseFitsProfile } from './landmarks.ts';
 import { asStepError } from './step-error.ts';
 
@@ -12,10 +12,10 @@ export async function runStep(index: number, context: Context): Promise<WorkerRe
     const step = context.job.steps[index];
     if (!step) throw new Error(`the worker was asked to run step ${index}`);
     if (step.type === 'permissions')
-      return await (await import('./steps/permissions.ts')).permissions(step, context);
+      return await (await import('../permissions/owner/owners-part.ts')).permissions(step, context);
     const site = { ...enterSite(context), step };
     if (mayWrite(step) && !isRecipe(step) && !site.dryRun && existsSync(journalFile(site))) {
-      await (await import('./deploy/recover.ts')).recoverBeforeOtherStep(site);
+      await (await import('../deploy/recover.ts')).recoverBeforeOtherStep(site);
     }
     return await dispatch(step, site);
   } catch (error) {
@@ -30,7 +30,7 @@ export async function scoutSite(context: Context): Promise<WorkerReport> {
     assertReleaseFitsProfile({ ...context, root });
   }
   try {
-    const { scout } = await import('./permissions/scout.ts');
+    const { scout } = await import('../permissions/owner/find-drift.ts');
     return { changed: false, details: { scope: await scout(enterSite(context)) } };
   } catch {
     return { changed: false };
@@ -41,25 +41,25 @@ export async function scoutSite(context: Context): Promise<WorkerReport> {
 async function dispatch(step: Step, site: Context): Promise<WorkerReport> {
   switch (step.type) {
     case 'git':
-      return (await import('./steps/git.ts')).git(step, site);
+      return (await import('../steps/git/run.ts')).git(step, site);
     case 'artifact':
-      return (await import('./steps/artifact.ts')).artifact(site);
+      return (await import('../steps/artifact/run.ts')).artifact(site);
     case 'composer':
-      return (await import('./steps/composer.ts')).composer(step, enterLiveCode(site));
+      return (await import('./composer.ts')).composer(step, enterLiveCode(site));
     case 'drush':
-      return (await import('./steps/drush.ts')).drush(step, enterLiveCode(site));
+      return (await import('../steps/drush/run.ts')).drush(step, enterLiveCode(site));
     case 'rsync':
-      return (await import('./steps/rsync.ts')).rsync(step, enterLiveCode(site));
+      return (await import('../steps/rsync/run.ts')).rsync(step, enterLiveCode(site));
     case 'command':
-      return (await import('./steps/command.ts')).command(step, enterLiveCode(site));
+      return (await import('../steps/command/run.ts')).command(step, enterLiveCode(site));
     case 'status':
-      return (await import('./steps/status.ts')).status(site);
+      return (await import('../steps/status/run.ts')).status(site);
     case 'deploy':
-      return (await import('./steps/deploy.ts')).deploy(step, site);
+      return (await import('../steps/deploy/run.ts')).deploy(step, site);
     case 'rollback':
-      return (await import('./steps/rollback.ts')).rollback(step, site);
+      return (await import('../steps/rollback/run.ts')).rollback(step, site);
     case 'restore':
-      return (await import('./steps/restore.ts')).restore(step, site);
+      return (await import('../steps/restore/run.ts')).restore(step, site);
     default:
       throw new Error(`the worker was asked to run a step of type ${step.type}`);
   }

@@ -1,5 +1,5 @@
 import { statfsSync } from 'node:fs';
-import { asSiterunError, errnoOf, messageOf, SiterunError } from '../job/errors.ts';
+import { asSiterunError, errnoOf, messageOf, SiterunError } from '../protocol/errors.ts';
 import type { Context } from './context.ts';
 
 /** Gives a system call's failure a cure. */

@@ -1,7 +1,7 @@
 import { createInterface } from 'node:readline';
-import { SiterunError } from '../job/errors.ts';
-import { progressReporter } from '../job/progress-reporter.ts';
 import { compilePatterns } from '../policy/patterns.ts';
+import { SiterunError } from '../protocol/errors.ts';
+import { progressReporter } from '../system/progress-reporter.ts';
 import { assertStarted, describeEnding, startChild } from './child.ts';
 import type { Context } from './context.ts';
 import { settingsFolders, withFoldersOpen } from './folders.ts';

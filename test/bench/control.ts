@@ -1,4 +1,4 @@
-import { command, outcomeOf, scripts } from '../host/server.ts';
+import { command, outcomeOf, scripts } from '../support/server.ts';
 import { measure, measureJob, peaksOf, row, secondsOf } from './measure.ts';
 
 const OURS = ['cli', 'helper', 'worker'];

@@ -1,7 +1,7 @@
 // What the request gate adds to a request of an open site. The peer is the same site without it.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { addGatedSite, DEPLOY, MODES } from '../gate/kit.ts';
-import { start } from '../host/serve-kit.ts';
+import { addGatedSite, DEPLOY, MODES } from '../integration/gate/kit.ts';
+import { start } from '../support/serve-kit.ts';
 import { row } from './measure.ts';
 
 /** The opcode cache passes over a file that is only seconds old. */

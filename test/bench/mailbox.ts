@@ -1,4 +1,4 @@
-import { command, printed, scripts } from '../host/server.ts';
+import { command, printed, scripts } from '../support/server.ts';
 import { measureJob, median, row, secondsOf } from './measure.ts';
 
 const RUNS = 7;

@@ -1,7 +1,7 @@
 // npm run bench [-- NAME...]. Each figure stands beside its peer's from the same run.
 import { cpus, release } from 'node:os';
-import { setup } from '../host/global-setup.ts';
-import { startServer } from '../host/server.ts';
+import { setup } from '../support/global-setup.ts';
+import { startServer } from '../support/server.ts';
 import { artifact, cancel, output } from './control.ts';
 import { gate } from './gate.ts';
 import { mailbox } from './mailbox.ts';

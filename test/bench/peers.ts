@@ -1,5 +1,5 @@
 // siterun beside the tools that people deploy with, each timed whole and started by jenkins.
-import { command } from '../host/server.ts';
+import { command } from '../support/server.ts';
 import { compare, measure, measureJob, race, row, secondsOf } from './measure.ts';
 
 const asJenkins = (server, script) => () =>

@@ -1,10 +1,16 @@
 // npm run demo. It checks each thing that it shows, and exits 1 if one is not so.
 import assert from 'node:assert/strict';
-import { drupalFolder } from '../drupal/download.ts';
-import { FAIL, LOSE_ENTRIES, newColumn, newHookClass, setUpDrupal } from '../drupal/site.ts';
-import { setup } from '../host/global-setup.ts';
-import { HELPER, startServer } from '../host/server.ts';
-import { example, runJenkinsfile } from '../jenkins/runner.ts';
+import { example, runJenkinsfile } from '../integration/jenkins/runner.ts';
+import { drupalFolder } from '../support/drupal/download.ts';
+import {
+  FAIL,
+  LOSE_ENTRIES,
+  newColumn,
+  newHookClass,
+  setUpDrupal,
+} from '../support/drupal/site.ts';
+import { setup } from '../support/global-setup.ts';
+import { HELPER, startServer } from '../support/server.ts';
 
 const heading = (text) => console.log(`\n== ${text}`);
 

@@ -1,6 +1,6 @@
 // A site in a virtual machine, with commands that press against its limits.
 import { expect } from 'vitest';
-import { command, equipServer, scripts } from '../host/server.ts';
+import { command, equipServer, scripts } from '../support/server.ts';
 import { startVm } from './vm.ts';
 
 export const MIB = 1024 * 1024;

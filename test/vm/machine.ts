@@ -4,7 +4,7 @@ import { createHash } from 'node:crypto';
 import { existsSync, readFileSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa } from 'execa';
-import { cacheFolder, ensureImage, ensureMmdebstrap, imageFolder } from '../host/image.ts';
+import { cacheFolder, ensureImage, ensureMmdebstrap, imageFolder } from '../support/image.ts';
 
 const SUITE = 'bookworm';
 const PACKAGES = ['qemu-system-x86', 'linux-image-cloud-amd64', 'busybox-static', 'e2fsprogs'];

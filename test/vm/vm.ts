@@ -4,9 +4,9 @@ import { cpSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { execa } from 'execa';
-import { asUser, shortcutsFor } from '../host/shortcuts.ts';
-import { projectFolder } from '../host/host.ts';
-import { cacheFolder } from '../host/image.ts';
+import { projectFolder } from '../support/host.ts';
+import { cacheFolder } from '../support/image.ts';
+import { asUser, shortcutsFor } from '../support/shortcuts.ts';
 import { bootFolder, inTools, makeDisk, rootDisk, tool } from './machine.ts';
 
 const SHIPPED = ['bin', 'dist', 'package.json', 'test/vm'];

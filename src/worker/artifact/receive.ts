@@ -3,12 +3,11 @@ import { createWriteStream, existsSync, rmSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
-import { messageOf, SiterunError } from '../../job/errors.ts';
-import { megabytes } from '../../job/megabytes.ts';
-import { progressReporter } from '../../job/progress-reporter.ts';
 import { profileOf } from '../../policy/profiles.ts';
-import type { Context } from '../context.ts';
-import { stagingFolder } from './staging.ts';
+import { messageOf, SiterunError } from '../../protocol/errors.ts';
+import { megabytes } from '../../protocol/quantities.ts';
+import { progressReporter } from '../../system/progress-reporter.ts';
+import { stagingFolder, type Context } from '../context.ts';
 import { unpack } from './unpack.ts';
 
 const ARTIFACT_DESCRIPTOR = 3;

@@ -1,8 +1,8 @@
 import { posix } from 'node:path';
+import { MAINTENANCE_FILE } from '../../applications/wordpress/hooks.ts';
 import type { Policy } from '../../policy/policy.schema.ts';
 import { profileOf } from '../../policy/profiles.ts';
 import type { Context } from '../context.ts';
-import { MAINTENANCE_FILE } from '../deploy/applications/wordpress.ts';
 import { settingsFolders, withFoldersOpen } from '../folders.ts';
 import { runRsync } from '../sync.ts';
 import { seedKeptPaths } from './seed.ts';

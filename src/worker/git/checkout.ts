@@ -1,10 +1,10 @@
 import type { Context } from '../context.ts';
 import { writeDeployed } from '../deployed.ts';
-import { writeTree } from './write-tree.ts';
 import { findLocalChanges, refuseLocalChanges, type LocalChanges } from './local-changes.ts';
 import { planMove, type Move } from './plan.ts';
 import type { Repository } from './repository.ts';
 import { saveLocalChanges } from './save.ts';
+import { writeTree } from './write-tree.ts';
 
 export interface Checkout {
   revision: string;

@@ -1,6 +1,6 @@
 import { existsSync, mkdirSync, realpathSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { SiterunError } from '../../job/errors.ts';
+import { SiterunError } from '../../protocol/errors.ts';
 import { sshCommand, sshCure } from '../ssh.ts';
 import type { Repository } from './repository.ts';
 

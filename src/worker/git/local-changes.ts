@@ -1,9 +1,9 @@
 // Finds the work that exists only on this server and that a forced checkout would destroy. git's
 // own checks are not enough: it overwrites ignored files, settings.php among them, without a word.
 import { constants, readdirSync, readlinkSync, type Stats } from 'node:fs';
-import { SiterunError } from '../../job/errors.ts';
 import { readable } from '../../permissions/findings.ts';
-import { parentsOf } from '../../policy/parents.ts';
+import { parentsOf } from '../../policy/patterns.ts';
+import { SiterunError } from '../../protocol/errors.ts';
 import type { Context } from '../context.ts';
 import { assertOwnedByOwner, lookAt, mayUse, onDisk, type SitePath } from '../folders.ts';
 import { allMoves, objectId, type Move } from './plan.ts';

@@ -1,6 +1,6 @@
 import * as fs from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
-import { SiterunError } from '../../job/errors.ts';
+import { SiterunError } from '../../protocol/errors.ts';
 import type { Context } from '../context.ts';
 import type { SitePath } from '../folders.ts';
 import { capture } from '../programs.ts';

@@ -1,4 +1,4 @@
-import { SiterunError } from '../../job/errors.ts';
+import { SiterunError } from '../../protocol/errors.ts';
 import { fromSitePath } from '../folders.ts';
 import type { Repository } from './repository.ts';
 

@@ -1,6 +1,6 @@
 import { mkdirSync, readdirSync, renameSync, rmdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
-import { parentsOf } from '../../policy/parents.ts';
+import { parentsOf } from '../../policy/patterns.ts';
 import type { Context } from '../context.ts';
 import { onDisk, withFoldersOpen } from '../folders.ts';
 import type { LocalChanges } from './local-changes.ts';

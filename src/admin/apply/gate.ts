@@ -1,0 +1,69 @@
+// Root's part in a request gate: its script, and the directory in which the owner closes it.
+import * as fs from 'node:fs';
+import { dirname } from 'node:path';
+import { BUSY_TEXT, gateFolder, gateLock, gateScript } from '../../policy/gate.ts';
+import type { Accounts, Policy } from '../../policy/policy.schema.ts';
+import { errnoOf } from '../../protocol/errors.ts';
+import { WEB_ACCOUNTS, webUserOf } from '../../system/accounts.ts';
+import { shipped } from '../../system/shipped.ts';
+import { realRootOf } from '../../system/tenant-tree.ts';
+import { setAcl } from '../../transports/mailbox/make-folders.ts';
+import { makeOwnersFolder, makeRootFolder, replaceFile } from '../files.ts';
+
+type GateAccounts = Pick<Accounts, 'uid' | 'gid' | 'webUid'>;
+
+/** A web user that nothing else has implies a PHP pool of the site's own. */
+export function hasOwnWebUser(site: string, policy: Policy, all: Map<string, Policy>): boolean {
+  const webUser = webUserOf(policy);
+  const isShared = [...all].some(([name, other]) => name !== site && webUserOf(other) === webUser);
+  return !isShared && ![...WEB_ACCOUNTS, 'nobody'].includes(webUser);
+}
+
+export function gateScriptText(site: string, policy: Policy, ownWebUser: boolean): string {
+  const values: Record<string, string> = {
+    SITE: site,
+    ROOT: realRootOf(policy.root),
+    LAYOUT: policy.layout,
+    WEB_USER: ownWebUser ? 'own' : 'shared',
+    STATE: gateFolder(site),
+    BUSY_TEXT,
+  };
+  // Between single quotes, PHP gives a meaning to these two characters alone.
+  const escape = (text: string): string => text.replace(/['\\]/g, '\\$&');
+  return shipped('gate.php')
+    .toString()
+    .replace(/@([A-Z_]+)@/g, (_, name: string) => escape(values[name] ?? ''));
+}
+
+export function writeGateScript(site: string, text: string): void {
+  const file = gateScript(site);
+  if (fs.existsSync(file) && fs.readFileSync(file, 'utf8') === text) return;
+  makeRootFolder(dirname(file), 0o755);
+  replaceFile(file, text, 0o644);
+}
+
+export function makeGateFolder(site: string, { uid, gid, webUid }: GateAccounts): void {
+  const folder = gateFolder(site);
+  makeOwnersFolder(folder, uid);
+  // An earlier run may have given it to the web group, as below.
+  fs.chownSync(folder, uid, 0);
+  makeLock(site, uid);
+
+  const acl = ['user::rwx', `user:${webUid}:--x`, 'group::---', 'other::---'];
+  if (setAcl(folder, acl) === undefined) return;
+  // Without ACLs, the site's web group is the nearest thing.
+  fs.chownSync(folder, uid, gid);
+  fs.chmodSync(folder, 0o710);
+}
+
+/** It is never replaced, since running requests hold it. "wx" follows no link of the owner's. */
+function makeLock(site: string, uid: number): void {
+  try {
+    const fd = fs.openSync(gateLock(site), 'wx', 0o600);
+    fs.fchmodSync(fd, 0o644);
+    fs.fchownSync(fd, uid, 0);
+    fs.closeSync(fd);
+  } catch (error) {
+    if (errnoOf(error) !== 'EEXIST') throw error;
+  }
+}

@@ -1,0 +1,176 @@
+// Mistakes in a policy that `apply` catches, beyond those for which a job would be refused.
+import { readFileSync } from 'node:fs';
+import { posix } from 'node:path';
+import { parseDocument } from 'yaml';
+import { lookUp } from '../../policy/accounts.ts';
+import { problemWithDeploy } from '../../policy/deploy-settings.ts';
+import { assertRootOwnedProgram } from '../../policy/load.ts';
+import { compilePatterns, parentsOf } from '../../policy/patterns.ts';
+import type { Policy } from '../../policy/policy.schema.ts';
+import { inLayout } from '../../policy/profiles.ts';
+import { decodeText, offsetOf } from '../../policy/yaml/yaml-file.ts';
+import { SiterunError, type ErrorCode } from '../../protocol/errors.ts';
+import { policyFile, STATE } from '../../system/paths.ts';
+import { realRootOf } from '../../system/tenant-tree.ts';
+
+/** Throws an error that names the file, the line and the key. */
+type Refuse = (key: string, problem: string, code?: ErrorCode) => never;
+
+interface Options {
+  /** The text of a policy that is not saved yet. */
+  draft?: { name: string; text: string };
+  allowOverlaps?: boolean;
+}
+
+/** `all` has the policy of every site on the host. */
+export function checkPolicy(
+  site: string,
+  policy: Policy,
+  all: Map<string, Policy>,
+  { draft, allowOverlaps }: Options = {},
+): void {
+  const refuse: Refuse = (key, problem, code = 'POLICY_INVALID') => {
+    const name = draft?.name ?? policyFile(site);
+    const text = draft?.text ?? decodeText(readFileSync(name));
+    const line = text.slice(0, offsetOf(parseDocument(text), key.split('.'))).split('\n').length;
+    throw new SiterunError(code, `${name}, line ${line}: "${key}" ${problem}`);
+  };
+  checkAccounts(policy, refuse);
+  checkReloads(policy, [policy, ...all.values()], refuse);
+  checkKeys(policy, refuse);
+  const wrong = problemWithDeploy(policy);
+  if (wrong) refuse(wrong.key, wrong.problem);
+  if (allowOverlaps) return;
+  checkMailbox(site, policy, all, refuse);
+  for (const [other, theirs] of all) if (other !== site) checkApart(policy, other, theirs, refuse);
+}
+
+function checkAccounts(
+  { owner, group, webUser, callers, permissions, profile }: Policy,
+  refuse: Refuse,
+): void {
+  const demand = (
+    key: string,
+    name: string | undefined,
+    database: 'passwd' | 'group',
+    hint = '',
+  ): void => {
+    try {
+      if (name !== undefined) lookUp(database, [name]);
+    } catch {
+      const kind = database === 'group' ? 'group' : 'user';
+      refuse(
+        key,
+        `names the ${kind} ${name}, which does not exist. ${hint || 'Create it, or correct the name.'}`,
+        'ACCOUNT_UNKNOWN',
+      );
+    }
+  };
+  demand('owner', owner, 'passwd');
+  demand('group', group, 'group');
+  demand('webUser', webUser, 'passwd');
+  if (!webUser && profile !== 'suexec')
+    demand('group', group, 'passwd', 'Add webUser, the user that PHP runs as.');
+  for (const caller of callers)
+    demand('callers', caller.replace('%', ''), caller.startsWith('%') ? 'group' : 'passwd');
+  for (const name of permissions.adoptFrom ?? []) demand('permissions.adoptFrom', name, 'passwd');
+  for (const [index, rule] of permissions.rules.entries()) {
+    demand(`permissions.rules.${index}.owner`, rule.owner, 'passwd');
+    demand(`permissions.rules.${index}.group`, rule.group, 'group');
+  }
+}
+
+function checkReloads({ reload }: Policy, all: Policy[], refuse: Refuse): void {
+  const commands = Object.values(reload).flat();
+  if (commands.length === 0) return;
+  const folders = [`${STATE}/work`, ...all.flatMap(ownersFolders)];
+  for (const command of commands) {
+    assertRootOwnedProgram(command);
+    const word = command.find((candidate) => folders.some((path) => mentions(candidate, path)));
+    if (word)
+      refuse(
+        'reload',
+        `runs as root and names ${word}, which a site's owner can change. Move that file.`,
+      );
+  }
+}
+
+function ownersFolders(policy: Policy): string[] {
+  const { root, permissions, mailbox } = policy;
+  return [root, realRoot(policy), permissions.sitesFolder, mailbox].flatMap((path) => path ?? []);
+}
+
+/** Whether a word, which may be an option or shell text, holds a folder or a path inside it. */
+function mentions(word: string, folder: string): boolean {
+  const parts = word.split(folder);
+  // Neither the end of a longer path, nor the start of a longer name.
+  return parts
+    .slice(1)
+    .some((tail, at) => !/\/\.*[\w-][\w.-]*$/.test(parts[at] ?? '') && !/^[\w.-]/.test(tail));
+}
+
+/** The first entry that fits a signature decides, so a second with other limits would mislead. */
+function checkKeys({ keys }: Policy, refuse: Refuse): void {
+  for (const values of [
+    keys.map(({ name }) => name),
+    keys.map(({ publicKey }) => publicKey.split(' ')[1]),
+  ]) {
+    const twice = values.findIndex((value, index) => values.indexOf(value) !== index);
+    if (twice !== -1)
+      refuse(`keys.${twice}`, 'repeats the name or publicKey of another key. Keep one of them.');
+  }
+}
+
+function checkMailbox(site: string, ours: Policy, all: Map<string, Policy>, refuse: Refuse): void {
+  if (ours.mailbox === undefined) return;
+  const within = (path?: string): boolean => `${ours.mailbox}/`.startsWith(`${path}/`);
+  for (const [other, { root, mailbox }] of new Map(all).set(site, ours)) {
+    if (within(root)) refuse('mailbox', `lies inside the site ${other}. Move it out.`);
+    if (other !== site && within(mailbox))
+      refuse('mailbox', `is, or lies inside, that of ${other}. Give each site its own.`);
+  }
+}
+
+/** Each site has a lock of its own, and its permissions step would take the other's files. */
+function checkApart(ours: Policy, other: string, theirs: Policy, refuse: Refuse): void {
+  for (const [outer, inner] of [
+    [ours, theirs],
+    [theirs, ours],
+  ] as const) {
+    const path = overlapOf(outer, inner);
+    if (path === undefined) continue;
+    if (path === '.') {
+      const cure = 'Use one policy for one tree, with a key for each pipeline.';
+      refuse('root', `is that of ${other} too. ${cure}`);
+    }
+    const pattern = skipPatternFor(path, outer);
+    const cure = pattern
+      ? `Correct it, or list ${pattern} in the outer site's permissions.skip.`
+      : 'Move it.';
+    refuse('root', `overlaps the site ${other}: ${inner.root} lies inside ${outer.root}. ${cure}`);
+  }
+}
+
+/** Where one site's root lies in another's that does not skip it. "." if the two are one folder. */
+export function overlapOf(outer: Policy, inner: Policy): string | undefined {
+  const [above, below] = [realRoot(outer), realRoot(inner)];
+  if (above === below) return '.';
+  if (!below.startsWith(`${above}/`)) return undefined;
+  const path = posix.relative(above, below);
+  const skip = compilePatterns(inLayout(outer, outer.permissions.skip));
+  return [...parentsOf(path), path].some((candidate) => skip.test(candidate)) ? undefined : path;
+}
+
+/** With releases, a pattern reaches only into shared/ and the releases, and those are pruned. */
+export function skipPatternFor(path: string, { layout }: Policy): string | undefined {
+  return layout === 'releases' ? /^shared\/(.+)/.exec(path)?.[1] : path;
+}
+
+// Every pair of sites is compared.
+const realRoots = new WeakMap<Policy, string>();
+
+function realRoot(policy: Policy): string {
+  const real = realRoots.get(policy) ?? realRootOf(policy.root);
+  realRoots.set(policy, real);
+  return real;
+}

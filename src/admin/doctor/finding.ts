@@ -1,0 +1,56 @@
+import type { Accounts, HostSettings, Policy } from '../../policy/policy.schema.ts';
+import { shellLine } from '../command-line.ts';
+
+/** These names are public, like error codes. */
+export const FINDINGS = [
+  ...['not-installed', 'untrusted-file', 'node-unfit', 'operator-key-exposed', 'settings-invalid'],
+  ...['policy-invalid', 'password-in-url', 'key-expired', 'key-expiring', 'not-applied'],
+  ...['sudoers-invalid', 'sudoers-not-included', 'rule-stale', 'rule-foreign', 'rule-refused'],
+  ...['requiretty', 'caller-expired', 'broad-sudo', 'privileged-group', 'mixed-roles'],
+  ...[
+    'owner-in-web-group',
+    'shared-web-user',
+    'roots-overlap',
+    'root-unusable',
+    'root-unreachable',
+  ],
+  ...['program-missing', 'host-key-unknown', 'limit-unenforceable', 'hardlinks-unprotected'],
+  ...['selinux-label', 'gate-missing', 'check-failed'],
+] as const;
+
+export interface Finding {
+  id: (typeof FINDINGS)[number];
+  /** An error stops jobs or the site, or gives a tenant root. All else is a warning. */
+  severity: 'error' | 'warning';
+  /** None for a fault of the whole host. */
+  sites: string[];
+  message: string;
+  /** Shell commands, to be run in order. */
+  cure: string[];
+}
+
+/** A site whose policy loads and whose accounts exist. */
+export interface Site {
+  name: string;
+  policy: Policy;
+  accounts: Accounts;
+}
+
+export interface Host {
+  settings: HostSettings;
+  /** Those to examine. */
+  sites: Site[];
+  /** Every site, for what one does to another. */
+  allSites: Site[];
+  /** Whether root may start the helper: it is there, and nobody else can have changed it. */
+  helperTrusted: boolean;
+  /** Says what could not be checked, and why. */
+  skip: (note: string) => void;
+}
+
+export type Check = (host: Host) => Iterable<Finding> | AsyncIterable<Finding>;
+
+/** The cure where only a person can know what is right. */
+export const editFile = (path: string): string => shellLine('sudoedit', path);
+
+export const namesOf = (sites: Site[]): string => sites.map(({ name }) => name).join(', ');

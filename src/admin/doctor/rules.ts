@@ -1,0 +1,71 @@
+import { existsSync } from 'node:fs';
+import { policyFile } from '../../system/paths.ts';
+import { rootCanMake } from '../apply/apply.ts';
+import { ruleFile, rulesOf, sitesWithRules, SUDOERS_FOLDER } from '../apply/rule-files.ts';
+import { isForeignRule } from '../apply/sudoers.ts';
+import { asRoot, asUser, shellLine, siterun } from '../command-line.ts';
+import { runBounded } from '../run-as.ts';
+import { gapsOf } from '../site/state.ts';
+import type { Finding, Host } from './finding.ts';
+import { SUDOERS, sudoersLines } from './sudoers-lines.ts';
+
+export async function* checkSudoers(): AsyncGenerator<Finding> {
+  const host = { severity: 'error', sites: [] as string[] } as const;
+  const { status, stderr, stdout } = await runBounded(['visudo', '-c']);
+  // Without a status there is no visudo, which the check of programs reports.
+  if (status) {
+    const faults = `${stderr}\n${stdout}`
+      .split('\n')
+      .filter((line) => line && !line.endsWith('parsed OK'));
+    const message = `"visudo -c" fails, so no rule can be written: ${faults.join(' ')}`;
+    yield { id: 'sudoers-invalid', ...host, message, cure: mendSudoers(faults) };
+  }
+
+  const sites = sitesWithRules();
+  const read = new Set(sudoersLines().map(({ file }) => file));
+  const isRead = (site: string): boolean => rulesOf(site).some(({ file }) => read.has(file));
+  if (existsSync(SUDOERS) && sites.length > 0 && !sites.some(isRead)) {
+    const message = `${SUDOERS} does not include ${SUDOERS_FOLDER}, so sudo reads none of siterun's rules. The cure puts every file there in force: look at them first.`;
+    const line = shellLine('printf', '\\n%s\\n', `#includedir ${SUDOERS_FOLDER}`);
+    const cure = [`${line} | ${asRoot('tee', '-a', SUDOERS)}`, asRoot('visudo', '-c')];
+    yield { id: 'sudoers-not-included', ...host, message, cure };
+  }
+
+  for (const site of sites.filter((name) => !existsSync(policyFile(name)))) {
+    yield {
+      ...{ id: 'rule-stale', severity: 'warning', sites: [site] },
+      message: `${String(rulesOf(site)[0]?.file)} has a rule for ${site}, which has no policy. Its callers would reach the next site of that name.`,
+      cure: [siterun('site', 'remove', site)],
+    };
+  }
+}
+
+export function* checkApplied({ sites }: Host): Generator<Finding> {
+  for (const { name, policy, accounts } of sites) {
+    const about = { severity: 'error', sites: [name] } satisfies Partial<Finding>;
+    const apply = siterun('apply', name);
+    const file = ruleFile(name);
+    if (isForeignRule(file)) {
+      const message = `siterun did not write ${file}, and will not replace it. The cure renames it so that sudo passes over it.`;
+      const cure = [asRoot('mv', '--backup=numbered', file, `${file}.foreign`), apply];
+      yield { id: 'rule-foreign', ...about, message, cure };
+      continue;
+    }
+    const gaps = gapsOf(name, policy, accounts.uid);
+    if (gaps.length === 0) continue;
+    const ownersJob = gaps.some(({ what }) => what === 'root') && !rootCanMake(policy.root);
+    const cure = [...(ownersJob ? [asUser(policy.owner, 'mkdir', '-p', policy.root)] : []), apply];
+    yield { id: 'not-applied', ...about, message: gaps.map(({ cause }) => cause).join(' '), cure };
+  }
+}
+
+function mendSudoers(faults: string[]): string[] {
+  const cures = faults.flatMap((line) => {
+    const [, file, problem = ''] = /^(?:visudo: )?(\/[^:\s]+): ?(.*)/.exec(line) ?? [];
+    if (file === undefined) return [];
+    if (problem.startsWith('bad permissions')) return [asRoot('chmod', '440', file)];
+    if (problem.startsWith('wrong owner')) return [asRoot('chown', 'root:root', file)];
+    return [asRoot('visudo', '-f', file)];
+  });
+  return cures.length > 0 ? [...new Set(cures)] : [asRoot('visudo')];
+}

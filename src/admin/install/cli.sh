@@ -1,0 +1,40 @@
+#!/bin/bash -p
+# Written by siterun, and replaced by the next "siterun install".
+PATH=${PATH:+$PATH:}/usr/bin:/bin
+unset NODE_OPTIONS NODE_EXTRA_CA_CERTS SITERUN_HELPER
+libexec=/usr/local/libexec/siterun
+
+if [[ ! -x $libexec/node ]]; then
+  echo "siterun: $libexec/node leads to no Node. Install the package nodejs." >&2
+  echo 'If that is in another place, then run: sudo "$(npm prefix --global)/bin/siterun" install' >&2
+  exit 78
+fi
+
+is_job_through_sudo() {
+  case $1 in deploy | rollback | restore | run | status | fix | check | drush) ;; *) return 1 ;; esac
+  [[ $2 == [a-z0-9]* && $2 != *[!a-z0-9.-]* ]] || return
+  for word; do
+    case $word in -h | --help | -V | --version | --mailbox | --mailbox=*) return 1 ;; esac
+  done
+}
+
+# The helper takes as long to start as the CLI, so the two start side by side. It does nothing until
+# it is sent a signed job, and it ends if the CLI does first. See src/transports/sudo/helper-process.ts.
+start_helper() {
+  local sudo=(sudo -n)
+  if ((EUID == 0)); then sudo=(); elif ! command -v sudo >/dev/null; then return; fi
+  # The two ends of a pipe for its output, then a pipe to its input.
+  exec {from}< <(:) && exec {back}>"/proc/self/fd/$from" || return
+  exec {to}> >(cd / && LC_ALL=C exec setsid "${sudo[@]}" $libexec/helper run "$1" \
+    >&$back 2>&1 {back}>&- {from}<&-) && export SITERUN_HELPER="$1 $! $to $from"
+  exec {back}>&-
+}
+
+if is_job_through_sudo "$@" && command -v setsid >/dev/null; then start_helper "$2"; fi
+
+cli=("$libexec/node" --max-semi-space-size=4 "$libexec/start.cjs" cli.cjs "$@")
+if ((EUID == 0)) && [[ $SUDO_USER ]]; then
+  source $libexec/parent.sh || exit 78
+  run_in_own_session "${cli[@]}"
+fi
+exec "${cli[@]}"

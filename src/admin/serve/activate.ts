@@ -1,0 +1,101 @@
+// Puts files that have passed their checks into service.
+import { SiterunError } from '../../protocol/errors.ts';
+import type { Say } from '../files.ts';
+import { startBackend, stopBackend } from './backend-service.ts';
+import { isRunning, reload, startCommand } from './daemons.ts';
+import { socketOf } from './php.ts';
+import { placesOf } from './places.ts';
+import { daemonsWith } from './plan.ts';
+import { accepts, hostPort } from './ports.ts';
+import { demand, hasSystemd } from './programs.ts';
+import type { Daemon, Family, Site } from './serve.types.ts';
+import { mountSite, removeLogin, unmountSite } from './sftp.ts';
+import { eventually, frontAnswers } from './wait.ts';
+
+export interface Voice {
+  say: Say;
+  warn: Say;
+}
+
+export interface Changed {
+  written: string[];
+  removed: string[];
+}
+
+/** Ends what the removed files had set going, and has their servers forget them. */
+export async function retire(
+  { name, family }: { name: string; family: Family },
+  { written, removed }: Changed,
+  say: Say,
+): Promise<void> {
+  const { backendConfig, mountUnit, backendUnit } = placesOf(name);
+  if (removed.includes(backendConfig)) await stopBackend(name);
+  if (removed.includes(mountUnit)) {
+    if (await removeLogin(name)) say('Removed the SFTP login');
+    await unmountSite(name);
+  }
+  const touchesUnit = [...written, ...removed].some((path) =>
+    [mountUnit, backendUnit].includes(path),
+  );
+  if (touchesUnit && hasSystemd()) await demand(['systemctl', 'daemon-reload']);
+  for (const daemon of daemonsWith(removed, name, family)) {
+    if (await reload(daemon)) say(`Reloaded ${daemon.unit}`);
+  }
+}
+
+/** Returns the servers that the site needs and that are not running. */
+export async function activate(site: Site, changed: Changed, voice: Voice): Promise<Daemon[]> {
+  const { name, front, fpm, sftp } = site;
+  const { backendConfig, backendUnit } = placesOf(name);
+  const wrote = (...paths: string[]): boolean => paths.some((one) => changed.written.includes(one));
+  const stopped: Daemon[] = [];
+  const refresh = async (daemon: Daemon): Promise<boolean> => {
+    const runs = await reload(daemon);
+    if (runs) voice.say(`Reloaded ${daemon.unit}`);
+    else stopped.push(daemon);
+    return runs;
+  };
+
+  await retire(site, changed, voice.say);
+  // A reload of PHP-FPM cuts off the neighbours' requests, so it happens only when it must.
+  if (fpm && (wrote(fpm.placeFor(name).file) || !(await accepts(socketOf(site, fpm))))) {
+    if (await refresh(fpm)) await awaitPool(site);
+  }
+  await startBackend(site, wrote(backendConfig, backendUnit), voice.warn);
+  if (sftp) {
+    await mountSite(site);
+    if (!hasSystemd())
+      voice.warn(
+        'There is no systemd to mount the SFTP chroot at boot. Run this again after each.',
+      );
+    await refresh(sftp.sshd);
+  }
+  if (await refresh(front)) await awaitFront(site);
+  for (const daemon of stopped)
+    voice.warn(`${daemon.unit} is not running. Run: ${startCommand(daemon)}`);
+  return stopped;
+}
+
+async function awaitPool(site: Site): Promise<void> {
+  const { fpm } = site;
+  if (!fpm || (await eventually(() => accepts(socketOf(site, fpm))))) return;
+  const cause = `${fpm.unit} was reloaded, but has not opened ${socketOf(site, fpm)}.`;
+  throw new SiterunError('SERVE_FAILED', cause, 'See its log, then run this again.');
+}
+
+async function awaitFront(site: Site): Promise<void> {
+  const { front, options, tls } = site;
+  const answers = await eventually(() => frontAnswers(site));
+  if (answers && (!tls || (await accepts(options.tlsPort, options.address)))) return;
+  const port = answers ? options.tlsPort : options.port;
+  const place = hostPort(options.address ?? '127.0.0.1', port);
+  const cures = [
+    (await isRunning(front))
+      ? `See the error log in ${front.logs}.`
+      : `It has stopped: see ${front.logs} now.`,
+    front.name === 'apache' ? `Apache needs a line "Listen ${port}".` : 'Is the port free?',
+    'If other virtual hosts name an address, give it with --address.',
+  ];
+  const cause = `${front.unit} was reloaded, but does not answer for the site on ${place}.`;
+  throw new SiterunError('SERVE_FAILED', cause, ...cures, 'The files stay in place.');
+}

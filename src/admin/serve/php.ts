@@ -1,0 +1,77 @@
+// PHP's settings for a site, and the PHP-FPM pool that holds them.
+import { createHash } from 'node:crypto';
+import { gateFolder, gateScript } from '../../policy/gate.ts';
+import { toBytes } from '../../protocol/quantities.ts';
+import { assertPlainPath, fileText, quote } from './config-text.ts';
+import { placesOf } from './places.ts';
+import type { Fpm, Site } from './serve.types.ts';
+import { REQUEST_SECONDS } from './web-limits.ts';
+
+/** Whoever can connect to a pool runs code as its user. */
+const clientOf = (site: Site): string => (site.backend ? site.webUser : site.frontUser);
+
+/** A reload keeps a socket with its old owner, so another client needs another name. */
+export function socketOf(site: Site, fpm: Fpm): string {
+  const client = createHash('sha256').update(clientOf(site)).digest('hex').slice(0, 6);
+  return `${fpm.sockets}/siterun-${site.name}_${client}.sock`;
+}
+
+/** Names and quoted values. The site's code can change none of them. */
+export function phpSettings(site: Site): [string, string][] {
+  const { sessions, uploads, temporary } = placesOf(site.name);
+  const gate = gateScript(site.name);
+  // PHP tries these in turn for each file, so those that every request needs come first.
+  const folder = (path: string): string => `${assertPlainPath(path, 'A path')}/`;
+  const others = [sessions, uploads, temporary, '/usr/share/php', ...site.otherFolders];
+  const basedir = [folder(site.root), folder(gateFolder(site.name)), gate, ...others.map(folder)];
+  const { memoryPerRequest } = site.limits;
+  const maxUpload = String(toBytes(site.options.maxUpload));
+  return Object.entries({
+    open_basedir: `"${basedir.join(':')}"`,
+    auto_prepend_file: quote(gate),
+    'session.save_path': quote(sessions),
+    // Debian leaves old sessions to a cron job that does not know this folder.
+    'session.gc_probability': '1',
+    upload_tmp_dir: quote(uploads),
+    sys_temp_dir: quote(temporary),
+    'soap.wsdl_cache_dir': quote(temporary),
+    upload_max_filesize: maxUpload,
+    post_max_size: maxUpload,
+    ...(memoryPerRequest && { memory_limit: memoryPerRequest }),
+    // Pools share one opcode cache, which would otherwise hand any of them another's settings.php.
+    'opcache.validate_permission': '1',
+    // Apache cannot resolve "current", so PHP must, and may not remember where it led.
+    ...(leavesLinksToPhp(site) && { realpath_cache_size: '0', 'opcache.revalidate_path': '1' }),
+  });
+}
+
+const leavesLinksToPhp = ({ policy, options }: Site): boolean =>
+  policy.layout === 'releases' && options.with !== 'nginx-fpm';
+
+export function poolFile(site: Site, fpm: Fpm): string {
+  const { name, webUser, group, limits } = site;
+  // PHP-FPM takes only ";" for a comment.
+  return fileText(name, [
+    `[siterun-${name}]`,
+    `user = "${webUser}"`,
+    `group = "${group}"`,
+    '',
+    `listen = ${quote(socketOf(site, fpm))}`,
+    `listen.owner = "${clientOf(site)}"`,
+    'listen.mode = 0600',
+    '',
+    'pm = ondemand',
+    `pm.max_children = ${limits.requests}`,
+    'pm.process_idle_timeout = 60s',
+    'pm.max_requests = 1000',
+    `request_terminate_timeout = ${REQUEST_SECONDS}s`,
+    'security.limit_extensions = .php',
+    'clear_env = yes',
+    'env[PATH] = /usr/local/bin:/usr/bin:/bin',
+    `env[TMPDIR] = ${quote(placesOf(name).temporary)}`,
+    '',
+    phpSettings(site).map(([setting, value]) => `php_admin_value[${setting}] = ${value}`),
+    "; It would list every other pool's scripts.",
+    'php_admin_value[disable_functions] = opcache_get_status',
+  ]).replace(/^#/, ';');
+}

@@ -1,0 +1,94 @@
+// What `site list` and `site show` print.
+import { lstatSync } from 'node:fs';
+import { Document, isScalar, visit } from 'yaml';
+import { loadHostSettings, loadPolicy } from '../../policy/load.ts';
+import type { Policy } from '../../policy/policy.schema.ts';
+import { inLayout, profileOf } from '../../policy/profiles.ts';
+import { alignColumns } from '../../report/columns.ts';
+import { webUserOf } from '../../system/accounts.ts';
+import { policyFile, workFolder } from '../../system/paths.ts';
+import { allPolicies, listSites } from '../apply/apply.ts';
+import { sudoCallersOf } from '../apply/mailbox.ts';
+import { ruleFile } from '../apply/rule-files.ts';
+import { readAuditLog, type AuditRecord } from '../audit-log.ts';
+import type { Say } from '../files.ts';
+import { withoutUrlSecrets } from '../url-secrets.ts';
+import { YAML_STYLE } from './policy-text.ts';
+import { stateOf, unknownSite, type SiteState } from './state.ts';
+
+const DEFAULT_TIMEOUT = '30m';
+
+export interface SiteDetails extends SiteState {
+  files: { policy: string; rule?: string; work: string };
+  /** What the profile and the policy come to, as patterns inside the root. */
+  paths: { writable: string[]; secrets: string[] };
+  lastJob?: Pick<AuditRecord, 'id' | 'time' | 'caller' | 'key'> & { status: string };
+}
+
+export function allSites(note: Say): SiteState[] {
+  const sites = listSites(note);
+  const policies = allPolicies(sites);
+  return sites.map((site) => withEffectivePolicy(stateOf(site, policies)));
+}
+
+export async function detailsOf(site: string, note: Say): Promise<SiteDetails> {
+  const sites = listSites(() => undefined);
+  if (!lstatSync(policyFile(site), { throwIfNoEntry: false })) throw unknownSite(site);
+  const policy = loadPolicy(site);
+  const { writable, secrets } = profileOf(policy);
+  const rule = sudoCallersOf(policy).length > 0 ? ruleFile(site) : undefined;
+  return {
+    ...withEffectivePolicy(stateOf(site, allPolicies(sites))),
+    files: { policy: policyFile(site), rule, work: workFolder(site) },
+    paths: { writable: inLayout(policy, writable), secrets: inLayout(policy, secrets) },
+    lastJob: await lastJobOf(site, note),
+  };
+}
+
+export function siteTable(sites: SiteState[]): string[] {
+  const rows = sites.map(({ site, state, policy, deployed }) => [
+    ...[site, state, policy?.owner, policy?.profile, policy?.layout, policy?.root],
+    policy?.callers.join(','),
+    (deployed?.revision ?? deployed?.artifact)?.slice(0, 12),
+  ]);
+  const headings = ['SITE', 'STATE', 'OWNER', 'PROFILE', 'LAYOUT', 'ROOT', 'CALLERS', 'DEPLOYED'];
+  return [
+    ...alignColumns([headings, ...rows.map((row) => row.map((cell) => cell || '-'))]),
+    ...sites.flatMap(({ site, problem }) => (problem ? `${site}: ${problem}` : [])),
+  ];
+}
+
+export function detailsText({ policy, ...state }: SiteDetails): string {
+  const document = new Document({ ...state, policy }, { aliasDuplicateObjects: false });
+  visit(document, { Seq: (_, list) => void (list.flow = list.items.every(isScalar)) });
+  return document.toString(YAML_STYLE).trimEnd();
+}
+
+/** With the defaults that the schema cannot give. People paste this, so no address keeps a password. */
+function withEffectivePolicy(state: SiteState): SiteState {
+  const { policy } = state;
+  if (!policy) return state;
+  const webUser = webUserOf(policy);
+  const { adoptFrom = [webUser] } = policy.permissions;
+  const effective: Policy = {
+    ...policy,
+    webUser,
+    permissions: { ...policy.permissions, adoptFrom, acl: profileOf(policy).acl },
+    limits: { timeout: DEFAULT_TIMEOUT, ...loadHostSettings().limits, ...policy.limits },
+  };
+  const masked = (_: string, value: unknown): unknown =>
+    typeof value === 'string' ? withoutUrlSecrets(value) : value;
+  return { ...state, policy: JSON.parse(JSON.stringify(effective, masked)) as Policy };
+}
+
+async function lastJobOf(site: string, note: Say): Promise<SiteDetails['lastJob']> {
+  let last: SiteDetails['lastJob'];
+  for await (const record of readAuditLog(site, note)) {
+    const { event, id, time, caller, key, dryRun } = record;
+    if (event === 'started' && !dryRun) last = { id, time, caller, key, status: 'unfinished' };
+    else if (last?.status === 'unfinished' && last.id === id && event !== 'refused') {
+      last.status = record.status ?? event;
+    }
+  }
+  return last;
+}

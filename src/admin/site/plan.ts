@@ -1,0 +1,178 @@
+// What `site add` would write. Nothing here changes anything.
+import { posix } from 'node:path';
+import { detectMultisite, type Multisite } from '../../applications/drupal/detect-multisite.ts';
+import { loadHostSettings } from '../../policy/load.ts';
+import type { Key, Policy } from '../../policy/policy.schema.ts';
+import { SiterunError } from '../../protocol/errors.ts';
+import { findGroup, findUser } from '../../system/accounts.ts';
+import { LIBEXEC, LOGS, STATE, workFolder } from '../../system/paths.ts';
+import { isMissing, realRootOf, TenantTree } from '../../system/tenant-tree.ts';
+import { withoutUrlSecrets } from '../url-secrets.ts';
+import { detectGroup, detectOwner, witnessesIn } from './detect-accounts.ts';
+import { detectApplication, type Application } from './detect-application.ts';
+import { detectLayout, type Layout } from './detect-layout.ts';
+import { detectRemote, type Remote } from './detect-remote.ts';
+import { given, undecided, type Detected } from './detected.ts';
+import { readPublicKey } from './public-key.ts';
+
+export interface AddOptions {
+  root: string;
+  caller: string[];
+  publicKey: string[];
+  owner?: string;
+  group?: string;
+  webUser?: string;
+  profile?: Policy['profile'];
+  docroot?: string;
+  layout?: Layout;
+  gitUrl?: string;
+  git: boolean;
+  branch?: string[];
+  create?: boolean;
+  dryRun?: boolean;
+}
+
+export interface Plan extends Application {
+  root: string;
+  owner: Detected;
+  group: Detected;
+  webUser?: Detected;
+  layout: Detected<Layout>;
+  gitUrl?: Detected;
+  multisite?: Multisite;
+  /** The first is the one to deploy. */
+  branches: string[];
+  callers: string[];
+  keys: Key[];
+  /** The owner's personal files, where the root is the owner's home. */
+  skip: string[];
+  makes: { owner: boolean; root: boolean };
+  notes: string[];
+}
+
+const SYSTEM_TREES = [
+  ...['/etc', '/boot', '/dev', '/proc', '/sys', '/run', '/root', '/bin', '/sbin', '/lib'],
+  ...['/usr/bin', '/usr/sbin', '/usr/lib', '/usr/local/bin', LIBEXEC, STATE, LOGS],
+];
+const SHARED_FOLDERS = ['/home', '/tmp', '/var/tmp', '/opt', '/usr/share'];
+const PERSONAL = [
+  ...['.ssh', '.gnupg', '.netrc', '.my.cnf', '.pgpass', '.git-credentials', '.aws'],
+  ...['.bash_history', '.mysql_history', '.config', '.composer', '.drush', 'Maildir', 'mail'],
+];
+
+export function planSite(site: string, options: AddOptions): Plan {
+  const { root } = options;
+  const exists = !isMissing(root);
+  if (!exists && !options.create) {
+    throw new SiterunError('USAGE', `${root} does not exist. Correct --root, or add --create.`);
+  }
+  const tree = exists ? openRoot(root) : undefined;
+  try {
+    for (const path of [root, realRootOf(root)]) assertNoSystemFolder(path);
+    return planFor(site, tree, options);
+  } finally {
+    tree?.close();
+  }
+}
+
+function planFor(site: string, tree: TenantTree | undefined, options: AddOptions): Plan {
+  const { root, caller: callers } = options;
+  const { minUid } = loadHostSettings();
+  const keys = options.publicKey.map(readPublicKey);
+  const { layout, code } = detectLayout(tree, root, options.layout);
+  const { profile, docroot } = detectApplication(tree, code, options);
+  const served = posix.join(code, docroot.value);
+  const paths = ['.', code, posix.join(code, '.git'), served, posix.join(served, 'index.php')];
+  const witnesses = witnessesIn(tree, root, paths);
+
+  const owner =
+    given(options.owner, '--owner') ??
+    (options.create
+      ? newOwner(site)
+      : detectOwner(witnesses, minUid, [...callers, options.webUser ?? '']));
+  const account = findUser(owner.value);
+  if (!account && !options.create) {
+    const cure = 'Correct --owner, or have it made with --create.';
+    throw new SiterunError('ACCOUNT_UNKNOWN', `There is no user ${owner.value}.`, cure);
+  }
+  const isHome = account !== undefined && [root, tree?.realPath].includes(account.home);
+  if (isHome && docroot.value === 'public_html' && !options.profile) {
+    const seen = `${root} is a home with public_html, as under suEXEC, and its files look like ${profile.value}`;
+    const cure = `Give --profile suexec if PHP runs as ${owner.value}, or else --profile ${profile.value}.`;
+    throw undecided('the profile', [seen], cure);
+  }
+
+  const suexec = profile.value === 'suexec';
+  const ownGroup = (account && findGroup(account.gid)?.name) ?? owner.value;
+  const group =
+    given(options.group, '--group') ??
+    (suexec ? { value: ownGroup, because: "the owner's own" } : detectGroup(witnesses, minUid));
+  if (!suexec && !options.webUser && findGroup(group.value) && !findUser(group.value)) {
+    const seen = `no user is named like the group ${group.value}`;
+    throw undecided('whom PHP runs as', [seen], 'Settle it with --web-user USER.');
+  }
+
+  const remote = chooseRemote(tree, code, options);
+  if (options.branch && !remote.url) {
+    throw new SiterunError(
+      'USAGE',
+      `--branch needs a remote, and ${root} has none. Add --git-url.`,
+    );
+  }
+  return {
+    ...{ root, owner, group, profile, docroot, layout, callers, keys, gitUrl: remote.url },
+    webUser: given(options.webUser, '--web-user'),
+    multisite:
+      tree && profile.value === 'drupal' ? detectMultisite(tree, code, docroot.value) : undefined,
+    branches: options.branch ?? [...new Set([remote.branch ?? 'main', 'main', 'master'])],
+    skip: isHome && !suexec ? PERSONAL.filter((name) => name === '.ssh' || tree?.stat(name)) : [],
+    makes: { owner: !account, root: !tree },
+    notes: notesOn(site, remote),
+  };
+}
+
+function chooseRemote(tree: TenantTree | undefined, code: string, options: AddOptions): Remote {
+  const { gitUrl, git } = options;
+  if (gitUrl === undefined) return git ? detectRemote(tree, code) : {};
+  if (withoutUrlSecrets(gitUrl) === gitUrl) return { url: given(gitUrl, '--git-url') };
+  const cause =
+    'The address in --git-url holds a password or a token, and a policy holds no secret.';
+  throw new SiterunError('USAGE', cause, "Leave it out, and put it in the owner's .netrc.");
+}
+
+function notesOn(site: string, { hadPassword, obstacle }: Remote): string[] {
+  const netrc = `${workFolder(site)}/home/.netrc`;
+  if (hadPassword) return [`The remote's password stays out of the policy. Put it in ${netrc}.`];
+  return obstacle ? [`${obstacle}.`] : [];
+}
+
+/** An account that happens to have the site's name may be anyone's, so it is never taken unasked. */
+function newOwner(site: string): Detected {
+  const name = site
+    .replaceAll('.', '-')
+    .replace(/^(?=\d)/, 'site-')
+    .slice(0, 32);
+  if (!findUser(name) && !findGroup(name)) return { value: name, because: 'made by --create' };
+  const cure = `Give --owner ${name} to use that user, or --owner NAME for a new one.`;
+  throw new SiterunError('USAGE', `A user or group ${name} exists already.`, cure);
+}
+
+function openRoot(root: string): TenantTree {
+  try {
+    return new TenantTree(root);
+  } catch {
+    const cause = `${root} is not a folder, or lies behind a link that someone other than root can change.`;
+    const cure =
+      'Give --root the real folder. For a tree of releases, that is the one above current.';
+    throw new SiterunError('USAGE', cause, cure);
+  }
+}
+
+/** One slip, and `fix --adopt root` would hand the system to a tenant. */
+function assertNoSystemFolder(root: string): void {
+  const overlaps = (path: string): boolean =>
+    `${path}/`.startsWith(`${root}/`) || root.startsWith(`${path}/`);
+  if (root !== '/' && !SHARED_FOLDERS.includes(root) && !SYSTEM_TREES.some(overlaps)) return;
+  const cure = "Give --root the site's own folder, such as /var/www/alpha.";
+  throw new SiterunError('USAGE', `${root} is the system's, and cannot be a site's root.`, cure);
+}

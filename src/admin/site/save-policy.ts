@@ -1,0 +1,89 @@
+import * as fs from 'node:fs';
+import { validatePolicy } from '../../generated/root-validators.js';
+import { resolveAccounts } from '../../policy/accounts.ts';
+import { loadHostSettings } from '../../policy/load.ts';
+import { parseYamlFile } from '../../policy/yaml/yaml-file.ts';
+import { messageOf, SiterunError } from '../../protocol/errors.ts';
+import { CONFIG, policyFile } from '../../system/paths.ts';
+import { resolveRootOwned } from '../../system/root-owned.ts';
+import { allPolicies, applySite, listSites } from '../apply/apply.ts';
+import { unpublishIfStale } from '../apply/mailbox.ts';
+import { checkPolicy } from '../apply/policy-checks.ts';
+import { callersInRule, writeRule } from '../apply/sudoers.ts';
+import { siterun } from '../command-line.ts';
+import { replaceFile, writeDraft, type Say } from '../files.ts';
+
+const DRAFT = 'The new policy';
+// A number passes for an account without a look-up.
+const SOME_ID = String(2 ** 31);
+const quiet: Say = () => undefined;
+
+/**
+ * A policy is in force once it is saved, so all that `apply` checks is checked before.
+ * `unmade` is an account that is about to be created.
+ */
+export function vetPolicy(site: string, text: string, unmade?: string): void {
+  const bytes = Buffer.from(text);
+  const policy = parseYamlFile({ name: DRAFT, bytes, errorCode: 'POLICY_INVALID' }, validatePolicy);
+  for (const key of ['owner', 'group'] as const) if (policy[key] === unmade) policy[key] = SOME_ID;
+  const all = allPolicies(listSites(quiet)).set(site, policy);
+  checkPolicy(site, policy, all, { draft: { name: DRAFT, text } });
+  resolveAccounts(policy, loadHostSettings().minUid);
+}
+
+/** Saves a vetted policy and applies it. If that fails, the `former` text or nothing is back. */
+export async function savePolicy(
+  site: string,
+  { text, former }: { text: string; former?: Buffer },
+  say: Say,
+): Promise<void> {
+  const file = policyFile(site);
+  resolveRootOwned(`${CONFIG}/sites`);
+  // Configuration management may have linked the policy in.
+  const real = former ? resolveRootOwned(file) : file;
+  const mode = former ? fs.statSync(real).mode & 0o777 : 0o644;
+  if (former) replaceFile(real, text, mode);
+  else createFile(site, text, mode);
+  const callers = callersInRule(site);
+  try {
+    await applySite(site, allPolicies(listSites(quiet)), say);
+  } catch (error) {
+    if (former) replaceFile(real, former, mode);
+    else fs.rmSync(file);
+    await takeBackGrants(site, callers, say).catch((other: unknown) =>
+      say(`${site}: see who has access with "sudo siterun doctor", since: ${messageOf(other)}`),
+    );
+    if (former) {
+      say(`${site}: the policy is as it was, keys included.`);
+      say(`So that its rule and its mailbox are too, run: ${siterun('apply', site)}`);
+    }
+    throw error;
+  }
+}
+
+/** Neither the rule nor the mailbox may take a job that only the policy that failed would allow. */
+async function takeBackGrants(site: string, callersBefore: string[], say: Say): Promise<void> {
+  unpublishIfStale(site, say);
+  const callers = callersInRule(site);
+  const kept = callers.filter((one) => callersBefore.includes(one));
+  if (kept.length < callers.length) await writeRule(site, kept);
+}
+
+export function assertNewSite(site: string): void {
+  if (!fs.lstatSync(policyFile(site), { throwIfNoEntry: false })) return;
+  const cure = `Change it with "siterun site set ${site}", or remove it first with "siterun site remove ${site}".`;
+  throw new SiterunError('USAGE', `The site ${site} exists: ${policyFile(site)}.`, cure);
+}
+
+/** Unlike a rename, a link never replaces a policy that has appeared meanwhile. */
+function createFile(site: string, text: string, mode: number): void {
+  const draft = writeDraft(policyFile(site), text, mode);
+  try {
+    fs.linkSync(draft, policyFile(site));
+  } catch (error) {
+    assertNewSite(site);
+    throw error;
+  } finally {
+    fs.rmSync(draft, { force: true });
+  }
+}

@@ -1,0 +1,69 @@
+import { lstatSync } from 'node:fs';
+import { resolveAccounts } from '../../policy/accounts.ts';
+import { loadHostSettings, loadPolicy } from '../../policy/load.ts';
+import type { Policy } from '../../policy/policy.schema.ts';
+import { asSiterunError, SiterunError } from '../../protocol/errors.ts';
+import { workFolder } from '../../system/paths.ts';
+import { isMissing } from '../../system/tenant-tree.ts';
+import { isPublishedCurrent, sudoCallersOf } from '../apply/mailbox.ts';
+import { checkPolicy } from '../apply/policy-checks.ts';
+import { ruleFile, rulesOf } from '../apply/rule-files.ts';
+import { isRuleCurrent } from '../apply/sudoers.ts';
+import { readDeployed, type Deployed } from './deployed.ts';
+
+export interface SiteState {
+  site: string;
+  state: 'ready' | 'not-applied' | 'invalid';
+  /** Why it is not ready. */
+  problem?: string;
+  policy?: Policy;
+  deployed?: Deployed;
+}
+
+export function stateOf(site: string, all: Map<string, Policy>): SiteState {
+  const loaded = all.get(site);
+  const known = { policy: loaded, deployed: loaded && readDeployed(site, loaded) };
+  try {
+    const policy = loaded ?? loadPolicy(site);
+    checkPolicy(site, policy, all);
+    const { uid } = resolveAccounts(policy, loadHostSettings().minUid);
+    const [gap] = gapsOf(site, policy, uid);
+    if (!gap) return { site, state: 'ready', ...known };
+    const problem = `${gap.cause} Run: sudo siterun apply ${site}`;
+    return { site, state: 'not-applied', problem, ...known };
+  } catch (error) {
+    return { site, state: 'invalid', problem: asSiterunError(error).message, ...known };
+  }
+}
+
+/** What `apply` has yet to do for a policy. */
+export function gapsOf(
+  site: string,
+  policy: Policy,
+  uid: number,
+): { what: 'rule' | 'work' | 'root' | 'mailbox'; cause: string }[] {
+  const { owner, root } = policy;
+  const work = lstatSync(workFolder(site), { throwIfNoEntry: false });
+  const gaps = [
+    [
+      'rule',
+      isRuleCurrent(site, sudoCallersOf(policy)),
+      rulesOf(site).some(({ file }) => file !== ruleFile(site))
+        ? `joinRules has changed, so the rule belongs in ${ruleFile(site)}.`
+        : `${ruleFile(site)} is not what the policy's callers ask for.`,
+    ],
+    ['work', work?.uid === uid, `${owner} has no work folder ${workFolder(site)}.`],
+    ['root', !isMissing(root), `${root} is missing.`],
+    [
+      'mailbox',
+      isPublishedCurrent(site, policy),
+      "The mailbox's copy of the policy is out of date.",
+    ],
+  ] as const;
+  return gaps.filter(([, done]) => !done).map(([what, , cause]) => ({ what, cause }));
+}
+
+export function unknownSite(site: string): SiterunError {
+  const cure = 'See the names with: sudo siterun site list';
+  return new SiterunError('SITE_UNKNOWN', `There is no site ${site}.`, cure);
+}

@@ -1,0 +1,93 @@
+import type { StepOf } from '../protocol/job.schema.ts';
+import type { Context } from '../worker/context.ts';
+import { applicationOf, type Application } from './hooks.ts';
+import type { Journal } from './journal.ts';
+import { inPlace } from './layouts/in-place.ts';
+import type { Layout } from './layouts/layout.ts';
+import { releases } from './layouts/releases.ts';
+import { versionOf, type Release } from './release-records.ts';
+
+/** A deploy, a rollback or a restore under way. Only its journal outlives the job. */
+export interface Deployment {
+  site: Context;
+  journal: Journal;
+  layout: Layout;
+  application: Application;
+  /** Missing while another job's work is finished or undone, which is past the stages that need it. */
+  step?: StepOf<'deploy'>;
+  healthy?: boolean;
+  /** Why there is no request gate, until a warning has said so. */
+  gateFault?: string;
+  /** Only the new code, asked after the switch, knew of an update. */
+  foundLate?: boolean;
+  /** Where a rollback or a restore last failed and went on. */
+  failedAt?: string;
+  /** The stages of the undo that failed without stopping it. */
+  failedUndos?: string[];
+}
+
+export const layoutOf = (name: Journal['layout']): Layout =>
+  name === 'releases' ? releases : inPlace;
+
+export function beginDeployment(
+  fields: Omit<Journal, 'version' | 'layout' | 'job' | 'startedAt' | 'begun'>,
+  site: Context,
+): Deployment {
+  const { job, policy } = site;
+  const startedAt = new Date().toISOString();
+  return resumeDeployment(
+    { version: 1, layout: policy.layout, job: job.id, startedAt, begun: [], ...fields },
+    site,
+  );
+}
+
+export function resumeDeployment(journal: Journal, site: Context): Deployment {
+  return {
+    site,
+    journal,
+    layout: layoutOf(journal.layout),
+    application: applicationOf(site.policy),
+  };
+}
+
+/** Where a release's programs run. */
+export function codeOf(release: Release | undefined, { site, layout }: Deployment): Context {
+  if (!release) return site;
+  const env = { ...site.env, SITERUN_RELEASE: release.id, SITERUN_REVISION: versionOf(release) };
+  return { ...site, root: layout.folderOf(release, site), env };
+}
+
+export const newCode = (deployment: Deployment): Context =>
+  codeOf(deployment.journal.release, deployment);
+
+export const updatesData = ({ journal, application }: Deployment): boolean =>
+  journal.database && (journal.kind === 'restore' || application.migrate !== undefined);
+
+/** A virtual host that bypasses the gate is as good as another server. */
+export const hasOtherServers = ({ journal, site }: Deployment): boolean =>
+  site.policy.deploy.otherServers || journal.inTwoJobs === true || Boolean(journal.gate?.bypass);
+
+export const requestsMayRun = (deployment: Deployment): boolean =>
+  !deployment.journal.gate?.drained || hasOtherServers(deployment);
+
+/** Whether the new code must not run until the switch, since that would break the live release. */
+export const liveCodeComesFirst = ({ application, journal }: Deployment): boolean =>
+  application.sharesCaches !== undefined &&
+  journal.kind === 'deploy' &&
+  journal.layout === 'releases' &&
+  journal.previous !== undefined;
+
+/** The code through which the database is dumped and loaded. */
+export function dataCode(deployment: Deployment): Context {
+  const { application, journal } = deployment;
+  const usesOld =
+    liveCodeComesFirst(deployment) &&
+    application.database?.isReachedByOldCode &&
+    !journal.liveCodeFails;
+  return codeOf(usesOld ? journal.previous : journal.release, deployment);
+}
+
+export function releaseOf({ journal }: Deployment): Release {
+  if (!journal.release) throw new Error(`a ${journal.kind} has no release`);
+  return journal.release;
+}

@@ -1,0 +1,117 @@
+// ROOT/releases/ID for each release, ROOT/shared for what outlives them, and the link ROOT/current.
+import * as fs from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+import { messageOf, SiterunError } from '../../protocol/errors.ts';
+import { flush } from '../../system/files.ts';
+import { removeTree, stagingFolder, type Context } from '../../worker/context.ts';
+import { withRepository } from '../../worker/git/open.ts';
+import { capture } from '../../worker/programs.ts';
+import { putInPlace } from '../../worker/put-in-place.ts';
+import { newStamp, STAMP } from '../../worker/stored.ts';
+import { runRsync } from '../../worker/sync.ts';
+import { readReleases, type Release } from '../release-records.ts';
+import { fixPermissions } from '../root-requests.ts';
+import { exportCommit } from './export-commit.ts';
+import type { Layout } from './layout.ts';
+import { writeRevisionFile } from './revision-file.ts';
+import { forgetIndexes, indexOf, keepAsSpare, takeSpare } from './spare.ts';
+
+const currentLink = ({ siteRoot }: Context): string => join(siteRoot, 'current');
+
+export const releases: Layout = {
+  gitDir: ({ workFolder }) => join(workFolder, 'repository.git'),
+  folderOf: ({ id, folder }, { siteRoot }) => folder ?? join(siteRoot, 'releases', id),
+  scopeOf: ({ id }) => [`releases/${id}`, 'shared'],
+  has: (release, site) => fs.existsSync(releases.folderOf(release, site)),
+
+  live(site) {
+    const link = currentLink(site);
+    if (fs.lstatSync(link, { throwIfNoEntry: false })?.isSymbolicLink() === false) {
+      throw new SiterunError(
+        'STEP_FAILED',
+        `${link} must be a link, which siterun makes. Move it away.`,
+      );
+    }
+    if (!fs.existsSync(link)) return Promise.resolve(undefined);
+    const folder = fs.realpathSync(link);
+    const ours =
+      dirname(folder) === join(site.siteRoot, 'releases') && STAMP.test(basename(folder));
+    const known = readReleases(site).find((release) => releases.folderOf(release, site) === folder);
+    const found = ours ? { id: basename(folder) } : { id: newStamp(), folder };
+    return Promise.resolve(known ?? { ...found, state: 'good' });
+  },
+
+  async prepare(release, site) {
+    const code = { ...site, root: releases.folderOf(release, site) };
+    for (const name of ['releases', 'shared'])
+      fs.mkdirSync(join(site.siteRoot, name), { recursive: true });
+    if (release.artifact) {
+      fs.mkdirSync(code.root);
+      const from = `${stagingFolder(site)}/`;
+      await runRsync(
+        { from, to: code.root, options: [], exclude: ['**/.git'], mayVanish: false },
+        code,
+      );
+    } else await checkOutRelease(release, code);
+    writeRevisionFile(release, code);
+  },
+
+  async switchTo(release, site) {
+    const link = currentLink(site);
+    if (!release) return fs.rmSync(link, { force: true });
+    const folder = releases.folderOf(release, site);
+    // Otherwise a power cut could leave the link to files that are still empty.
+    if (release.state === 'prepared') await capture(['sync', '--file-system', folder], site);
+    putInPlace(link, (draft) => fs.symlinkSync(release.folder ?? `releases/${release.id}`, draft));
+    flush(site.siteRoot);
+  },
+
+  async removeAllBut(kept, site, { mayReuse }) {
+    const folder = join(site.siteRoot, 'releases');
+    const live = await releases.live(site);
+    const ids = [...kept, ...(live ? [live] : [])].map(({ id }) => id);
+    const others = (fs.existsSync(folder) ? fs.readdirSync(folder) : []).filter(
+      (id) => STAMP.test(id) && !ids.includes(id),
+    );
+    const stuck = others.filter(
+      (id) => !(mayReuse && keepAsSpare(id, site)) && removalFault(join(folder, id)),
+    );
+    // What the web user made there is not the owner's to delete, until root has handed it over.
+    if (stuck.length > 0)
+      await fixPermissions(
+        site,
+        stuck.map((id) => `releases/${id}`),
+      ).catch(() => undefined);
+    for (const path of stuck.map((id) => join(folder, id))) {
+      const fault = removalFault(path);
+      if (fault) site.channel.warn(`${path} could not be removed (${fault}). Remove it as root.`);
+    }
+    forgetIndexes(others, site);
+  },
+};
+
+/** Writing a whole tree is most of a deploy's time, so it starts from a pruned release if it can. */
+async function checkOutRelease({ id, revision = '' }: Release, code: Context): Promise<void> {
+  const write = (): Promise<void> =>
+    withRepository(releases.gitDir(code), code, (repository, url) =>
+      exportCommit(repository, { url, commit: revision, index: indexOf(id, code) }),
+    );
+  try {
+    if (takeSpare(id, code)) return await write();
+  } catch {
+    code.signal.throwIfAborted();
+    forgetIndexes([id], code);
+    // If it cannot be emptied either, pruning gets root's help with it.
+    if (removalFault(code.root)) fs.renameSync(code.root, join(dirname(code.root), newStamp()));
+  }
+  fs.mkdirSync(code.root);
+  await write();
+}
+
+function removalFault(path: string): string | undefined {
+  try {
+    removeTree(path);
+  } catch (error) {
+    return messageOf(error).split('\n')[0];
+  }
+}

@@ -1,0 +1,49 @@
+import { messageOf, SiterunError } from '../protocol/errors.ts';
+import type { WorkerReport } from '../protocol/worker.schema.ts';
+import type { Context } from '../worker/context.ts';
+import { resumeDeployment } from './deployment.ts';
+import { openAbandonedGate } from './gate/stages.ts';
+import { readJournal, type Journal } from './journal.ts';
+import { COMMITTED } from './recipes.ts';
+import { lastStage } from './report.ts';
+import { runRecipe, stagesFrom, undoRecipe } from './run-recipe.ts';
+
+/** What the next job will do about a journal. */
+export const willFinish = ({ undoing, begun }: Journal): boolean =>
+  !undoing && begun.includes(COMMITTED.name);
+
+/**
+ * Finishes or undoes what a killed job left, if one did. With `undo`, a deploy is undone however far
+ * it had come. Throws if the site is still between two states afterwards.
+ */
+export async function recover(
+  site: Context,
+  { undo = false } = {},
+): Promise<WorkerReport | undefined> {
+  if (site.dryRun) return undefined;
+  const journal = readJournal(site);
+  if (!journal) {
+    openAbandonedGate(site);
+    return undefined;
+  }
+  const deployment = resumeDeployment(journal, site);
+  const what = `The ${journal.kind} of job ${journal.job} was cut short at "${lastStage(journal.begun)}".`;
+  const finishes = willFinish(journal) && !(undo && journal.kind === 'deploy');
+  site.channel.say(`${what} ${finishes ? 'Finishing' : 'Undoing'} it.`);
+  const cause = new SiterunError(
+    'DEPLOY_UNFINISHED',
+    journal.undoing?.because ?? 'Its job was killed.',
+  );
+  const report = await (finishes
+    ? runRecipe(stagesFrom(deployment), deployment)
+    : undoRecipe(cause, deployment));
+  if (report.details?.state === 'unfinished')
+    throw new SiterunError('DEPLOY_UNFINISHED', what, report.error?.message ?? '');
+  site.channel.warn(`${what} ${report.summary ?? ''}`);
+  return report;
+}
+
+/** A step of another kind runs even if that fails, since it may be the operator's way to mend it. */
+export async function recoverBeforeOtherStep(site: Context): Promise<void> {
+  await recover(site).catch((error: unknown) => site.channel.warn(messageOf(error)));
+}

@@ -1,0 +1,52 @@
+// The stages that need root. The helper grants them only in a deploy, rollback or restore step.
+import { scout } from '../permissions/owner/find-drift.ts';
+import { permissions } from '../permissions/owner/owners-part.ts';
+import { reloadsOf } from '../policy/profiles.ts';
+import { SiterunError } from '../protocol/errors.ts';
+import type { Request } from '../protocol/worker.schema.ts';
+import { isRecipe } from '../steps/step-kinds.ts';
+import type { Context } from '../worker/context.ts';
+import type { SitePath } from '../worker/folders.ts';
+
+/** `permissions fix`, in the whole site or `within` some folders of it. */
+export async function fixPermissions(site: Context, within?: SitePath[]): Promise<void> {
+  const rootsPart = async (): Promise<boolean> => {
+    const scope = await scout(site, within).catch(() => undefined);
+    return askRoot({ scope }, `siterun fix ${site.job.site}`, site);
+  };
+  if (!(await rootsPart())) return;
+  const { changed } = await permissions({ type: 'permissions', mode: 'fix' }, site);
+  // An owner outside the web group loses a folder's setgid bit by giving it an ACL.
+  if (changed) await rootsPart();
+}
+
+export async function reloadAll(site: Context): Promise<void> {
+  for (const name of reloadsOf(site.policy))
+    await askRoot({ reload: name }, `a reload step for ${name}`, site);
+}
+
+/** Root starts them again by itself, once the deploy is finished or undone. */
+export async function pauseWorkers(site: Context): Promise<void> {
+  for (const name of site.policy.deploy.pause) {
+    site.channel.say(`pausing with ${name}`);
+    await askRoot({ reload: name }, `a reload step for ${name}`, site);
+  }
+}
+
+/** False if root cannot be asked: the job is being stopped, or is mending another job's deploy. */
+async function askRoot(
+  request: Request,
+  instead: string,
+  { channel, step }: Context,
+): Promise<boolean> {
+  const reply = step && isRecipe(step) ? await channel.request(request) : undefined;
+  if (!reply) {
+    channel.warn(`Root's part was left out, since this job cannot ask for it. Run ${instead}.`);
+    return false;
+  }
+  if (reply.summary) channel.say(reply.summary);
+  if (!reply.error) return true;
+  const { code } = reply.error;
+  const known = code === 'PROFILE_MISMATCH' || code === 'PERMISSIONS_INCOMPLETE';
+  throw new SiterunError(known ? code : 'STEP_FAILED', reply.message ?? '');
+}

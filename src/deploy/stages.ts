@@ -1,0 +1,215 @@
+// What each stage of a recipe does. Any may be run again after it was killed.
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { reloadsOf } from '../policy/profiles.ts';
+import { messageOf } from '../protocol/errors.ts';
+import { composer } from '../worker/composer.ts';
+import type { Context } from '../worker/context.ts';
+import { fetchAll } from '../worker/git/fetch.ts';
+import { withRepository } from '../worker/git/open.ts';
+import { resolveCommit } from '../worker/git/resolve.ts';
+import { assertReleaseFitsProfile } from '../worker/landmarks.ts';
+import { runProgram } from '../worker/programs.ts';
+import { loadBackup, makeBackup } from './backups.ts';
+import {
+  codeOf,
+  dataCode,
+  newCode,
+  releaseOf,
+  updatesData,
+  type Deployment,
+} from './deployment.ts';
+import { saveLiveCode } from './layouts/in-place.ts';
+import { linkSharedPaths } from './layouts/shared-paths.ts';
+import { databasesOf, forEachSite, sitesOf } from './multisite.ts';
+import type { Stage } from './recipes.ts';
+import type { Release } from './release-records.ts';
+import { fixPermissions, reloadAll } from './root-requests.ts';
+
+export const fetch: Stage = {
+  name: 'fetch',
+  when: ({ step }) => step?.ref,
+  run: (deployment) => {
+    const { site, layout, step } = deployment;
+    return withRepository(layout.gitDir(site), site, async (repository, url) => {
+      await fetchAll(repository, url);
+      releaseOf(deployment).revision = await resolveCommit(repository, {
+        ref: step?.ref ?? '',
+        commit: step?.commit,
+      });
+    });
+  },
+};
+
+export const prepare: Stage = {
+  name: 'prepare',
+  run: (deployment) => deployment.layout.prepare(releaseOf(deployment), deployment.site),
+};
+
+/** Stops at edits that exist only on the server, for a commit that this job did not prepare itself. */
+export const examine: Stage = {
+  ...prepare,
+  name: 'look for local changes',
+  when: ({ journal: { layout, release, previous, begun } }) =>
+    layout === 'in-place' &&
+    release?.revision &&
+    !previous?.artifact &&
+    !begun.includes(prepare.name),
+};
+
+export const linkShared: Stage = {
+  name: 'link shared paths',
+  run: (deployment) => linkSharedPaths(newCode(deployment)),
+};
+
+export const saveCode: Stage = {
+  name: 'save the live code',
+  when: ({ journal }) => journal.release?.artifact,
+  run: ({ journal, site }) => journal.previous && saveLiveCode(journal.previous, site),
+};
+
+/** An artifact is taken to be built already. */
+const needsComposer = (release: Release | undefined, { policy, root }: Context): boolean =>
+  policy.deploy.composer ?? (!release?.artifact && existsSync(join(root, 'composer.json')));
+
+export const needsBuild = (release: Release | undefined, deployment: Deployment): boolean =>
+  needsComposer(release, codeOf(release, deployment)) ||
+  deployment.site.policy.deploy.build.length > 0;
+
+export async function buildRelease(
+  release: Release | undefined,
+  deployment: Deployment,
+): Promise<void> {
+  const code = codeOf(release, deployment);
+  const { deploy, commands } = code.policy;
+  if (needsComposer(release, code)) await composer({ type: 'composer', command: 'install' }, code);
+  for (const name of deploy.build) await runProgram(commands[name] ?? [], code);
+}
+
+export const build: Stage = {
+  name: 'build',
+  when: (deployment) => needsBuild(deployment.journal.release, deployment),
+  run: (deployment) => buildRelease(deployment.journal.release, deployment),
+};
+
+export const buildInPlace: Stage = {
+  ...build,
+  when: (deployment) => deployment.journal.layout === 'in-place' && build.when?.(deployment),
+};
+
+export const permissions: Stage = {
+  name: 'permissions',
+  run(deployment) {
+    const { site, layout } = deployment;
+    // Not before the build, which may make index.php.
+    assertReleaseFitsProfile(newCode(deployment));
+    return fixPermissions(site, layout.scopeOf(releaseOf(deployment)));
+  },
+};
+
+/** With nothing pending, a closed site does not wait for its backup: see `backUpAfterwards`. */
+export const backup: Stage = {
+  name: 'database backup',
+  when(deployment) {
+    const { application, journal } = deployment;
+    if (!updatesData(deployment) || !application.database) return false;
+    if (journal.pending) return true;
+    return !journal.gate?.closed && !journal.liveCodeFails;
+  },
+  run(deployment) {
+    const { restores } = deployment.journal;
+    const reason = restores ? `restoring ${restores}` : `release ${releaseOf(deployment).id}`;
+    return backUp(`before ${reason}`, deployment);
+  },
+};
+
+async function backUp(reason: string, deployment: Deployment): Promise<void> {
+  const { application, journal } = deployment;
+  if (!application.database) return;
+  const about = { reason, beforeChange: journal.pending, kept: journal.kind === 'restore' };
+  const sites = databasesOf(deployment);
+  journal.backup = await makeBackup(application.database, about, sites, dataCode(deployment));
+}
+
+/** The deploy is over, and did not change the data, so a failure here is only a warning. */
+export async function backUpAfterwards(deployment: Deployment): Promise<void> {
+  const { application, journal, site } = deployment;
+  if (!updatesData(deployment) || !application.database || journal.backup) return;
+  site.channel.say(`-- ${backup.name}`);
+  await backUp(`with release ${releaseOf(deployment).id}`, deployment).catch((error: unknown) =>
+    site.channel.warn(messageOf(error)),
+  );
+}
+
+export const switchCode: Stage = {
+  name: 'switch',
+  run: ({ layout, journal, site }) =>
+    layout.switchTo(journal.release, site, journal.kind === 'rollback'),
+};
+
+export const migrate: Stage = {
+  name: 'migrate',
+  when: updatesData,
+  run: (deployment) =>
+    forEachSite(sitesOf(deployment), newCode(deployment), (code) =>
+      deployment.application.migrate?.(code),
+    ),
+};
+
+export const loadGivenBackup: Stage = {
+  name: 'restore',
+  run(deployment) {
+    const { application, journal } = deployment;
+    if (!application.database) return;
+    const sites = databasesOf(deployment);
+    return loadBackup(application.database, journal.restores ?? '', sites, newCode(deployment));
+  },
+};
+
+export const clearCachesOf = (
+  release: Release | undefined,
+  deployment: Deployment,
+): Promise<unknown> =>
+  forEachSite(sitesOf(deployment), codeOf(release, deployment), (code) =>
+    deployment.application.clearCache?.(code),
+  );
+
+export const clearCache: Stage = {
+  name: 'clear caches',
+  when: ({ application, journal }) =>
+    application.clearCache &&
+    !(application.migrateClearsCache && journal.begun.includes(migrate.name)),
+  async run(deployment) {
+    const { journal, site } = deployment;
+    await clearCachesOf(journal.release, deployment).catch((error: unknown) => {
+      // This is how a site gets its code before it is installed, when there is no cache to clear.
+      if (journal.kind !== 'deploy' || journal.database || site.signal.aborted) throw error;
+      site.channel.warn(`The caches were not cleared: ${messageOf(error)}`);
+    });
+  },
+};
+
+/** Needed only if the application has run since the first time, or there was no first time. */
+export const permissionsAgain: Stage = {
+  ...permissions,
+  name: 'permissions again',
+  when: ({ journal: { kind, begun } }) =>
+    kind !== 'deploy' || begun.includes(migrate.name) || begun.includes(clearCache.name),
+};
+
+export const reload: Stage = {
+  name: 'reload',
+  when: ({ site }) => reloadsOf(site.policy).length > 0,
+  run({ journal, site }) {
+    const holdsRequests = journal.gate?.closed && journal.gate.mark.seats > 0;
+    const reloadsPhp = (name: string): boolean =>
+      /php\S*-fpm/.test(String(site.policy.reload[name]));
+    const needless = reloadsOf(site.policy).find(reloadsPhp);
+    if (needless && holdsRequests && journal.layout === 'releases') {
+      site.channel.warn(
+        `The reload "${needless}" ends the requests that wait at the gate, and releases do not need it. Leave it out of deploy.reload.`,
+      );
+    }
+    return reloadAll(site);
+  },
+};

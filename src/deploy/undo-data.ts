@@ -1,0 +1,96 @@
+// Takes the database back to the backup, and first saves what that replaces.
+import { messageOf, SiterunError } from '../protocol/errors.ts';
+import { isRecipe } from '../steps/step-kinds.ts';
+import { loadBackup, makeBackup, verifiedBackup } from './backups.ts';
+import { dataCode, hasOtherServers, type Deployment } from './deployment.ts';
+import { awaitOwnRequests, historyOfGate } from './gate/stages.ts';
+import type { Database } from './hooks.ts';
+import { isInMaintenanceMode, writeJournal, type Undoing } from './journal.ts';
+import { isInMaintenance, maintenanceOff, setMaintenance } from './maintenance.ts';
+import { databasesOf } from './multisite.ts';
+import type { Undo } from './recipes.ts';
+import { stayedClosed, verdictOf, type Evidence } from './undo-verdict.ts';
+
+export const restoreData: Undo = {
+  name: 'restore the data',
+  when: ({ journal }) => journal.pending,
+  async run(deployment) {
+    const { application, journal, site } = deployment;
+    const { undoing, backup } = journal;
+    const { database } = application;
+    if (!undoing) return;
+    const evidence = await gatherEvidence(deployment);
+    const verdict = verdictOf(evidence);
+    if (!database || !backup || verdict === 'keep') {
+      undoing.data = 'kept';
+      return site.channel.say('it is left alone');
+    }
+    if (verdict === 'wait') {
+      const cause = `Nothing proves that the site has stayed closed since backup ${backup}, so this job does not load it.`;
+      throw new SiterunError('DEPLOY_UNFINISHED', cause);
+    }
+
+    await verifiedBackup(backup, site);
+    undoing.stayedClosed = stayedClosed(evidence);
+    await awaitOwnRequests(deployment);
+    await saveWhatIsReplaced(database, undoing, deployment);
+    await putBackInMaintenance(deployment);
+    await loadBackup(database, backup, databasesOf(deployment), dataCode(deployment));
+    undoing.data = 'restored';
+  },
+};
+
+async function gatherEvidence(deployment: Deployment): Promise<Evidence> {
+  const evidence: Evidence = {
+    kind: deployment.journal.kind,
+    undoneBy: whoUndoes(deployment),
+    gate: await historyOfGate(deployment),
+    hasOtherServers: hasOtherServers(deployment),
+  };
+  if (stayedClosed(evidence)) return evidence;
+  return { ...evidence, isInMaintenance: await isStillInMaintenance(deployment) };
+}
+
+function whoUndoes({ journal, site: { job, step } }: Deployment): Evidence['undoneBy'] {
+  if (journal.job === job.id) return 'itself';
+  if (step?.type === 'rollback') return 'rollback';
+  return step && isRecipe(step) ? 'recipe' : 'other';
+}
+
+async function isStillInMaintenance(deployment: Deployment): Promise<boolean | undefined> {
+  const { journal } = deployment;
+  if (!isInMaintenanceMode(journal)) return false;
+  const isOn = await isInMaintenance(journal.release, deployment);
+  return isOn ?? (journal.begun.includes(maintenanceOff.name) ? false : undefined);
+}
+
+/** No gate stops PHP on the command line, so this backup may always hold the only copy of a write. */
+async function saveWhatIsReplaced(
+  database: Database,
+  undoing: Undoing,
+  deployment: Deployment,
+): Promise<void> {
+  const { journal, site } = deployment;
+  const about = { reason: `before restoring ${String(journal.backup)}`, kept: true };
+  try {
+    const id = await makeBackup(database, about, databasesOf(deployment), dataCode(deployment));
+    undoing.replaced = [...(undoing.replaced ?? []), id];
+  } catch (error) {
+    // What a load left half done may be too broken to dump, and what came before it is saved.
+    const isHalfLoaded = journal.kind === 'restore' || undoing.replaced !== undefined;
+    const losesNothing = undoing.stayedClosed && isHalfLoaded;
+    if (!losesNothing || site.signal.aborted) throw error;
+    site.channel.warn(messageOf(error));
+  }
+  writeJournal(journal, site);
+}
+
+/** The health check ran with it off, and the backup may bring it back on. */
+async function putBackInMaintenance(deployment: Deployment): Promise<void> {
+  const { application, journal, site } = deployment;
+  if (journal.maintenance !== 'lifted') return;
+  journal.maintenance = 'ours';
+  writeJournal(journal, site);
+  if (!application.maintenance?.isInDatabase)
+    await setMaintenance(true, journal.release, deployment);
+}

@@ -1,0 +1,76 @@
+// What takes each stage back. Any may be run again after it was killed.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { pruneBackups } from './backups.ts';
+import { requestsMayRun, type Deployment } from './deployment.ts';
+import type { Undo } from './recipes.ts';
+import { readReleases, writeReleases } from './release-records.ts';
+import { fixPermissions } from './root-requests.ts';
+import * as stage from './stages.ts';
+
+const TRIES_TO_CLEAR = 3;
+const MAX_SECONDS_WHEN_STOPPING = 2;
+
+/** In place, a site's very first deploy has nothing to go back to. */
+export const hasWayBack = ({ journal, layout, site }: Deployment): boolean =>
+  journal.previous ? layout.has(journal.previous, site) : journal.layout === 'releases';
+
+export const switchBack: Undo = {
+  name: 'switch back',
+  when: hasWayBack,
+  run: ({ layout, journal, site }) => layout.switchTo(journal.previous, site, true),
+};
+
+export const buildAgain: Undo = {
+  name: 'build',
+  optional: true,
+  when: (deployment) =>
+    hasWayBack(deployment) && stage.needsBuild(deployment.journal.previous, deployment),
+  run: (deployment) => stage.buildRelease(deployment.journal.previous, deployment),
+};
+
+export const clearCache: Undo = {
+  name: 'clear caches',
+  optional: true,
+  when: ({ application, journal }) => application.clearCache && journal.previous,
+  run: (deployment) =>
+    deployment.application.sharesCaches && requestsMayRun(deployment)
+      ? clearCachesAmongRequests(deployment)
+      : stage.clearCachesOf(deployment.journal.previous, deployment),
+};
+
+/** A request on the new code would fill the caches again, and any request can make a rebuild fail. */
+async function clearCachesAmongRequests(deployment: Deployment): Promise<void> {
+  const { journal, site } = deployment;
+  const { drainSeconds } = site.policy.deploy;
+  const seconds = site.stopping ? Math.min(drainSeconds, MAX_SECONDS_WHEN_STOPPING) : drainSeconds;
+  await sleep(seconds * 1000, undefined, { signal: site.signal });
+  for (let tries = 1; ; tries++) {
+    try {
+      await stage.clearCachesOf(journal.previous, deployment);
+      return;
+    } catch (error) {
+      if (tries === TRIES_TO_CLEAR || site.signal.aborted) throw error;
+      site.channel.say('that failed, perhaps because of a request; trying again');
+    }
+  }
+}
+
+export const permissions: Undo = {
+  name: 'permissions',
+  optional: true,
+  run: ({ journal, layout, site }) =>
+    journal.previous && fixPermissions(site, layout.scopeOf(journal.previous)),
+};
+
+export const reload: Undo = { ...stage.reload, optional: true };
+
+export const discardRelease: Undo = {
+  name: 'discard the release',
+  optional: true,
+  async run({ journal, layout, site }) {
+    const others = readReleases(site).filter(({ id }) => id !== journal.release?.id);
+    await layout.removeAllBut(others, site, { mayReuse: false });
+    writeReleases(others, site);
+    pruneBackups([journal.backup, journal.restores, ...(journal.undoing?.replaced ?? [])], site);
+  },
+};

@@ -1,1 +1,0 @@
-export const megabytes = (bytes: number): string => `${Math.round(bytes / 2 ** 20)} MiB`;

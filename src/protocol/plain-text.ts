@@ -1,0 +1,24 @@
+/* eslint-disable no-control-regex -- finding control characters is this file's job */
+
+/**
+ * Makes a program's output safe for a terminal or a log. Colours go, a carriage return becomes a
+ * new line so that nothing is overwritten, and any other control character is spelt out.
+ */
+export function plainText(text: string): string {
+  return text
+    .replace(/\r\n?/g, '\n')
+    .replace(/\x1b\[[0-9;]*m/g, '')
+    .replace(/[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]/g, (character) => {
+      const code = character.charCodeAt(0).toString(16);
+      return code.length > 2 ? `\\u${code}` : `\\x${code.padStart(2, '0')}`;
+    });
+}
+
+/** Where an ending starts whose meaning depends on the text that follows it. */
+export function unfinishedFrom(text: string): number {
+  const tail = text.slice(-32);
+  return text.length - (/(\r|\x1b(\[[0-9;]*)?)$/.exec(tail)?.[0].length ?? 0);
+}
+
+/** For text that may quote a tenant, whose line must never pass for a command of siterun's. */
+export const oneLine = (text: string): string => text.split(/[\r\n]+/).join(' ');

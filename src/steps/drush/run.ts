@@ -1,0 +1,18 @@
+import { drushCommandLine } from '../../applications/drupal/drush.ts';
+import type { StepOf } from '../../protocol/job.schema.ts';
+import type { WorkerReport } from '../../protocol/worker.schema.ts';
+import type { Context } from '../../worker/context.ts';
+import { runProgram } from '../../worker/programs.ts';
+
+const READS_ONLY = /^(version|core:requirements|pm:list|maint:get)$|[:-]status$/;
+
+export async function drush(step: StepOf<'drush'>, context: Context): Promise<WorkerReport> {
+  // One word for each option, so that no value can be taken for an option of its own.
+  const options = Object.entries(step.options ?? {}).flatMap(([name, value]) => {
+    if (value === false) return [];
+    return [value === true ? `--${name}` : `--${name}=${value}`];
+  });
+  const words = [step.command, ...options, ...(step.args ?? [])];
+  const commandLine = drushCommandLine(words, context, step.uri);
+  return { ...(await runProgram(commandLine, context)), changed: !READS_ONLY.test(step.command) };
+}

@@ -1,0 +1,47 @@
+import { dumpsOf, verifiedBackup, type Backup } from '../../deploy/backups.ts';
+import { beginDeployment, layoutOf, newCode } from '../../deploy/deployment.ts';
+import { dryRun } from '../../deploy/dry-run.ts';
+import { DEFAULT_URI, hasSeveralSites, urisOf } from '../../deploy/multisite.ts';
+import { recipeOf } from '../../deploy/recipes.ts';
+import { recover } from '../../deploy/recover.ts';
+import { runRecipe } from '../../deploy/run-recipe.ts';
+import { SiterunError } from '../../protocol/errors.ts';
+import type { StepOf } from '../../protocol/job.schema.ts';
+import type { WorkerReport } from '../../protocol/worker.schema.ts';
+import type { Context } from '../../worker/context.ts';
+
+export async function restore({ backup }: StepOf<'restore'>, site: Context): Promise<WorkerReport> {
+  await recover(site);
+  const record = await verifiedBackup(backup, site);
+  const live = await layoutOf(site.policy.layout).live(site);
+  if (!live)
+    throw new SiterunError(
+      'RELEASE_UNKNOWN',
+      'No release is live whose commands could restore it. Deploy one first.',
+    );
+  const fields = { release: live, previous: live, database: true, pending: true, restores: backup };
+  const deployment = beginDeployment({ kind: 'restore', ...fields }, site);
+  if (!deployment.application.database) {
+    throw new SiterunError(
+      'BACKUP_UNUSABLE',
+      'The policy does not say how to load a backup.',
+      'Add deploy.backup and deploy.restore.',
+    );
+  }
+  assertCoversItsSites(record, newCode(deployment));
+  const recipe = recipeOf(deployment.journal);
+  return site.dryRun ? dryRun(recipe, deployment) : runRecipe(recipe, deployment);
+}
+
+/** A database that the policy no longer names would be replaced without being saved first. */
+function assertCoversItsSites(backup: Backup, code: Context): void {
+  if (!backup.others && !hasSeveralSites(code)) return;
+  const known = urisOf(code).map((uri) => uri ?? DEFAULT_URI);
+  const unknown = dumpsOf(backup).find(({ uri }) => uri !== undefined && !known.includes(uri));
+  if (!unknown) return;
+  throw new SiterunError(
+    'BACKUP_UNUSABLE',
+    `Backup ${backup.id} holds the database of ${String(unknown.uri)}, which the policy no longer deploys.`,
+    'Name that site in drush.uri, or in drush.uris with deploy.multisite.',
+  );
+}

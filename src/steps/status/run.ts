@@ -1,0 +1,99 @@
+import { listBackups, sizeOf } from '../../deploy/backups.ts';
+import { layoutOf } from '../../deploy/deployment.ts';
+import { isMarked } from '../../deploy/gate/files.ts';
+import { isClosed, readJournal } from '../../deploy/journal.ts';
+import { willFinish } from '../../deploy/recover.ts';
+import { describeRelease, readReleases } from '../../deploy/release-records.ts';
+import { lastStage } from '../../deploy/report.ts';
+import { gateLock } from '../../policy/gate.ts';
+import type { WorkerReport } from '../../protocol/worker.schema.ts';
+import type { Context } from '../../worker/context.ts';
+import { readDeployed } from '../../worker/deployed.ts';
+import { checkoutIn } from '../../worker/git/repository.ts';
+
+/** What is live, with the releases and backups that there are, and any deploy that was cut short. */
+export async function status(context: Context): Promise<WorkerReport> {
+  const report =
+    context.policy.layout === 'releases'
+      ? await statusOfRelease(context)
+      : await statusOfTree(context);
+  const { channel, job } = context;
+  const layout = layoutOf(context.policy.layout);
+  const records = readReleases(context).filter((release) => layout.has(release, context));
+  const live = records.length > 0 ? await layout.live(context) : undefined;
+  const releases = [...records].reverse().map(({ id, state, ref, revision, artifact }) => ({
+    id,
+    state: id === live?.id ? 'live' : state,
+    ref,
+    revision,
+    artifact,
+  }));
+  const backups = listBackups(context)
+    .reverse()
+    .map((backup) => ({
+      id: backup.id,
+      bytes: sizeOf(backup),
+      reason: backup.reason,
+      kept: backup.kept ? true : undefined,
+    }));
+  for (const { id, state, ref, revision, artifact } of releases) {
+    channel.say(
+      `release ${id}  ${state.padEnd(11)}  ${(artifact ?? revision ?? '').slice(0, 12)}  ${artifact ? 'artifact' : (ref ?? '')}`,
+    );
+  }
+  for (const { id, bytes, reason, kept } of backups)
+    channel.say(`backup  ${id}  ${bytes} bytes, ${reason}${kept ? ', kept from pruning' : ''}`);
+  const details = {
+    ...report.details,
+    ...(releases.length + backups.length > 0 && { releases, backups }),
+  };
+
+  const journal = readJournal(context);
+  if (!journal && isMarked(context)) {
+    channel.warn(
+      `The request gate is closed, and no deploy is under way. Open it with: truncate -s 0 ${gateLock(job.site)}`,
+    );
+    return { ...report, details: { ...details, maintenance: true } };
+  }
+  if (!journal) return { ...report, details };
+  const stage = lastStage(journal.begun);
+  const maintenance = isClosed(journal);
+  const what = `The ${journal.kind} of job ${journal.job} was cut short at "${stage}"${maintenance ? ', with the site in maintenance' : ''}.`;
+  channel.warn(
+    `${what} The next job that writes will ${willFinish(journal) ? 'finish' : 'undo'} it. Or run: sudo siterun rollback ${job.site}`,
+  );
+  return { ...report, details: { ...details, state: 'unfinished', stage, maintenance } };
+}
+
+async function statusOfRelease(context: Context): Promise<WorkerReport> {
+  const live = await layoutOf('releases').live(context);
+  if (!live) return { changed: false, summary: 'no release yet' };
+  const { id, folder, revision, ref, artifact, deployedAt } = live;
+  if (folder) return { changed: false, summary: `${folder} (not deployed by siterun)` };
+  const summary = describeRelease(live) + (deployedAt ? `, deployed ${deployedAt}` : '');
+  return { changed: false, summary, revision, details: { release: id, ref, artifact, deployedAt } };
+}
+
+async function statusOfTree(context: Context): Promise<WorkerReport> {
+  const { ref, revision: recorded, deployedAt, artifact } = readDeployed(context);
+  if (artifact) {
+    const summary = `artifact ${artifact.slice(0, 12)}, deployed ${String(deployedAt)}`;
+    return { changed: false, summary, details: { artifact, deployedAt } };
+  }
+  const repository = checkoutIn(context);
+  const revision = await repository?.commitOf('HEAD');
+  if (!repository || !revision)
+    return { changed: false, summary: 'no checkout and no artifact yet' };
+  const localChanges = (await repository.dirtyPaths({ refreshIndex: false })).length;
+  const known = revision === recorded;
+  const source = known
+    ? `(${String(ref)}), deployed ${String(deployedAt)}`
+    : '(not deployed by siterun)';
+  const summary = `${revision.slice(0, 12)} ${source}, ${localChanges} files changed on the server`;
+  return {
+    changed: false,
+    revision,
+    summary,
+    details: { ...(known && { ref, deployedAt }), localChanges },
+  };
+}

@@ -1,0 +1,106 @@
+import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { MAX_ENVELOPE_BYTES, tooLarge } from '../protocol/envelope.ts';
+import { exitStatusOf, SiterunError } from '../protocol/errors.ts';
+import type { JobEvent, Result } from '../protocol/events.schema.ts';
+import { escapeControls } from '../protocol/events.ts';
+import { ByteReader } from '../system/byte-reader.ts';
+
+const PATIENCE_SECONDS = 20;
+
+/** Whoever started the helper: the job comes from them, events go to them, and they may cancel. */
+export class Caller {
+  readonly input = new ByteReader(process.stdin);
+  readonly warnings: string[] = [];
+  readonly #stopper = new AbortController();
+  /** Aborts, with a SiterunError as its reason, when the job must end early. */
+  readonly signal = this.#stopper.signal;
+  #lastWritten = Promise.resolve();
+  #stalledSeconds = 0;
+  // Only a write shows that the reader has gone, and a step may be silent for long.
+  readonly #heartbeat = setInterval(() => this.#beat(), 1000);
+
+  constructor() {
+    for (const name of ['SIGTERM', 'SIGINT', 'SIGHUP', 'SIGQUIT', 'SIGUSR2', 'SIGALRM']) {
+      process.on(name, () => this.cancel(name));
+    }
+    // A suspended helper would hold the lock and miss its timeout.
+    process.on('SIGTSTP', () => undefined);
+    process.stdout.on('error', () => this.#gone());
+  }
+
+  stop(reason: SiterunError): void {
+    this.#stopper.abort(reason);
+  }
+
+  cancel(source: string): void {
+    this.stop(new SiterunError('CANCELLED', `Cancelled by ${source}. Run the job again.`));
+  }
+
+  /** Settles as `work` does, unless the job is stopped first. */
+  async unlessStopped<T>(work: Promise<T>): Promise<T> {
+    const settled = new AbortController();
+    const stopped = this.signal.aborted ? undefined : once(this.signal, 'abort', settled);
+    await Promise.race([work, stopped]).finally(() => settled.abort());
+    this.signal.throwIfAborted();
+    return work;
+  }
+
+  async readEnvelope(): Promise<Buffer> {
+    const patience = sleep(PATIENCE_SECONDS * 1000, undefined, { ref: false });
+    const reading = this.input.line(MAX_ENVELOPE_BYTES).catch(() => Promise.reject(tooLarge()));
+    const line = await this.unlessStopped(Promise.race([reading, patience]));
+    if (line) return line;
+    const cause = `No job arrived on standard input within ${PATIENCE_SECONDS} s.`;
+    throw new SiterunError('JOB_MISSING', cause, 'Send what "siterun sign" prints, on one line.');
+  }
+
+  /** Reads what follows the job. The end of input is no cancel; junk ends the reading. */
+  async listenForCancel(): Promise<void> {
+    for (let lines = 0; lines < 100; lines++) {
+      const line = await this.input.line(1024).catch(() => undefined);
+      if (!line) return;
+      if (line.toString().trim() === 'cancel') return this.cancel('the caller');
+    }
+  }
+
+  emit(event: JobEvent): void {
+    const line = `${escapeControls(JSON.stringify(event))}\n`;
+    this.#lastWritten = new Promise((resolve) => {
+      process.stdout.write(line, () => {
+        this.#stalledSeconds = 0;
+        resolve();
+      });
+    });
+  }
+
+  /** Root's own warnings are few and need no `limit`, so the worker's cannot crowd them out. */
+  warn(message: string, limit = Infinity): void {
+    if (this.warnings.length >= limit) return;
+    this.warnings.push(message);
+    this.emit({ event: 'warning', message });
+  }
+
+  /** Waits for a slow reader, so that output is never piled up in the helper. */
+  async drained(): Promise<void> {
+    if (process.stdout.writableNeedDrain) await this.unlessStopped(this.#lastWritten);
+  }
+
+  async exitWith(result: Result): Promise<never> {
+    clearInterval(this.#heartbeat);
+    this.emit(result);
+    const patience = this.signal.aborted ? 2000 : PATIENCE_SECONDS * 1000;
+    await Promise.race([this.#lastWritten, sleep(patience)]);
+    process.exit(exitStatusOf(result.error));
+  }
+
+  #beat(): void {
+    if (process.stdout.writableLength === 0) this.emit({ event: 'heartbeat' });
+    else if (++this.#stalledSeconds >= PATIENCE_SECONDS) this.#gone();
+  }
+
+  #gone(): void {
+    const cause = 'The caller stopped reading the output, so the job was cancelled.';
+    this.stop(new SiterunError('CALLER_GONE', cause, 'Run it again and read to the end.'));
+  }
+}

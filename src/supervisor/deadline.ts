@@ -1,0 +1,34 @@
+import { SiterunError } from '../protocol/errors.ts';
+import type { Job } from '../protocol/job.schema.ts';
+import { toMilliseconds } from '../protocol/quantities.ts';
+import { startProgram } from '../system/system-programs.ts';
+import type { VerifiedJob } from './admission/admit.types.ts';
+import type { Caller } from './caller.ts';
+
+/** A job may shorten the policy's timeout, never lengthen it. */
+function timeoutOf({ job, policy, settings }: VerifiedJob): string {
+  const limit = policy.limits.timeout ?? settings.limits.timeout ?? '30m';
+  return job.timeout && toMilliseconds(job.timeout) < toMilliseconds(limit) ? job.timeout : limit;
+}
+
+/** A job waits for the locks as long as it asks, but never past its own expiry. */
+export const lastStartOf = ({ wait = '0s', expiresAt }: Job): number =>
+  Math.min(Date.now() + toMilliseconds(wait), Date.parse(expiresAt) - 1000);
+
+export function startTimeout(verified: VerifiedJob, caller: Caller): void {
+  const timeout = timeoutOf(verified);
+  const cure = "If it needs longer, raise its own timeout or the policy's limits.timeout.";
+  const error = new SiterunError('TIMED_OUT', `The job was stopped after ${timeout}.`, cure);
+  setTimeout(() => caller.stop(error), toMilliseconds(timeout));
+}
+
+/**
+ * A paused terminal or a hung mount can block the helper, and its timers with it. This kills it
+ * from outside 30 s after it should have ended, which frees its locks. `cat` ends when it exits.
+ */
+export function startWatchdog(verified: VerifiedJob, caller: Caller): void {
+  const allowed = lastStartOf(verified.job) - Date.now() + toMilliseconds(timeoutOf(verified));
+  const script = `timeout ${allowed / 1000 + 30} cat; [ $? != 124 ] || kill -KILL $PPID`;
+  // The caller can signal it until it has its session, so no job goes on without it.
+  startProgram('/bin/sh', ['-c', script]).on('exit', () => caller.cancel('its watchdog ending'));
+}

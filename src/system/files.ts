@@ -1,0 +1,38 @@
+import { closeSync, fsyncSync, openSync, readSync, renameSync, writeFileSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { escapeControls } from '../protocol/events.ts';
+
+/** After a crash the file is the old record or the new one, and after this returns the new one. */
+export function writeStored<T extends { version: 1 }>(file: string, record: T): void {
+  writeFlushed(`${file}.new`, `${JSON.stringify(record)}\n`, { mode: 0o600, flag: 'w' });
+  renameSync(`${file}.new`, file);
+  flush(dirname(file));
+}
+
+/** Node 18 has no `flush` option, and passes over it without a word. */
+export function writeFlushed(
+  path: string,
+  content: Buffer | string,
+  { flag, mode }: { flag: 'w' | 'wx'; mode?: number },
+): void {
+  const fd = openSync(path, flag, mode);
+  try {
+    writeFileSync(fd, content);
+    fsyncSync(fd);
+  } finally {
+    closeSync(fd);
+  }
+}
+
+export function flush(path: string): void {
+  const fd = openSync(path, 'r');
+  fsyncSync(fd);
+  closeSync(fd);
+}
+
+/** The bytes that add a line of JSON to a file. Half a line that a crash left must not swallow it. */
+export function nextLineOf(fd: number, size: number, line: string): Buffer {
+  const last = Buffer.from('\n');
+  if (size > 0) readSync(fd, last, 0, 1, size - 1);
+  return Buffer.from((last.toString() === '\n' ? '' : '\n') + escapeControls(line));
+}

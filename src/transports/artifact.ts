@@ -1,0 +1,98 @@
+import { createHash } from 'node:crypto';
+import * as fs from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { errnoOf, SiterunError } from '../protocol/errors.ts';
+import { megabytes } from '../protocol/quantities.ts';
+import { progressReporter } from '../system/progress-reporter.ts';
+
+export interface Artifact {
+  size: number;
+  sha256: string;
+  /** Each chunk is good only until the next is asked for. */
+  chunks(): Iterable<Buffer>;
+}
+
+/** Opens a tar file, or packs a folder into one, and measures it. */
+export async function openArtifact(
+  path: string,
+  { keyFile, say }: { keyFile?: string; say: (message: string) => void },
+): Promise<Artifact> {
+  const fd = isFolder(path) ? await pack(path, keyFile, say) : fs.openSync(path, 'r');
+  const hash = createHash('sha256');
+  let size = 0;
+  const report = progressReporter(say);
+  for (const chunk of chunksOf(fd)) {
+    hash.update(chunk);
+    size += chunk.length;
+    report(() => `read ${megabytes(size)} of the artifact`);
+  }
+  if (size === 0)
+    throw new SiterunError('USAGE', `The artifact ${path} is empty. Check the build.`);
+  return { size, sha256: hash.digest('hex'), chunks: () => chunksOf(fd, size) };
+}
+
+export function isFolder(path: string): boolean {
+  try {
+    fs.accessSync(path, fs.constants.R_OK);
+    const stats = fs.statSync(path);
+    if (stats.isDirectory() || stats.isFile()) return stats.isDirectory();
+  } catch (error) {
+    const cause = `Cannot read the artifact ${path} (${String(errnoOf(error))}).`;
+    throw new SiterunError('USAGE', cause, 'Give a folder, a tar file or a tar.gz file.');
+  }
+  throw new SiterunError(
+    'USAGE',
+    `The artifact ${path} is read twice, so it cannot be a pipe. Save it to a file.`,
+  );
+}
+
+function* chunksOf(fd: number, limit = Infinity): Generator<Buffer> {
+  // One buffer throughout, or a large artifact leaves garbage faster than it is collected.
+  const chunk = Buffer.allocUnsafe(256 * 1024);
+  for (let position = 0; position < limit;) {
+    const size = fs.readSync(fd, chunk, 0, Math.min(chunk.length, limit - position), position);
+    if (size === 0) return;
+    position += size;
+    yield chunk.subarray(0, size);
+  }
+}
+
+/** The archive has no name on disk, so it cannot be left behind however this process ends. */
+async function pack(
+  folder: string,
+  keyFile: string | undefined,
+  say: (message: string) => void,
+): Promise<number> {
+  if (
+    keyFile &&
+    fs.existsSync(keyFile) &&
+    fs.realpathSync(keyFile).startsWith(join(fs.realpathSync(folder), '/'))
+  ) {
+    throw new SiterunError(
+      'USAGE',
+      `The signing key is inside ${folder} and would be deployed. Move it out.`,
+    );
+  }
+  say(`packing ${folder}`);
+  const scratch = fs.mkdtempSync(join(tmpdir(), 'siterun-'));
+  const fd = fs.openSync(join(scratch, 'artifact.tar'), 'wx+', 0o600);
+  fs.rmSync(scratch, { recursive: true });
+  const { execa } = await import('execa');
+  const { failed, stderr, shortMessage } = await execa(
+    'tar',
+    ['--create', '--file=-', '--exclude=.git', '.'],
+    {
+      cwd: folder,
+      env: { TAR_OPTIONS: '' },
+      stdio: ['ignore', fd as 1, 'pipe'],
+      reject: false,
+    },
+  );
+  if (!failed) return fd;
+  const cure = `Check that all of it is readable and at rest, and that ${tmpdir()} has room.`;
+  throw new SiterunError(
+    'USAGE',
+    `Cannot pack ${folder}: ${stderr || String(shortMessage)}\n${cure}`,
+  );
+}

@@ -1,0 +1,79 @@
+import { spawnSync } from 'node:child_process';
+import * as fs from 'node:fs';
+import { lookUp } from '../../policy/accounts.ts';
+import type { Policy } from '../../policy/policy.schema.ts';
+import { SiterunError } from '../../protocol/errors.ts';
+import { SYSTEM_PATH } from '../../system/paths.ts';
+import { assertClosedFolder, foldersOf } from './layout.ts';
+
+const BY_HAND = 'or make the two folders by hand, as docs/mailbox.md shows.';
+
+/** Someone who has no ACLs to work with gives requests/ to a caller, and then it is their affair. */
+export function isMadeByHand(mailbox: string): boolean {
+  const stats = fs.lstatSync(foldersOf(mailbox).requests, { throwIfNoEntry: false });
+  return stats !== undefined && stats.uid !== process.getuid?.();
+}
+
+export function assertFoldersClosed(mailbox: string): void {
+  const { requests, responses } = foldersOf(mailbox);
+  for (const folder of [requests, responses]) {
+    const stats = fs.lstatSync(folder, { throwIfNoEntry: false });
+    if (stats) assertClosedFolder(folder, stats);
+    else {
+      const cure = 'Check that it is mounted, or run: sudo siterun apply';
+      throw new SiterunError('MAILBOX_UNUSABLE', `${folder} is missing.`, cure);
+    }
+  }
+}
+
+/**
+ * Makes requests/ and responses/ in a folder that no other user can change, and gives them ACLs
+ * that name exactly the policy's callers and owner. The default ACLs do the same for each file.
+ */
+export function makeFolders(mailbox: string, { owner, callers }: Policy): void {
+  const idOf = (database: 'passwd' | 'group', name: string): string =>
+    String(lookUp(database, [name])[name]);
+  const theOwner = [`user:${idOf('passwd', owner)}`];
+  const theCallers = callers.map((name) =>
+    name.startsWith('%') ? `group:${idOf('group', name.slice(1))}` : `user:${idOf('passwd', name)}`,
+  );
+  const { requests, responses } = foldersOf(mailbox);
+  for (const [folder, writers, readers] of [
+    [requests, theCallers, theOwner],
+    [responses, theOwner, theCallers],
+  ] as const) {
+    const isNew = fs.mkdirSync(folder, { recursive: true, mode: 0o700 }) !== undefined;
+    const stats = fs.lstatSync(folder);
+    if (!stats.isDirectory() || stats.uid !== process.getuid?.()) {
+      const cause = `${folder} is a link, or belongs to another user.`;
+      throw new SiterunError('MAILBOX_UNUSABLE', cause, `Remove it, ${BY_HAND}`);
+    }
+    // The sticky bit keeps one caller from removing or cancelling another's request.
+    if (!(stats.mode & 0o1000)) fs.chmodSync(folder, 0o1700);
+    const trouble = setAcl(folder, [
+      ...['user::rwx', 'group::---', 'other::---'],
+      ...readers.map((who) => `${who}:r-x`),
+      ...writers.map((who) => `${who}:rwx`),
+      ...['default:user::rw-', 'default:group::---', 'default:other::---'],
+      ...readers.map((who) => `default:${who}:r--`),
+    ]);
+    if (trouble === undefined) continue;
+    if (isNew) fs.rmdirSync(folder);
+    const cure = `Install the package acl and use a file system with POSIX ACLs, ${BY_HAND}`;
+    throw new SiterunError(
+      'MAILBOX_UNUSABLE',
+      `Cannot set the ACL of ${folder} (${trouble}).`,
+      cure,
+    );
+  }
+}
+
+/** Replaces a path's ACL. Returns what went wrong, if anything. */
+export function setAcl(path: string, entries: string[]): string | undefined {
+  const { error, status, stderr } = spawnSync('setfacl', [`--set=${entries.join()}`, '--', path], {
+    env: { PATH: SYSTEM_PATH },
+    encoding: 'utf8',
+  });
+  if (error) return 'there is no setfacl';
+  return status === 0 ? undefined : stderr.trim().split(': ').at(-1);
+}

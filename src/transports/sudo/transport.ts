@@ -1,0 +1,99 @@
+import { existsSync } from 'node:fs';
+import { userInfo } from 'node:os';
+import type { Writable } from 'node:stream';
+import { SiterunError } from '../../protocol/errors.ts';
+import type { JobEvent, Result } from '../../protocol/events.schema.ts';
+import { parseJson } from '../../protocol/validation.ts';
+import { ByteReader } from '../../system/byte-reader.ts';
+import { policyFile } from '../../system/paths.ts';
+import type { Artifact } from '../artifact.ts';
+import { HELPER, openHelper, type HelperProcess } from './helper-process.ts';
+
+export const CANCEL_PATIENCE_MS = 30_000;
+
+export interface Submission {
+  site: string;
+  envelope: string;
+  artifact?: Artifact;
+}
+
+/** Hands a job to the helper and follows it to its result. Aborting `cancel` cancels the job. */
+export async function submitThroughSudo(
+  { site, envelope, artifact }: Submission,
+  onEvent: (event: JobEvent) => Promise<void>,
+  cancel: AbortSignal,
+): Promise<Result> {
+  if (!existsSync(HELPER)) {
+    throw new SiterunError(
+      'NOT_INSTALLED',
+      `${HELPER} is missing. On this host, run: sudo siterun install`,
+    );
+  }
+  cancel.throwIfAborted();
+  const helper = openHelper(site);
+  helper.input.write(`${envelope}\n`);
+  let sending = artifact !== undefined;
+  if (artifact) {
+    // A helper that refuses the job closes its input, and its result says why.
+    void send(artifact, helper.input).then(
+      () => (sending = false),
+      () => helper.input.end(),
+    );
+  }
+  cancel.addEventListener('abort', () => {
+    // Old versions of sudo relay no signal, so the pipe comes first; but it may be full of artifact.
+    if (sending) helper.terminate();
+    else helper.input.write('cancel\n');
+    setTimeout(() => helper.output.destroy(), sending ? 7000 : CANCEL_PATIENCE_MS).unref();
+  });
+
+  // A helper that has sent its result has let go of the site, and has only to exit.
+  return readToResult(helper, site, onEvent, cancel).finally(helper.leave);
+}
+
+async function readToResult(
+  helper: HelperProcess,
+  site: string,
+  onEvent: (event: JobEvent) => Promise<void>,
+  cancel: AbortSignal,
+): Promise<Result> {
+  const output = new ByteReader(helper.output);
+  let [heard, remarks] = [false, ''];
+  for (let line; (line = await output.line(Infinity));) {
+    const text = line.toString();
+    const event = parseJson(text) as JobEvent | undefined;
+    if (event?.event === 'result') return event;
+    if (event) await onEvent(event);
+    // sudo or PAM may have its say here, and a killed helper may leave half an event.
+    else if (!text.startsWith('{')) remarks = `${remarks}${text}\n`.slice(-4000);
+    heard ||= event !== undefined;
+  }
+  cancel.throwIfAborted();
+  const { stderr, how } = await helper.ending();
+  const said = (stderr || remarks).trim();
+  if (!heard && (how === 'ENOENT' || /^(sudo|Sorry)|sudoers/m.test(said)))
+    throw sudoRefusal(site, said);
+  const cause = `The helper ended without a result (${(said || how).slice(-500)}).`;
+  throw new SiterunError('HELPER_LOST', cause, 'The job may have run in part. Run it again.');
+}
+
+async function send(artifact: Artifact, pipe: Writable): Promise<void> {
+  let size = 0;
+  for (const chunk of artifact.chunks()) {
+    size += chunk.length;
+    await new Promise<void>((resolve, reject) => {
+      pipe.write(chunk, (error) => (error ? reject(error) : resolve()));
+    });
+  }
+  if (size < artifact.size) throw new Error('the artifact shrank after it was signed');
+}
+
+function sudoRefusal(site: string, stderr: string): SiterunError {
+  const user = userInfo().username;
+  const cause = `sudo refused (${stderr || 'it is not installed'}).`;
+  const cure = stderr.includes('must have a tty')
+    ? `With visudo, add the line: Defaults:${user} !requiretty`
+    : `It needs the rule "${user} ALL=(root) NOPASSWD: ${HELPER} run ${site}". ` +
+      `Check the site's name, list ${user} under callers in ${policyFile(site)}, and run: sudo siterun apply ${site}`;
+  return new SiterunError('SUDO_REFUSED', cause, cure);
+}

@@ -1,0 +1,16 @@
+import { expect, onTestFinished, test } from 'vitest';
+import { startServer } from '../../../support/server.ts';
+import { doctorOf } from './patient.ts';
+
+test.each([
+  ["this machine's cgroups", {}],
+  ['systemd on cgroup v2', { cgroups: 'v2', init: 'systemd' }],
+])('with %s, doctor judges limits as a job does, and leaves no cgroup', async (_, options) => {
+  const server = await startServer(options);
+  onTestFinished(() => server.stop());
+  const site = await server.addSite({ limits: { memory: '1G', processes: 64, required: true } });
+  const { findings } = await doctorOf(server).examine();
+  const refused = (await site.run({ type: 'status' })).error?.code === 'LIMIT_UNENFORCEABLE';
+  expect(findings.map(({ id }) => id)).toEqual(refused ? ['limit-unenforceable'] : []);
+  await server.until('[ -z "$(find /sys/fs/cgroup -name "*doctor*")" ]');
+});

@@ -1,0 +1,89 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { Ajv } from 'ajv';
+import { globSync } from 'tinyglobby';
+import { expect, test } from 'vitest';
+import { parse } from 'yaml';
+import { validateJobFile } from '../../src/generated/client-validators.js';
+import { validateHostSettings, validatePolicy } from '../../src/generated/root-validators.js';
+import { parseYamlFile } from '../../src/policy/yaml/yaml-file.ts';
+import { exitStatusOf } from '../../src/protocol/errors.ts';
+import { PROBLEMS } from '../../src/protocol/findings.schema.ts';
+import { BUILT_IN_DRUSH } from '../../src/steps/drush/allow-list.ts';
+import { makeKey } from '../support/signer.ts';
+
+const read = (path) => readFileSync(path, 'utf8');
+const withKey = (text) => text.replace('ssh-ed25519 AAAA...', makeKey().publicKey);
+const pages = ['README.md', ...globSync('docs/*.md')];
+const REQUIRED =
+  'version: 1\nowner: a\ngroup: g\nroot: /a\nprofile: generic\ncallers: []\nkeys: []\n';
+const VALIDATORS = {
+  policy: validatePolicy,
+  'policy-part': validatePolicy,
+  host: validateHostSettings,
+  job: validateJobFile,
+};
+const examples = pages.flatMap((page) =>
+  [...read(page).matchAll(/```yaml (\S+)\n([^]*?)```/g)].map(([, kind, text]) => [
+    page,
+    kind,
+    text,
+  ]),
+);
+
+test.each(pages)('%s says what each of its YAML examples is, so that it is tested', (page) => {
+  expect(read(page)).not.toMatch(/```ya?ml\n(?!jenkins:)/);
+});
+
+test.each(examples)('%s: the example %s is valid', (name, kind, text) => {
+  const whole = (kind === 'policy-part' ? REQUIRED : '') + withKey(text);
+  expect(() =>
+    parseYamlFile({ name, bytes: Buffer.from(whole), errorCode: 'USAGE' }, VALIDATORS[kind]),
+  ).not.toThrow();
+});
+
+test.each(examples.filter(([, kind]) => kind !== 'policy-part'))(
+  "%s: an editor's YAML and the shipped schema accept the example %s",
+  (_, kind, text) => {
+    const name = { policy: 'policy', host: 'host-settings', job: 'job-file' }[kind];
+    const ajv = new Ajv({ strict: false });
+    ajv.validate(JSON.parse(read(`dist/schemas/${name}.schema.json`)), parse(withKey(text)));
+    expect(ajv.errors).toBeNull();
+  },
+);
+
+test('the errors page has every code, with its exit status', () => {
+  const sources = ['errors.ts', 'worker.schema.ts']
+    .map((name) => read(`src/protocol/${name}`))
+    .join();
+  const codes = new Set(sources.match(/(?<=^ {2})[A-Z_]+(?=: \d)|(?<=')[A-Z_]{5,}(?=')/gm));
+  const documented = [...read('docs/errors.md').matchAll(/^\| `([A-Z_]+)` \| (\d+)/gm)];
+  expect(Object.fromEntries(documented.map(([, code, exit]) => [code, Number(exit)]))).toEqual(
+    Object.fromEntries([...codes].map((code) => [code, exitStatusOf({ code })])),
+  );
+});
+
+test('the docs name every built-in Drush command and every kind of finding', () => {
+  const missing = (names, page) => names.filter((name) => !read(page).includes(`\`${name}\``));
+  expect(missing(Object.entries(BUILT_IN_DRUSH).flat(2), 'docs/jobs.md')).toEqual([]);
+  expect(missing(PROBLEMS, 'docs/permissions.md')).toEqual([]);
+});
+
+test.each(pages)('%s has no broken link', (page) => {
+  const anchorsOf = (path) =>
+    read(path)
+      .match(/(?<=^#+ ).*/gm)
+      .map((title) =>
+        title
+          .toLowerCase()
+          .replace(/[^\w -]/g, '')
+          .replaceAll(' ', '-'),
+      );
+  const broken = [...read(page).matchAll(/\]\((?!https:)([^)#]*)#?([^)]*)\)/g)].filter(
+    ([, file, anchor]) => {
+      const path = file ? join(dirname(page), file) : page;
+      return !existsSync(path) || (anchor && !anchorsOf(path).includes(anchor));
+    },
+  );
+  expect(broken.map(([link]) => link)).toEqual([]);
+});
