@@ -1,6 +1,16 @@
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import tseslint from 'typescript-eslint';
+import imports from './scripts/eslint-imports.js';
+
+const STARTS_PROGRAMS =
+  'Start programs through system/programs.ts, or for root system-programs.ts.';
+const onlyTypesFrom = (...names) => ({
+  '@typescript-eslint/no-restricted-imports': [
+    'error',
+    { paths: names.map((name) => ({ name, message: STARTS_PROGRAMS, allowTypeImports: true })) },
+  ],
+});
 
 export default defineConfig(
   { ignores: ['dist', 'src/generated'] },
@@ -14,6 +24,13 @@ export default defineConfig(
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/no-non-null-assertion': 'error',
       eqeqeq: 'error',
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector: 'SpreadElement > :matches(ObjectExpression, ArrayExpression)',
+          message: 'Write the entries out, and let Prettier lay them out.',
+        },
+      ],
       // TypeScript's library has these beside findLast, but Node 18 does not.
       'no-restricted-properties': [
         'error',
@@ -21,6 +38,17 @@ export default defineConfig(
       ],
     },
   },
+  {
+    files: ['src/**/*.ts'],
+    plugins: { imports },
+    rules: {
+      'imports/direction': 'error',
+      'imports/no-cycle': 'error',
+      ...onlyTypesFrom('execa', 'node:child_process', 'child_process'),
+    },
+  },
+  { files: ['src/system/programs.ts'], rules: onlyTypesFrom('node:child_process') },
+  { files: ['src/system/system-programs.ts'], rules: onlyTypesFrom('execa') },
   {
     files: ['test/**/*.js'],
     languageOptions: {

@@ -1,7 +1,7 @@
 // Builds dist/: the bundles, left unminified so that what root runs can be read on the host.
 import { createHash } from 'node:crypto';
 import { copyFileSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { build, type Plugin } from 'esbuild';
+import { build, type Metafile, type Plugin } from 'esbuild';
 import { globSync } from 'tinyglobby';
 import { generate } from './generate.ts';
 
@@ -9,8 +9,8 @@ rmSync('dist', { recursive: true, force: true });
 rmSync('src/generated', { recursive: true, force: true });
 generate();
 
-// A job that has no use for one of these does not wait for it to load.
-const ON_DEMAND = ['execa', 'pino', 'sshpk'];
+// Each of these is a file of its own, which a program that has no use for it never reads.
+const ON_DEMAND = ['execa', 'pino', 'sshpk', 'yaml'];
 const onDemand: Plugin = {
   name: 'on-demand',
   setup(bundler) {
@@ -21,32 +21,49 @@ const onDemand: Plugin = {
 };
 
 const source = createHash('sha256');
-for (const path of globSync('src/**/*.ts').sort()) source.update(readFileSync(path));
+for (const path of [...globSync('src/**/*.ts').sort(), 'package-lock.json'])
+  source.update(readFileSync(path));
+const digest = source.digest('hex').slice(0, 16);
 
-const { metafile } = await build({
-  entryPoints: {
+async function bundle(entryPoints: Record<string, string>, external: string[]): Promise<Metafile> {
+  const { metafile } = await build({
+    entryPoints,
+    external,
+    plugins: [onDemand],
+    define: { SITERUN_BUILD: JSON.stringify(digest) },
+    supported: { 'dynamic-import': false },
+    outdir: 'dist',
+    outExtension: { '.js': '.cjs' },
+    bundle: true,
+    platform: 'node',
+    target: 'node18.19',
+    format: 'cjs',
+    metafile: true,
+    logLevel: 'warning',
+  });
+  return metafile;
+}
+
+const worker = await bundle({ worker: 'src/worker/main.ts' }, []);
+const others = await bundle(
+  {
     start: 'src/system/start.ts',
     cli: 'src/cli/main.ts',
     helper: 'src/root/main.ts',
+    compiler: 'src/policy/compile/main.ts',
     'second-thread': 'src/permissions/second-thread.ts',
     'mailbox-job': 'src/transports/mailbox/handler/job-main.ts',
-    worker: 'src/worker/main.ts',
     ...Object.fromEntries(ON_DEMAND.map((name) => [name, name])),
+    // Its ES modules lack the debugging hooks of its Node build.
+    yaml: './node_modules/yaml/browser/index.js',
   },
-  plugins: [onDemand],
-  define: { SITERUN_BUILD: JSON.stringify(source.digest('hex').slice(0, 16)) },
-  supported: { 'dynamic-import': false },
-  outdir: 'dist',
-  outExtension: { '.js': '.cjs' },
-  bundle: true,
-  platform: 'node',
-  target: 'node18.19',
-  format: 'cjs',
-  // yaml's ES modules lack the debugging hooks of its Node build, and shed what is not used.
-  alias: { yaml: './node_modules/yaml/browser/index.js' },
-  metafile: true,
-  logLevel: 'warning',
-});
+  // Only the worker calls an application's deploy hooks, so no program of root's holds them.
+  ['./hooks.ts'],
+);
+const metafile = {
+  inputs: { ...worker.inputs, ...others.inputs },
+  outputs: { ...worker.outputs, ...others.outputs },
+};
 writeFileSync('dist/metafile.json', JSON.stringify(metafile));
 
 copyFileSync('src/root/helper.sh', 'dist/helper');

@@ -24,10 +24,17 @@ const yamlBoolean: CodeKeywordDefinition = {
 
 export function compile(schema: object, options: Options): string {
   const ajv = new Ajv({
-    ...{ code: { source: true, esm: true, lines: true }, verbose: true, discriminator: true },
+    code: { source: true, esm: true, lines: true },
+    verbose: true,
+    discriminator: true,
     // Counting lengths in UTF-16 units spares the validators ajv's run-time library.
-    ...{ unicode: false, allowUnionTypes: true, strictTypes: false, logger: false },
-    ...{ inlineRefs: false, keywords: [yamlBoolean], ...options },
+    unicode: false,
+    allowUnionTypes: true,
+    strictTypes: false,
+    logger: false,
+    inlineRefs: false,
+    keywords: [yamlBoolean],
+    ...options,
   });
   return standalone.default(ajv, ajv.compile(withFieldsShared(schema as Schema, options)));
 }

@@ -1,31 +1,25 @@
 // Compiles each schema into its validator and into the schema file that editors read.
 import { mkdirSync, writeFileSync } from 'node:fs';
-import { hostSettingsSchema, policySchema } from '../src/policy/policy.schema.ts';
-import { envelopeSchema, jobFileSchema, jobSchema } from '../src/protocol/job.schema.ts';
+import { policySchema } from '../src/policy/compile/schema.ts';
+import { hostSettingsSchema } from '../src/policy/policy.schema.ts';
+import { envelopeSchema } from '../src/protocol/job.schema.ts';
 import { workerMessageSchema } from '../src/protocol/worker.schema.ts';
+import { jobFileSchema, jobSchema } from '../src/steps/job.schema.ts';
 import { replayRecordSchema } from '../src/supervisor/admission/replay.schema.ts';
 import { responseEventSchema } from '../src/transports/mailbox/response.schema.ts';
 import { compile, WRITTEN } from './compile-schema.ts';
 
-const MODULES = {
-  'root-validators': [
-    ['Envelope', 'protocol/job', envelopeSchema, {}],
-    ['Job', 'protocol/job', jobSchema, {}],
-    ['WorkerMessage', 'protocol/worker', workerMessageSchema, {}],
-    ['ReplayRecord', 'supervisor/admission/replay', replayRecordSchema, {}],
-    ['Policy', 'policy/policy', policySchema, WRITTEN],
-    ['HostSettings', 'policy/policy', hostSettingsSchema, WRITTEN],
-  ],
-  'client-validators': [
-    ['JobFile', 'protocol/job', jobFileSchema, WRITTEN],
-    [
-      'ResponseEvent',
-      'transports/mailbox/response',
-      responseEventSchema,
-      { removeAdditional: true },
-    ],
-  ],
-} as const;
+/** Each validator's type, the module that declares that type, its schema and ajv's options. */
+const VALIDATORS = [
+  ['Envelope', 'protocol/job', envelopeSchema, {}],
+  ['Job', 'steps/job', jobSchema, {}],
+  ['WorkerMessage', 'protocol/worker', workerMessageSchema, {}],
+  ['ReplayRecord', 'supervisor/admission/replay', replayRecordSchema, {}],
+  ['WrittenPolicy', 'policy/policy', policySchema, WRITTEN],
+  ['HostSettings', 'policy/policy', hostSettingsSchema, WRITTEN],
+  ['JobFile', 'steps/job', jobFileSchema, WRITTEN],
+  ['ResponseEvent', 'transports/mailbox/response', responseEventSchema, { removeAdditional: true }],
+] as const;
 
 const FOR_EDITORS = {
   policy: policySchema,
@@ -36,19 +30,18 @@ const FOR_EDITORS = {
 
 export function generate(): void {
   mkdirSync('src/generated', { recursive: true });
-  // Lets the bundler leave out the validators that a program does not use.
-  writeFileSync('src/generated/package.json', '{ "type": "module", "sideEffects": false }\n');
-  for (const [module, validators] of Object.entries(MODULES)) {
-    let code = '';
-    let types = "import type { Validator } from '../protocol/validation.ts';\n";
-    for (const [type, home, schema, options] of validators) {
-      writeFileSync(`src/generated/${type}.js`, compile(schema, options));
-      code += `export { default as validate${type} } from './${type}.js';\n`;
-      types += `import type { ${type} } from '../${home}.schema.ts';\n`;
-      types += `export const validate${type}: Validator<${type}>;\n`;
-    }
-    writeFileSync(`src/generated/${module}.js`, code);
-    writeFileSync(`src/generated/${module}.d.ts`, types);
+  for (const [type, home, schema, options] of VALIDATORS) {
+    const code = compile(schema, options).replace(
+      'export const validate =',
+      `export const validate${type} =`,
+    );
+    writeFileSync(`src/generated/${type}.js`, code);
+    const types = [
+      "import type { Validator } from '../protocol/validation.ts';",
+      `import type { ${type} } from '../${home}.schema.ts';`,
+      `export const validate${type}: Validator<${type}>;\n`,
+    ];
+    writeFileSync(`src/generated/${type}.d.ts`, types.join('\n'));
   }
   mkdirSync('dist/schemas', { recursive: true });
   for (const [name, schema] of Object.entries(FOR_EDITORS)) {

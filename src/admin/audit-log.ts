@@ -1,25 +1,12 @@
 import { createReadStream, existsSync, fstatSync, readdirSync } from 'node:fs';
+import type { AuditRecord } from '../protocol/audit-record.ts';
 import { SiterunError, tolerate } from '../protocol/errors.ts';
-import type { Result } from '../protocol/events.schema.ts';
-import type { Step } from '../protocol/job.schema.ts';
 import { parseJson } from '../protocol/validation.ts';
 import { ByteReader } from '../system/byte-reader.ts';
 import { gunzipped } from '../system/gzip.ts';
 import { LOGS, policyFile } from '../system/paths.ts';
 import { pathOf, pin } from '../system/pinned.ts';
-import { isWeak } from './doctor/trust.ts';
-
-export interface AuditRecord extends Partial<
-  Pick<Result, 'status' | 'revision' | 'durationMs' | 'error'>
-> {
-  time: string;
-  event: 'started' | 'finished' | 'refused' | 'interrupted';
-  caller: string;
-  id?: string;
-  key?: string;
-  dryRun?: boolean;
-  steps?: Step[];
-}
+import { isWeak } from '../system/root-owned.ts';
 
 /** A site's records, oldest first. `onDamage` hears of whatever could not be read. */
 export async function* readAuditLog(

@@ -13,7 +13,8 @@ export function addApply(program: Command): void {
     .argument('[site]', 'default: every site', parseSite)
     .action(async (only: string | undefined) => {
       requireRoot('apply');
-      const { allPolicies, applySite, listSites, staleSites, withdrawSite } =
+      const { allPolicies } = await import('../policy/compile/load.ts');
+      const { applySite, listSites, staleSites, withdrawSite } =
         await import('../admin/apply/apply.ts');
       for (const site of staleSites()) {
         if ((only ?? site) === site) await attempt(site, () => withdrawSite(site, print));

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { SiterunError } from '../protocol/errors.ts';
 import * as field from '../protocol/fields.schema.ts';
-import type { StepOf } from '../protocol/job.schema.ts';
+import type { StepOf } from '../steps/steps.ts';
 import { follow, prepare } from './job-command.ts';
 import { defineJobCommand, parserFor, type JobOptions } from './options.ts';
 

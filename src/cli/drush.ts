@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { SiterunError } from '../protocol/errors.ts';
-import type { StepOf } from '../protocol/job.schema.ts';
+import type { StepOf } from '../steps/steps.ts';
 import { follow, prepare } from './job-command.ts';
 import { defineJobCommand, type JobOptions } from './options.ts';
 

@@ -1,29 +1,24 @@
 // What every command that runs a job has in common.
 import { closeSync, openSync, writeFileSync } from 'node:fs';
 import { errnoOf, exitStatusOf, SiterunError } from '../protocol/errors.ts';
-import type { JobEvent, Result } from '../protocol/events.schema.ts';
-import { escapeControls, makeResult } from '../protocol/events.ts';
-import type { JobFile, Step } from '../protocol/job.schema.ts';
+import type { Result } from '../protocol/events.schema.ts';
+import { escapeControls, makeResult, siteStateAfterStop } from '../protocol/events.ts';
 import { worstFirst } from '../report/findings.ts';
 import { junitReport } from '../report/junit.ts';
 import { Progress } from '../report/progress.ts';
-import { takesArtifact } from '../steps/takes-artifact.ts';
+import type { JobFile } from '../steps/job.schema.ts';
+import { takesArtifact, type Step } from '../steps/steps.ts';
 import { openArtifact } from '../transports/artifact.ts';
 import { loadSigningKey } from '../transports/keys.ts';
 import { signJob } from '../transports/sign.ts';
-import { submitThroughSudo, type Submission } from '../transports/sudo/transport.ts';
-import {
-  DEFAULT_PICKUP,
-  type JobOptions,
-  type OutputOptions,
-  type SigningOptions,
-} from './options.ts';
+import type { Submission } from '../transports/transport.ts';
+import { transportNameFor, TRANSPORTS } from '../transports/transports.ts';
+import type { JobOptions, OutputOptions, SigningOptions } from './options.ts';
 import { asCommandError } from './surroundings.ts';
 
 type Say = (message: string) => void;
 
-const OUTPUT_CLOSED =
-  'Cancelled, because standard output was closed (as by "head") or is full. Run the job again.';
+const OUTPUT_CLOSED = 'Cancelled, because standard output was closed (as by "head") or is full.';
 
 export function runOneStep(site: string, step: Step, options: JobOptions): Promise<Result> {
   return follow(site, options, (say) => prepare(site, { steps: [step] }, options, say));
@@ -50,10 +45,9 @@ export async function prepare(
     options.artifact === undefined
       ? undefined
       : await openArtifact(options.artifact, { keyFile: options.key, say });
-  const pickup = options.mailbox === undefined ? undefined : (options.pickup ?? DEFAULT_PICKUP);
   const envelope = signJob(
     { ...file, dryRun, wait, timeout, env },
-    { site, host: options.host, artifact, pickup },
+    { ...options, site, artifact },
     key,
   );
   return { site, envelope, artifact };
@@ -82,7 +76,7 @@ export async function follow(
     junitFile = openReport(options.junit);
     const submission = await makeSubmission((message) => progress.say(message));
     site = submission.site;
-    result = await submit(
+    result = await TRANSPORTS[transportNameFor(options)].submit(
       submission,
       options,
       (event) => {
@@ -95,8 +89,10 @@ export async function follow(
     result = makeResult(site, asCommandError(error), { id });
   }
   for (const step of result.steps) step.details?.findings?.sort(worstFirst);
-  if (output.closed && result.error?.code === 'CANCELLED') result.error.message = OUTPUT_CLOSED;
-  sayStateAfterStop(result);
+  if (output.closed && result.error?.code === 'CANCELLED') {
+    const state = siteStateAfterStop(result.steps);
+    result.error.message = OUTPUT_CLOSED + (state ? `\n${state}` : ' Run the job again.');
+  }
   progress.summarise(result);
   const line = `${escapeControls(JSON.stringify(result))}\n`;
   if (json) process.stdout.write(line);
@@ -104,28 +100,6 @@ export async function follow(
   writeReport(junitFile, junitReport(result));
   process.exitCode = exitStatusOf(result.error);
   return result;
-}
-
-async function submit(
-  submission: Submission,
-  { mailbox: folder, pickup }: OutputOptions,
-  onEvent: (event: JobEvent) => Promise<void>,
-  cancel: AbortSignal,
-): Promise<Result> {
-  if (folder !== undefined) {
-    const { submitThroughMailbox } = await import('../transports/mailbox/transport.ts');
-    const mailbox = { folder, pickup: pickup ?? DEFAULT_PICKUP };
-    return submitThroughMailbox(submission, mailbox, onEvent, cancel);
-  }
-  if (pickup === undefined) return submitThroughSudo(submission, onEvent, cancel);
-  throw new SiterunError('USAGE', '--pickup is for a mailbox. Add --mailbox DIR, or leave it out.');
-}
-
-/** Running a deploy again is not all there is to say if it was stopped with the site closed. */
-function sayStateAfterStop({ steps, error, status }: Result): void {
-  const stopped = steps.find((step) => step.status === status && step.details?.state);
-  if (!error || !stopped || status === 'failed') return;
-  error.message = `${error.message.replace(' Run the job again.', '')}\n${stopped.summary ?? ''}`;
 }
 
 function openReport(path: string | undefined): number | undefined {

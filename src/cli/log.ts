@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { InvalidArgumentError, type Command } from 'commander';
-import type { AuditRecord } from '../admin/audit-log.ts';
+import type { AuditRecord } from '../protocol/audit-record.ts';
 import { escapeControls } from '../protocol/events.ts';
 import { toMilliseconds } from '../protocol/quantities.ts';
 import { auditTable } from '../report/audit-table.ts';

@@ -51,7 +51,8 @@ export function addMailbox(program: Command): void {
       'sudo -u alpha siterun mailbox log alpha',
     ),
   ).action(async (site: string, options: SetupOptions & LogOptions) => {
-    const { assertIsOwner, loadTerms, recordsFolder, setupOf } =
+    const { loadTerms } = await import('../transports/mailbox/terms.ts');
+    const { assertIsOwner, recordsFolder, setupOf } =
       await import('../transports/mailbox/setup.ts');
     const setup = setupOf(site, options);
     // The owner could make that log a link to anything, so root does not read it.

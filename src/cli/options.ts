@@ -2,16 +2,10 @@ import { InvalidArgumentError, Option, type Command } from 'commander';
 import { SiterunError } from '../protocol/errors.ts';
 import * as field from '../protocol/fields.schema.ts';
 import { plainText } from '../protocol/plain-text.ts';
+import { DEFAULT_PICKUP } from '../transports/mailbox/transport.ts';
+import type { TransportOptions } from '../transports/transport.ts';
 
-/** Long enough for a handler that cron starts each minute. */
-export const DEFAULT_PICKUP = '90s';
-
-export interface MailboxOptions {
-  mailbox?: string;
-  pickup?: string;
-}
-
-export interface SigningOptions extends MailboxOptions {
+export interface SigningOptions extends TransportOptions {
   key?: string;
   host?: string;
   dryRun?: boolean;
@@ -21,7 +15,7 @@ export interface SigningOptions extends MailboxOptions {
   artifact?: string;
 }
 
-export interface OutputOptions extends MailboxOptions {
+export interface OutputOptions extends TransportOptions {
   json?: boolean;
   result?: string;
   junit?: string;

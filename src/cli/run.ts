@@ -1,5 +1,4 @@
 import type { Command } from 'commander';
-import { readJobFile } from '../transports/job-file.ts';
 import { follow, prepare } from './job-command.ts';
 import { defineJobCommand, junitOption, type JobOptions } from './options.ts';
 
@@ -14,6 +13,7 @@ export function addRun(program: Command): void {
     .option('--artifact <path>', "the folder, tar or tar.gz file for the job's artifact step")
     .addOption(junitOption())
     .action(async (site: string, path: string, options: JobOptions) => {
+      const { readJobFile } = await import('../transports/job-file.ts');
       await follow(site, options, async (say) =>
         prepare(site, await readJobFile(path), options, say),
       );

@@ -1,7 +1,7 @@
 import { posix, resolve } from 'node:path';
 import { Option, type Command } from 'commander';
 import type { AddOptions } from '../admin/site/plan.ts';
-import { policySchema } from '../policy/policy.schema.ts';
+import { policySchema } from '../policy/compile/schema.ts';
 import * as field from '../protocol/fields.schema.ts';
 import { defineCommand, parserFor, parseSite, print, requireRoot } from './options.ts';
 

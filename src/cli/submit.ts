@@ -1,9 +1,10 @@
 import type { Command } from 'commander';
-import { decodeText } from '../policy/yaml/yaml-file.ts';
-import { MAX_ENVELOPE_BYTES, parseEnvelope, parseJob, tooLarge } from '../protocol/envelope.ts';
+import { MAX_ENVELOPE_BYTES, parseEnvelope, tooLarge } from '../protocol/envelope.ts';
 import { SiterunError } from '../protocol/errors.ts';
+import { decodeText } from '../protocol/plain-text.ts';
+import { parseJob } from '../steps/job.ts';
 import { openArtifact } from '../transports/artifact.ts';
-import { readInput } from '../transports/job-file.ts';
+import { readInput } from '../transports/read-input.ts';
 import { follow } from './job-command.ts';
 import {
   addMailboxOptions,

@@ -1,21 +1,20 @@
 // Backups lie in the owner's private work folder. One counts only once its record is beside it.
 import * as fs from 'node:fs';
 import { join } from 'node:path';
+import type { Database } from '../applications/hooks.ts';
 import { digestOf, flawOf } from '../databases/completeness.ts';
 import { messageOf, SiterunError } from '../protocol/errors.ts';
 import { flush, writeStored } from '../system/files.ts';
 import type { Context } from '../worker/context.ts';
 import { newStamp, readStored, STAMP } from '../worker/stored.ts';
-import type { Database } from './hooks.ts';
-import type { Subsite } from './journal.ts';
-import { atUri, effectiveUriOf } from './multisite.ts';
+import { atUri, type BackedUpSite } from './multisite.ts';
 import { readReleases } from './release-records.ts';
 
 const KEPT_BEFORE_WARNING = 5;
 
 /** One database's dump. */
 interface Dump {
-  /** The Drupal site that it was made through. */
+  /** The site of a multisite that it was made through. */
   uri?: string;
   bytes: number;
   sha256: string;
@@ -59,7 +58,7 @@ export function listBackups(context: Context): Backup[] {
 export async function makeBackup(
   database: Database,
   about: Pick<Backup, 'reason' | 'beforeChange' | 'kept'>,
-  sites: Subsite[],
+  sites: BackedUpSite[],
   code: Context,
 ): Promise<string> {
   const id = newStamp();
@@ -68,7 +67,7 @@ export async function makeBackup(
     const dumps = [];
     for (const [index, site] of sites.entries()) {
       const dump = await makeDump(database, dumpFile(id, index, code), atUri(site.uri, code));
-      dumps.push({ uri: effectiveUriOf(site, code.policy), ...dump });
+      dumps.push({ uri: site.name, ...dump });
     }
     const [first, ...others] = dumps;
     if (!first) throw new Error('The site has no database.');
@@ -115,12 +114,12 @@ export async function verifiedBackup(id: string, context: Context): Promise<Back
 export async function loadBackup(
   database: Database,
   id: string,
-  sites: Subsite[],
+  sites: BackedUpSite[],
   code: Context,
 ): Promise<void> {
   const backup = await verifiedBackup(id, code);
   for (const [index, { uri, tables }] of dumpsOf(backup).entries()) {
-    const site = sites.find((one) => effectiveUriOf(one, code.policy) === uri) ?? { uri };
+    const site = sites.find(({ name }) => name === uri) ?? { uri };
     await database.load(dumpFile(id, index, code), atUri(site.uri, code), tables);
   }
 }

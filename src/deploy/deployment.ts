@@ -1,6 +1,7 @@
-import type { StepOf } from '../protocol/job.schema.ts';
+import type { DeployHooks } from '../applications/hooks.ts';
+import type { DeployStep } from '../steps/deploy/definition.ts';
 import type { Context } from '../worker/context.ts';
-import { applicationOf, type Application } from './hooks.ts';
+import { hooksOf } from './hooks.ts';
 import type { Journal } from './journal.ts';
 import { inPlace } from './layouts/in-place.ts';
 import type { Layout } from './layouts/layout.ts';
@@ -12,9 +13,9 @@ export interface Deployment {
   site: Context;
   journal: Journal;
   layout: Layout;
-  application: Application;
+  application: DeployHooks;
   /** Missing while another job's work is finished or undone, which is past the stages that need it. */
-  step?: StepOf<'deploy'>;
+  step?: DeployStep;
   healthy?: boolean;
   /** Why there is no request gate, until a warning has said so. */
   gateFault?: string;
@@ -32,7 +33,7 @@ export const layoutOf = (name: Journal['layout']): Layout =>
 export function beginDeployment(
   fields: Omit<Journal, 'version' | 'layout' | 'job' | 'startedAt' | 'begun'>,
   site: Context,
-): Deployment {
+): Promise<Deployment> {
   const { job, policy } = site;
   const startedAt = new Date().toISOString();
   return resumeDeployment(
@@ -41,12 +42,12 @@ export function beginDeployment(
   );
 }
 
-export function resumeDeployment(journal: Journal, site: Context): Deployment {
+export async function resumeDeployment(journal: Journal, site: Context): Promise<Deployment> {
   return {
     site,
     journal,
     layout: layoutOf(journal.layout),
-    application: applicationOf(site.policy),
+    application: await hooksOf(site.policy),
   };
 }
 

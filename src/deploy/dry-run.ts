@@ -2,8 +2,8 @@ import type { WorkerReport } from '../protocol/worker.schema.ts';
 import type { Deployment } from './deployment.ts';
 import { close, closeForSwitch, findGate } from './gate/stages.ts';
 import { readJournal } from './journal.ts';
-import { COMMITTED, PREPARED, type Recipe } from './recipes.ts';
 import { describeRelease } from './release-records.ts';
+import { COMMITTED, PREPARED, type Recipe } from './stage.ts';
 import * as stage from './stages.ts';
 
 /** Resolves the ref and lists the stages, taking it that an update is pending. It changes nothing. */

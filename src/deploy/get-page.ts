@@ -1,10 +1,9 @@
 // One request to the site, as lenient as curl on the same host would be.
-import { readFileSync } from 'node:fs';
 import type { IncomingMessage } from 'node:http';
 import { isIP } from 'node:net';
-import { errnoOf, SiterunError } from '../protocol/errors.ts';
+import { errnoOf, reasonOf, SiterunError } from '../protocol/errors.ts';
 import { toMilliseconds } from '../protocol/quantities.ts';
-import { readOrEmpty } from '../system/processes.ts';
+import { readAtMost, readOrEmpty } from '../system/files.ts';
 import type { Context } from '../worker/context.ts';
 
 export interface Address {
@@ -39,9 +38,11 @@ export function authorizationOf({ policy }: Context): Record<string, string> {
   };
   let line = '';
   try {
-    line = readFileSync(file, 'utf8').replace(/\r?\n$/, '');
+    line = readAtMost(file, 64 * 1024)
+      .toString()
+      .replace(/\r?\n$/, '');
   } catch (error) {
-    refuse(`names ${file}, which cannot be read (${String(errnoOf(error))})`);
+    refuse(`names ${file}, which cannot be read (${reasonOf(error)})`);
   }
   if (!/^[^:\n]+:.*$/.test(line)) refuse(`names ${file}, which holds no user and password`);
   return { authorization: `Basic ${Buffer.from(line).toString('base64')}` };
@@ -63,7 +64,7 @@ export async function getPage(
   } catch (error) {
     const fault = patience.signal.aborted
       ? `gave no answer within ${address.timeout}`
-      : `cannot be reached (${reasonOf(error)})`;
+      : `cannot be reached (${networkFaultOf(error)})`;
     throw new Error(fault, { cause: error });
   } finally {
     clearTimeout(timer);
@@ -72,7 +73,8 @@ export async function getPage(
 }
 
 /** When each address of a name refuses, the error has a code and no message. */
-const reasonOf = (error: unknown): string => (error as Error).message || String(errnoOf(error));
+const networkFaultOf = (error: unknown): string =>
+  (error as Error).message || String(errnoOf(error));
 
 async function send(
   { url, host, verifyTls }: Address,

@@ -8,8 +8,8 @@ import { codeOf, releaseOf, type Deployment } from './deployment.ts';
 import { isMarked, withToken } from './gate/files.ts';
 import { authorizationOf, getPage, type Page } from './get-page.ts';
 import { atUri, hostOf, subsitesOf } from './multisite.ts';
-import type { Stage } from './recipes.ts';
 import { versionOf, type Release } from './release-records.ts';
+import type { Stage } from './stage.ts';
 
 type Health = NonNullable<Policy['deploy']['health']>;
 

@@ -1,14 +1,14 @@
 // The application's own maintenance mode. It reaches what the gate does not, such as other servers.
 import { existsSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Maintenance } from '../applications/hooks.ts';
 import { messageOf, SiterunError } from '../protocol/errors.ts';
 import type { Context } from '../worker/context.ts';
 import { codeOf, hasOtherServers, requestsMayRun, type Deployment } from './deployment.ts';
-import type { Maintenance } from './hooks.ts';
 import { writeJournal } from './journal.ts';
 import { forEachSite, isSameSite, sitesOf } from './multisite.ts';
-import type { Stage, Undo } from './recipes.ts';
 import type { Release } from './release-records.ts';
+import type { Stage, Undo } from './stage.ts';
 import { clearCachesOf, switchCode } from './stages.ts';
 
 const TRIES_TO_SET = 5;

@@ -1,6 +1,5 @@
 // Each recipe is a list of stages, each beside its undo. A stage that the site has nothing for is
 // left out: applications/ says what each profile has, and the policy can add to that.
-import type { Deployment } from './deployment.ts';
 import { close, closeForSwitch, findGate, openGate } from './gate/stages.ts';
 import { healthCheck } from './health.ts';
 import type { Journal } from './journal.ts';
@@ -11,29 +10,11 @@ import {
   undoMaintenance,
 } from './maintenance.ts';
 import { findSites } from './multisite.ts';
+import { COMMITTED, PREPARED, type Recipe, type Undo } from './stage.ts';
 import * as stage from './stages.ts';
 import { restoreData } from './undo-data.ts';
 import * as undo from './undo.ts';
 import { askNewCode, findPending, late, tryLiveCode } from './updates.ts';
-
-export interface Stage {
-  /** Journals hold these names, so a stage keeps its name for good. */
-  name: string;
-  when?: (deployment: Deployment) => unknown;
-  run: (deployment: Deployment) => unknown;
-}
-
-export interface Undo extends Stage {
-  /** If it fails, the undo goes on with a warning. */
-  optional?: boolean;
-}
-
-/** Past this line the data has its new shape, so a job that was killed is finished, not undone. */
-export const COMMITTED: Stage = { name: 'committed', when: () => false, run: () => undefined };
-/** A deploy with `prepareOnly` stops at this line, and one with `release` starts at it. */
-export const PREPARED: Stage = { name: 'prepared', when: () => false, run: () => undefined };
-
-export type Recipe = [stage: Stage, ...undos: Undo[]][];
 
 const AFTERWARDS: Recipe = [
   [COMMITTED],

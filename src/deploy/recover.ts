@@ -4,9 +4,9 @@ import type { Context } from '../worker/context.ts';
 import { resumeDeployment } from './deployment.ts';
 import { openAbandonedGate } from './gate/stages.ts';
 import { readJournal, type Journal } from './journal.ts';
-import { COMMITTED } from './recipes.ts';
 import { lastStage } from './report.ts';
 import { runRecipe, stagesFrom, undoRecipe } from './run-recipe.ts';
+import { COMMITTED } from './stage.ts';
 
 /** What the next job will do about a journal. */
 export const willFinish = ({ undoing, begun }: Journal): boolean =>
@@ -26,7 +26,7 @@ export async function recover(
     openAbandonedGate(site);
     return undefined;
   }
-  const deployment = resumeDeployment(journal, site);
+  const deployment = await resumeDeployment(journal, site);
   const what = `The ${journal.kind} of job ${journal.job} was cut short at "${lastStage(journal.begun)}".`;
   const finishes = willFinish(journal) && !(undo && journal.kind === 'deploy');
   site.channel.say(`${what} ${finishes ? 'Finishing' : 'Undoing'} it.`);

@@ -1,35 +1,35 @@
 // The stages that need root. The helper grants them only in a deploy, rollback or restore step.
-import { scout } from '../permissions/owner/find-drift.ts';
-import { permissions } from '../permissions/owner/owners-part.ts';
-import { reloadsOf } from '../policy/profiles.ts';
+import { findDrift } from '../permissions/owner/find-drift.ts';
+import { doOwnersPart } from '../permissions/owner/owners-part.ts';
+import { reloadsOf } from '../policy/reloads.ts';
 import { SiterunError } from '../protocol/errors.ts';
 import type { Request } from '../protocol/worker.schema.ts';
-import { isRecipe } from '../steps/step-kinds.ts';
+import { isRecipe } from '../steps/steps.ts';
 import type { Context } from '../worker/context.ts';
 import type { SitePath } from '../worker/folders.ts';
 
 /** `permissions fix`, in the whole site or `within` some folders of it. */
 export async function fixPermissions(site: Context, within?: SitePath[]): Promise<void> {
   const rootsPart = async (): Promise<boolean> => {
-    const scope = await scout(site, within).catch(() => undefined);
-    return askRoot({ scope }, `siterun fix ${site.job.site}`, site);
+    const scope = await findDrift(site, within).catch(() => undefined);
+    return askRoot({ type: 'repair', scope }, `siterun fix ${site.job.site}`, site);
   };
   if (!(await rootsPart())) return;
-  const { changed } = await permissions({ type: 'permissions', mode: 'fix' }, site);
+  const { changed } = await doOwnersPart('fix', site);
   // An owner outside the web group loses a folder's setgid bit by giving it an ACL.
   if (changed) await rootsPart();
 }
 
 export async function reloadAll(site: Context): Promise<void> {
   for (const name of reloadsOf(site.policy))
-    await askRoot({ reload: name }, `a reload step for ${name}`, site);
+    await askRoot({ type: 'reload', name }, `a reload step for ${name}`, site);
 }
 
 /** Root starts them again by itself, once the deploy is finished or undone. */
 export async function pauseWorkers(site: Context): Promise<void> {
   for (const name of site.policy.deploy.pause) {
     site.channel.say(`pausing with ${name}`);
-    await askRoot({ reload: name }, `a reload step for ${name}`, site);
+    await askRoot({ type: 'pause', name }, `a reload step for ${name}`, site);
   }
 }
 
@@ -46,7 +46,7 @@ async function askRoot(
   }
   if (reply.summary) channel.say(reply.summary);
   if (!reply.error) return true;
-  const { code } = reply.error;
+  const { code, message } = reply.error;
   const known = code === 'PROFILE_MISMATCH' || code === 'PERMISSIONS_INCOMPLETE';
-  throw new SiterunError(known ? code : 'STEP_FAILED', reply.message ?? '');
+  throw new SiterunError(known ? code : 'STEP_FAILED', message);
 }

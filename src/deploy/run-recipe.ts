@@ -5,11 +5,18 @@ import type { Deployment } from './deployment.ts';
 import { openGate } from './gate/stages.ts';
 import { checkHealth } from './health.ts';
 import { closeJournal, writeJournal } from './journal.ts';
-import { maintenanceOff } from './maintenance.ts';
-import { COMMITTED, PREPARED, recipeOf, UNDO_ORDER, type Recipe } from './recipes.ts';
+import { recipeOf } from './recipes.ts';
 import { prune, recordRelease } from './record.ts';
 import { reportOf } from './report.ts';
-import { backUpAfterwards, loadGivenBackup, migrate, switchCode } from './stages.ts';
+import { COMMITTED, PREPARED, type Recipe } from './stage.ts';
+import { backUpAfterwards } from './stages.ts';
+import {
+  failureIn,
+  mayOpenUnfinished,
+  nextActionAfter,
+  stateAfterUndo,
+  undosFor,
+} from './undo-choice.ts';
 import { hasWayBack } from './undo.ts';
 
 /** Runs stages in order, and takes them back if one fails. The report says where that left the site. */
@@ -43,41 +50,34 @@ async function finish(state: 'prepared' | 'live', deployment: Deployment): Promi
 
 async function afterFailure(error: SiterunError, deployment: Deployment): Promise<WorkerReport> {
   const { journal, site } = deployment;
-  const committed = journal.begun.includes(COMMITTED.name);
-  if (site.signal.aborted) {
-    // The few seconds that are left would not see a backup loaded, so the data is the next job's.
-    const changing =
-      journal.begun.includes(migrate.name) || journal.begun.includes(loadGivenBackup.name);
-    if ((journal.pending && changing) || (committed && journal.kind !== 'deploy')) {
+  const failure = failureIn(journal, {
+    isStopped: site.signal.aborted,
+    failedBefore: deployment.failedAt,
+  });
+  switch (nextActionAfter(failure)) {
+    case 'leave-unfinished':
       return leaveUnfinished(error, deployment);
-    }
-    await site.calm;
-    deployment.site = { ...site, signal: new AbortController().signal, stopping: true };
+    case 'go-on':
+      return goOnPastFailure(error, deployment);
+    case 'undo':
+      if (failure.isStopped) {
+        await site.calm;
+        deployment.site = { ...site, signal: new AbortController().signal, stopping: true };
+      }
+      return undoRecipe(error, deployment);
   }
-  if (!committed || journal.kind === 'deploy') return undoRecipe(error, deployment);
-
-  // A rollback or a restore that has been made stays made. What is left of it is still worth doing.
-  const failed = journal.begun.at(-1) ?? '';
-  const essential = [COMMITTED, switchCode, maintenanceOff, openGate].some(
-    ({ name }) => name === failed,
-  );
-  // If it fails twice with no stage between, it is the records that cannot be written.
-  if (essential || deployment.failedAt === failed) return leaveUnfinished(error, deployment);
-  deployment.failedAt = failed;
-  const rest = await runRecipe(stagesFrom(deployment).slice(1), deployment);
-  return reportOf(
-    rest.details?.state === 'live' ? 'live' : 'unfinished',
-    deployment,
-    error,
-    failed,
-  );
 }
 
-/** If code and data fit each other, the site need not stay closed until the next job. */
+async function goOnPastFailure(error: SiterunError, deployment: Deployment): Promise<WorkerReport> {
+  const failed = deployment.journal.begun.at(-1) ?? '';
+  deployment.failedAt = failed;
+  const rest = await runRecipe(stagesFrom(deployment).slice(1), deployment);
+  const state = rest.details?.state === 'live' ? 'live' : 'unfinished';
+  return reportOf(state, deployment, error, failed);
+}
+
 function leaveUnfinished(error: SiterunError, deployment: Deployment): WorkerReport {
-  const { begun, maintenance, kind, layout } = deployment.journal;
-  const isTreeHalfMade = kind === 'rollback' && layout === 'in-place';
-  if (begun.includes(COMMITTED.name) && maintenance !== 'ours' && !isTreeHalfMade) {
+  if (mayOpenUnfinished(deployment.journal)) {
     tolerate(() => openGate.run(deployment));
     noteProgress(deployment);
   }
@@ -96,15 +96,7 @@ export async function undoRecipe(
 ): Promise<WorkerReport> {
   const { journal, site } = deployment;
   const undoing = (journal.undoing ??= { because: error.message, done: [] });
-  const recipe = recipeOf(journal);
-  const reached = recipe.filter(
-    ([{ name }], index) =>
-      journal.begun.includes(name) ||
-      (index < recipe.findIndex(([stage]) => stage === PREPARED) &&
-        journal.begun.includes(PREPARED.name)),
-  );
-  const undos = reached.flatMap(([, ...own]) => own);
-  for (const undo of UNDO_ORDER.filter((candidate) => undos.includes(candidate))) {
+  for (const undo of undosFor(journal)) {
     if (undoing.done.includes(undo.name)) continue;
     noteProgress(deployment);
     try {
@@ -122,13 +114,10 @@ export async function undoRecipe(
   }
   closeJournal(site);
 
-  const switched = journal.begun.includes(switchCode.name);
   deployment.healthy = undefined;
-  if (switched && !hasWayBack(deployment)) return reportOf('live', deployment, error);
-  const isUntouched = !switched && !undoing.data;
-  await checkOldRelease(isUntouched, deployment);
-  if (isUntouched) return reportOf('untouched', deployment, error);
-  return reportOf(undoing.data === 'kept' ? 'data-kept' : 'undone', deployment, error);
+  const state = stateAfterUndo(journal, hasWayBack(deployment));
+  if (state !== 'live') await checkOldRelease(state === 'untouched', deployment);
+  return reportOf(state, deployment, error);
 }
 
 /** Where releases share caches, even a build command can break the live one. */

@@ -1,9 +1,9 @@
 // What each stage of a recipe does. Any may be run again after it was killed.
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { reloadsOf } from '../policy/profiles.ts';
+import { reloadsOf } from '../policy/reloads.ts';
 import { messageOf } from '../protocol/errors.ts';
-import { composer } from '../worker/composer.ts';
+import { runComposer } from '../worker/composer.ts';
 import type { Context } from '../worker/context.ts';
 import { fetchAll } from '../worker/git/fetch.ts';
 import { withRepository } from '../worker/git/open.ts';
@@ -22,9 +22,9 @@ import {
 import { saveLiveCode } from './layouts/in-place.ts';
 import { linkSharedPaths } from './layouts/shared-paths.ts';
 import { databasesOf, forEachSite, sitesOf } from './multisite.ts';
-import type { Stage } from './recipes.ts';
 import type { Release } from './release-records.ts';
 import { fixPermissions, reloadAll } from './root-requests.ts';
+import type { Stage } from './stage.ts';
 
 export const fetch: Stage = {
   name: 'fetch',
@@ -82,7 +82,7 @@ export async function buildRelease(
 ): Promise<void> {
   const code = codeOf(release, deployment);
   const { deploy, commands } = code.policy;
-  if (needsComposer(release, code)) await composer({ type: 'composer', command: 'install' }, code);
+  if (needsComposer(release, code)) await runComposer('install', code);
   for (const name of deploy.build) await runProgram(commands[name] ?? [], code);
 }
 

@@ -1,14 +1,14 @@
 // Takes the database back to the backup, and first saves what that replaces.
+import type { Database } from '../applications/hooks.ts';
 import { messageOf, SiterunError } from '../protocol/errors.ts';
-import { isRecipe } from '../steps/step-kinds.ts';
+import { isRecipe } from '../steps/steps.ts';
 import { loadBackup, makeBackup, verifiedBackup } from './backups.ts';
 import { dataCode, hasOtherServers, type Deployment } from './deployment.ts';
 import { awaitOwnRequests, historyOfGate } from './gate/stages.ts';
-import type { Database } from './hooks.ts';
 import { isInMaintenanceMode, writeJournal, type Undoing } from './journal.ts';
 import { isInMaintenance, maintenanceOff, setMaintenance } from './maintenance.ts';
 import { databasesOf } from './multisite.ts';
-import type { Undo } from './recipes.ts';
+import type { Undo } from './stage.ts';
 import { stayedClosed, verdictOf, type Evidence } from './undo-verdict.ts';
 
 export const restoreData: Undo = {

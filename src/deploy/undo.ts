@@ -2,9 +2,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { pruneBackups } from './backups.ts';
 import { requestsMayRun, type Deployment } from './deployment.ts';
-import type { Undo } from './recipes.ts';
 import { readReleases, writeReleases } from './release-records.ts';
 import { fixPermissions } from './root-requests.ts';
+import type { Undo } from './stage.ts';
 import * as stage from './stages.ts';
 
 const TRIES_TO_CLEAR = 3;

@@ -2,7 +2,7 @@
 import type { Context } from '../worker/context.ts';
 import { codeOf, liveCodeComesFirst, newCode, updatesData, type Deployment } from './deployment.ts';
 import { atUri, forEachSite, sitesOf, urisOf } from './multisite.ts';
-import type { Stage } from './recipes.ts';
+import type { Stage } from './stage.ts';
 
 export const tryLiveCode: Stage = {
   name: 'try the live code',
@@ -10,7 +10,7 @@ export const tryLiveCode: Stage = {
   async run(deployment) {
     const { application, journal, site } = deployment;
     const code = codeOf(journal.previous, deployment);
-    const boots = await application.sharesCaches?.boots(atUri(urisOf(code)[0], code));
+    const boots = await application.sharesCaches?.boots(atUri(urisOf(deployment, code)[0], code));
     if (boots) return;
     journal.liveCodeFails = true;
     site.channel.say('it does not run, so the backup and the maintenance mode wait for the switch');

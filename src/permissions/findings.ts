@@ -1,12 +1,15 @@
 import { isUtf8 } from 'node:buffer';
 import type { Finding, Problem } from '../protocol/findings.schema.ts';
 
+export const MAX_EXAMPLES = 100;
+
 /** Counts every finding, and keeps the first hundred of each kind by name. */
 export class Findings extends Map<Problem, Finding> {
   add(problem: Problem, path: string, detail: () => string): void {
     const finding = this.get(problem) ?? { problem, count: 0, examples: [] };
     this.set(problem, finding);
-    if (++finding.count > 100) return;
+    finding.count++;
+    if (finding.count > MAX_EXAMPLES) return;
     finding.examples.push({ path: readable(path).slice(0, 500), detail: detail().slice(0, 200) });
   }
 }

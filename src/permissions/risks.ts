@@ -1,27 +1,53 @@
+import { inLayout } from '../policy/layout.ts';
 import type { Accounts, Policy } from '../policy/policy.schema.ts';
-import { inLayout, profileOf } from '../policy/profiles.ts';
-import { differs, matcher } from './rules.ts';
-import type { RiskJudge } from './walk.types.ts';
+import type { Problem } from '../protocol/findings.schema.ts';
+import {
+  GROUP_READ,
+  hasAny,
+  isFolderMode,
+  isLinkMode,
+  NON_OWNER_WRITE,
+  OTHERS_READ,
+  OTHERS_WRITE,
+  OWNER_WRITE,
+  SETGID,
+  SETUID,
+  without,
+} from '../system/modes.ts';
+import type { Entry, Inode, Ownership } from './entry.ts';
+import { matcher } from './rules.ts';
+import { differs } from './wanted.ts';
+
+export type RiskJudge = (entry: Entry, inode: Inode, wanted: Ownership) => Problem;
 
 /** Returns a function that names the worst thing about an entry that differs from its profile. */
 export function riskJudge(policy: Policy, { webUid, gid }: Accounts): RiskJudge {
-  const profile = profileOf(policy);
-  const generated = matcher(inLayout(policy, profile.generated));
-  return ({ path, zone }, stats, wanted) => {
-    const extra = stats.mode & ~wanted.mode;
-    const webOwned = stats.uid === webUid && wanted.uid !== webUid && !stats.isSymbolicLink();
-    if (extra & 0o6000 && !stats.isDirectory()) return 'setuid';
+  const { acl, generated, makesFilesReadOnly } = policy.application;
+  const isGenerated = matcher(inLayout(policy, generated));
+
+  return ({ path, zone }, inode, wanted) => {
+    const extraBits = without(inode.mode, wanted.mode);
+    const isWebUsers = inode.uid === webUid && wanted.uid !== webUid && !isLinkMode(inode.mode);
+    if (hasAny(extraBits, SETUID | SETGID) && !isFolderMode(inode.mode)) return 'setuid';
+
     // A live site does two things by itself. It makes uploads, which ACLs keep usable to the owner.
-    if (webOwned && profile.acl && (zone === 'writable' || generated.test(path))) return 'expected';
-    // And Drupal makes sites/default and the .htaccess among its uploads read-only.
-    const hardened = !differs(stats, { ...wanted, mode: wanted.mode & ~0o200 });
-    if (hardened && zone !== 'writable' && policy.profile === 'drupal') return 'expected';
-    const webWrites = webOwned || extra & (stats.gid === gid ? 0o022 : 0o002);
-    if (webWrites && zone !== 'writable' && zone !== 'inside-git') return 'web-writable-code';
-    const othersRead = (stats.gid === wanted.gid ? extra : stats.mode) & 0o044;
+    if (isWebUsers && acl && (zone === 'writable' || isGenerated.test(path))) return 'expected';
+    // And it may make its settings, and the .htaccess among its uploads, read-only.
+    const isOnlyReadOnly = !differs(inode, { ...wanted, mode: without(wanted.mode, OWNER_WRITE) });
+    if (isOnlyReadOnly && makesFilesReadOnly && zone !== 'writable') return 'expected';
+
+    const webUserWrites =
+      isWebUsers || hasAny(extraBits, inode.gid === gid ? NON_OWNER_WRITE : OTHERS_WRITE);
+    if (webUserWrites && zone !== 'writable' && zone !== 'inside-git') return 'web-writable-code';
+
+    const othersRead = hasAny(
+      inode.gid === wanted.gid ? extraBits : inode.mode,
+      GROUP_READ | OTHERS_READ,
+    );
     if (othersRead && (zone === 'secret' || zone === 'git')) return 'exposed-secret';
-    if (extra & 0o002) return 'world-writable';
-    if (stats.uid !== wanted.uid) return 'wrong-owner';
-    return stats.gid === wanted.gid ? 'wrong-mode' : 'wrong-group';
+
+    if (hasAny(extraBits, OTHERS_WRITE)) return 'world-writable';
+    if (inode.uid !== wanted.uid) return 'wrong-owner';
+    return inode.gid === wanted.gid ? 'wrong-mode' : 'wrong-group';
   };
 }

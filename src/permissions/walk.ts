@@ -1,114 +1,220 @@
 import * as fs from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { inLayout } from '../policy/layout.ts';
 import type { Policy } from '../policy/policy.schema.ts';
-import { inLayout } from '../policy/profiles.ts';
 import { errnoOf } from '../protocol/errors.ts';
-import * as pinned from '../system/pinned.ts';
-import { differs } from './rules.ts';
-import type { Entry, Obstacle, Pinned, Plan } from './walk.types.ts';
+import { asBytes, pathOf, pin, pinSiteRoot, toSitePath } from '../system/pinned.ts';
+import { changeInode } from './change-inode.ts';
+import type { Entry, Ownership, Pinned } from './entry.ts';
+import {
+  isLinkedElsewhere,
+  isSafeUnderAnyName,
+  isSpecialFile,
+  isStrangers,
+  isTooDeep,
+  mountPointFinder,
+  type Obstacle,
+} from './guards.ts';
+import type { Rulebook } from './rules.ts';
+import { differs } from './wanted.ts';
 
-// Each level holds a descriptor open.
-const MAX_DEPTH = 500;
-// The kernel cannot name an inode past 4,096 bytes, and the site's root counts towards that.
-const MAX_PATH_BYTES = 3500;
+const ENTRIES_BETWEEN_PAUSES = 512;
+const LARGE_FOLDER_BYTES = 1024 * 1024;
 
-/**
- * Walks a site that others may rearrange meanwhile. No path longer than one name is ever resolved
- * in it, and each decision to change an inode rests on the descriptor that the change goes through.
- * Returns the number of entries.
- */
-export async function walk(policy: Policy, plan: Plan): Promise<number> {
-  const isMountPoint = pinned.mountPointFinder();
-  const { repair = pinned.repair } = plan;
-  let entries = 0;
-  let here: Pinned | undefined;
-  let lastWasRight = true;
+/** Called every few hundred entries, so that cancel and timeout are noticed. */
+export type Pause = (entries: number) => Promise<void>;
 
-  /** Examines a pinned inode and repairs it. Returns it if it is a folder to enter. */
-  function examine(fd: number, entry: Entry): Pinned | false {
-    const stats = fs.fstatSync(fd);
-    const wanted = plan.wanted(entry, stats);
-    const wrong = differs(stats, wanted);
-    lastWasRight = !wrong && !stats.isDirectory();
-    if (lastWasRight) return false;
-    // Under another name, a file may be someone else's business, or be code.
-    const harmless = stats.uid === plan.uid && wanted.uid === plan.uid && !(wanted.mode & 0o022);
-    const obstacle =
-      obstacleAt({ fd, stats, entry }, wanted.uid) ??
-      (!harmless && pinned.isLinkedElsewhere(fd, stats, entry.name) && 'hard-link');
-    if (obstacle) plan.onObstacle?.(entry, obstacle, `uid ${stats.uid}`);
-    else if (wrong && (!plan.change || attempt(entry, () => repair(fd, stats, wanted, entry)))) {
-      plan.onDrift?.(entry, stats, wanted);
-    }
-    const enters = !obstacle && stats.isDirectory() && (plan.enters?.(entry, stats, fd) ?? true);
-    return enters && { fd, stats, entry };
-  }
+/** What a walk is for. The guards are the walk's own, and no plan can loosen them. */
+export interface Plan extends Omit<Rulebook, 'wanted'> {
+  wanted: (entry: Entry, stats: fs.Stats) => Ownership;
+  adoptUids: number[];
+  change: boolean;
+  pause: Pause;
+  /** For a walk without root: changes what it can of the inode, and says whether that was anything. */
+  changeAsOwner?: (inode: Pinned, wanted: Ownership) => boolean;
+  /** Whether to go into a folder, which `fd` pins until the call returns. The default is yes. */
+  enters?: (entry: Entry, stats: fs.Stats, fd: number) => boolean;
+  onDrift?: (entry: Entry, stats: fs.Stats, wanted: Ownership) => void;
+  onObstacle?: (entry: Entry, obstacle: Obstacle, detail?: string) => void;
+  /** True if another thread will go through this folder, and close its descriptor. */
+  handOver?: (folder: Pinned, entries: number) => boolean;
+}
 
-  function obstacleAt(inode: Pinned, wantedUid: number): Obstacle | undefined {
-    const { stats, entry } = inode;
-    if (isMountPoint(inode) && !plan.namedMounts.test(entry.path)) return 'mount';
-    if (!stats.isFile() && !stats.isDirectory() && !stats.isSymbolicLink()) return 'special-file';
-    if (entry.depth > MAX_DEPTH || entry.path.length > MAX_PATH_BYTES) return 'too-deep';
-    if (![plan.uid, wantedUid, ...plan.adoptUids].includes(stats.uid)) return 'foreign-owner';
-  }
+/** Returns the number of entries. */
+export type Walk = (policy: Policy, plan: Plan) => Promise<number>;
 
-  /** One entry's trouble never stops the rest, and an entry that has vanished is no trouble. */
-  function attempt<T>(entry: Entry, action: () => T): T | undefined {
-    try {
-      return action();
-    } catch (error) {
-      if (errnoOf(error) !== 'ENOENT') plan.onObstacle?.(entry, 'error', errnoOf(error));
-    }
-  }
-
-  function visit(entry: Entry, parent: Pinned): Pinned | undefined {
-    // A bare name resolves against the working folder, which only the main thread can move.
-    const place = plan.handedOver ? `${pinned.pathOf(parent.fd)}/` : '';
-    if (!place && here !== parent) process.chdir(pinned.pathOf(parent.fd));
-    here = parent;
-    const name = pinned.asBytes(place + entry.name);
-    // Right files come in runs, and a look by name is enough to leave one alone.
-    const glance = lastWasRight && fs.lstatSync(name);
-    if (glance && !glance.isDirectory() && !differs(glance, plan.wanted(entry, glance))) return;
-    const fd = pinned.pin(name);
-    return attempt(entry, () => examine(fd, entry)) || void fs.closeSync(fd);
-  }
-
-  async function enter(parent: Pinned): Promise<void> {
-    const { path, zone: outerZone, depth } = parent.entry;
-    const names = pinned.namesIn(parent);
-    const next = (): string | undefined => names.next().value as string | undefined;
-    for (let name; (name = attempt(parent.entry, next));) {
-      if (++entries % 512 === 0) await plan.pause(entries);
-      const inner = path === '.' ? name : `${path}/${name}`;
-      const zone = plan.zoneOf(inner, name, outerZone);
-      const entry = zone && { name, path: inner, zone, depth: depth + 1, parent };
-      const folder = entry && attempt(entry, () => visit(entry, parent));
-      if (!folder || plan.handOver?.(folder, entries)) continue;
-      await enter(folder).finally(() => fs.closeSync(folder.fd));
-    }
-  }
-
-  for await (const folder of plan.handedOver ?? []) {
-    await enter(folder).finally(() => fs.closeSync(folder.fd));
-  }
-  if (plan.handedOver) return entries;
+export const walk: Walk = async (policy, plan) => {
+  const walker = new Walker(plan, 'main-thread');
+  await walker.walkTree(policy.root, '.');
 
   // The link to a sites folder is not followed: the policy says where that tree is.
+  const { sitesFolder } = policy.permissions;
   const [sites = ''] = inLayout(policy, [`${policy.docroot}/sites`]);
-  const trees = { '.': policy.root, [sites]: policy.permissions.sitesFolder };
-  for (const [path, place] of Object.entries(trees)) {
-    if (!place) continue;
-    const fd = pinned.pinSiteRoot(place);
-    const top = { name: '', path, zone: 'code', depth: 0 } as const;
-    const folder = attempt(top, () => examine(fd, top));
-    entries++;
-    if (folder) await enter(folder).finally(() => process.chdir('/'));
-    fs.closeSync(fd);
-  }
-  return entries;
+  if (sitesFolder) await walker.walkTree(sitesFolder, toSitePath(sites));
+  return walker.entries;
+};
+
+/** For the second thread, which is given folders that have passed every guard. */
+export async function walkFolders(folders: AsyncIterable<Pinned>, plan: Plan): Promise<number> {
+  const walker = new Walker(plan, 'second-thread');
+  for await (const folder of folders) await walker.enterAndClose(folder);
+  return walker.entries;
 }
 
 /** A walk blocks its thread. This lets a cancel or a timeout arrive, and throws if one has. */
-export const pauseFor = (signal: AbortSignal): Promise<void> =>
-  nextTurn().then(() => signal.throwIfAborted());
+export async function pauseFor(signal: AbortSignal): Promise<void> {
+  await nextTurn();
+  signal.throwIfAborted();
+}
+
+/**
+ * Walks a tree that others may rearrange meanwhile. No path longer than one name is ever resolved
+ * in it, and each decision to change an inode rests on the descriptor that the change goes through.
+ */
+class Walker {
+  entries = 0;
+  readonly #plan: Plan;
+  readonly #mayChangeFolder: boolean;
+  readonly #isMountPoint = mountPointFinder();
+  #workingFolder?: Pinned;
+  #lastFileWasRight = true;
+
+  constructor(plan: Plan, thread: 'main-thread' | 'second-thread') {
+    this.#plan = plan;
+    this.#mayChangeFolder = thread === 'main-thread';
+  }
+
+  /** `path` is what the site's rules call the top of this tree. */
+  async walkTree(place: string, path: string): Promise<void> {
+    const fd = pinSiteRoot(place);
+    this.entries++;
+    const top = this.#examineOrClose(fd, { name: '', path, zone: 'code', depth: 0 });
+    if (top) await this.enterAndClose(top).finally(() => process.chdir('/'));
+  }
+
+  async enterAndClose(folder: Pinned): Promise<void> {
+    try {
+      for (const name of this.#namesIn(folder)) {
+        this.entries++;
+        if (this.entries % ENTRIES_BETWEEN_PAUSES === 0) await this.#plan.pause(this.entries);
+
+        const inner = this.#visit(name, folder);
+        if (!inner) continue;
+        const isHandedOver = this.#plan.handOver?.(inner, this.entries);
+        if (!isHandedOver) await this.enterAndClose(inner);
+      }
+    } finally {
+      fs.closeSync(folder.fd);
+    }
+  }
+
+  /** Reading a folder whole is faster, but its size is not root's to choose. */
+  *#namesIn({ fd, stats, entry }: Pinned): Generator<string> {
+    let folder: fs.Dir | undefined;
+    try {
+      if (stats.size < LARGE_FOLDER_BYTES) return yield* fs.readdirSync(pathOf(fd), 'latin1');
+      folder = fs.opendirSync(pathOf(fd), { encoding: 'buffer' as BufferEncoding });
+      for (let next = folder.readSync(); next; next = folder.readSync()) {
+        yield Buffer.from(next.name).toString('latin1');
+      }
+    } catch (error) {
+      this.#noteError(entry, error);
+    } finally {
+      folder?.closeSync();
+    }
+  }
+
+  /** Returns the entry, pinned, if it is a folder to enter. */
+  #visit(name: string, parent: Pinned): Pinned | undefined {
+    const outer = parent.entry;
+    const path = outer.path === '.' ? name : `${outer.path}/${name}`;
+    const zone = this.#plan.zoneOf(path, name, outer.zone);
+    if (zone === undefined) return undefined;
+
+    const entry = { name, path, zone, depth: outer.depth + 1, parent };
+    try {
+      const place = this.#placeOf(name, parent);
+      // Right files come in runs, and a look by name is enough to leave one alone.
+      if (this.#lastFileWasRight && this.#isRightFile(entry, fs.lstatSync(place))) return undefined;
+      return this.#examineOrClose(pin(place), entry);
+    } catch (error) {
+      this.#noteError(entry, error);
+      return undefined;
+    }
+  }
+
+  /** A bare name is quickest. It resolves against the working folder, which only one thread can move. */
+  #placeOf(name: string, parent: Pinned): string | Buffer {
+    if (!this.#mayChangeFolder) return asBytes(`${pathOf(parent.fd)}/${name}`);
+    if (this.#workingFolder !== parent) process.chdir(pathOf(parent.fd));
+    this.#workingFolder = parent;
+    return asBytes(name);
+  }
+
+  #isRightFile(entry: Entry, stats: fs.Stats): boolean {
+    return !stats.isDirectory() && !differs(stats, this.#plan.wanted(entry, stats));
+  }
+
+  /** The descriptor stays open only for a folder to enter. */
+  #examineOrClose(fd: number, entry: Entry): Pinned | undefined {
+    try {
+      const inode = { fd, stats: fs.fstatSync(fd), entry };
+      const isToBeEntered = this.#examine(inode);
+      if (isToBeEntered) return inode;
+    } catch (error) {
+      this.#noteError(entry, error);
+    }
+    fs.closeSync(fd);
+    return undefined;
+  }
+
+  /** Mends an inode if it is wrong. Returns whether it is a folder to enter. */
+  #examine(inode: Pinned): boolean {
+    const { fd, stats, entry } = inode;
+    const wanted = this.#plan.wanted(entry, stats);
+    const isWrong = differs(stats, wanted);
+    this.#lastFileWasRight = !isWrong && !stats.isDirectory();
+    if (this.#lastFileWasRight) return false;
+
+    const obstacle = this.#obstacleAt(inode, wanted);
+    if (obstacle) {
+      this.#plan.onObstacle?.(entry, obstacle, `uid ${stats.uid}`);
+      return false;
+    }
+
+    if (isWrong) this.#mend(inode, wanted);
+    if (!stats.isDirectory()) return false;
+    return this.#plan.enters?.(entry, stats, fd) ?? true;
+  }
+
+  #obstacleAt(inode: Pinned, wanted: Ownership): Obstacle | undefined {
+    const { stats, entry } = inode;
+    const plan = this.#plan;
+    if (this.#isMountPoint(inode) && !plan.namedMounts.test(entry.path)) return 'mount';
+    if (isSpecialFile(stats)) return 'special-file';
+    if (isTooDeep(entry)) return 'too-deep';
+    if (isStrangers(stats, wanted.uid, plan)) return 'foreign-owner';
+    if (!isSafeUnderAnyName(stats, wanted, plan.uid) && isLinkedElsewhere(inode))
+      return 'hard-link';
+    return undefined;
+  }
+
+  #mend(inode: Pinned, wanted: Ownership): void {
+    const { fd, stats, entry } = inode;
+    const { change, changeAsOwner, onDrift } = this.#plan;
+    try {
+      if (change && changeAsOwner) {
+        const isChanged = changeAsOwner(inode, wanted);
+        if (!isChanged) return;
+      } else if (change) changeInode(fd, stats, wanted);
+    } catch (error) {
+      return this.#noteError(entry, error);
+    }
+    onDrift?.(entry, stats, wanted);
+  }
+
+  /** One entry's trouble never stops the rest, and an entry that has vanished is no trouble. */
+  #noteError(entry: Entry, error: unknown): void {
+    if (errnoOf(error) !== 'ENOENT') this.#plan.onObstacle?.(entry, 'error', errnoOf(error));
+  }
+}

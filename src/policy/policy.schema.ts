@@ -45,6 +45,9 @@ const limits = field.record({
   required: field.flag,
 });
 
+/** The name of the key that root signs with. No policy may reuse it. */
+export const OPERATOR = 'operator';
+
 const key = field.record(
   {
     name: field.text(
@@ -55,7 +58,7 @@ const key = field.record(
       '^ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAI[A-P][A-Za-z0-9+/]{42}( .*)?$',
       'the whole line in an Ed25519 .pub file: "ssh-ed25519", then 68 characters',
     ),
-    steps: field.listOf(field.stepType),
+    steps: field.listOf({ type: 'string' }),
     expires: field.text(
       '^\\d{4}-(0[1-9]|1[0-2])-(0[1-9]|[12]\\d|3[01])$',
       'a date, such as 2027-06-30',
@@ -129,14 +132,15 @@ const deploy = section({
   ),
 });
 
-export const policySchema = field.record(
+/** compile/schema.ts adds the names of the profiles and the steps. */
+export const policyShape = field.record(
   {
     version: field.version,
     owner: field.account,
     group: field.account,
     webUser: field.account,
     root: absolutePath,
-    profile: { enum: ['drupal', 'wordpress', 'symfony', 'suexec', 'generic'] },
+    profile: { type: 'string' },
     docroot: withDefault(sitePath, '.'),
     layout: withDefault({ enum: ['in-place', 'releases'] }, 'in-place'),
     // sudoers reads a name that starts with a capital as an alias or a keyword, such as ALL.
@@ -220,7 +224,7 @@ export const hostSettingsSchema = field.record({
   limits: withDefault(limits, {}),
 });
 
-export type Policy = FromSchema<typeof policySchema>;
+export type WrittenPolicy = FromSchema<typeof policyShape>;
 export type HostSettings = FromSchema<typeof hostSettingsSchema>;
 export type Limits = FromSchema<typeof limits>;
 export type Key = FromSchema<typeof key>;
@@ -239,19 +243,32 @@ export interface Accounts {
 
 export type Ids = Record<string, number>;
 
+/** A policy as the compiler leaves it. */
+export type Policy = WrittenPolicy & {
+  application: Profile;
+  /** Mistakes that refuse only the jobs which would run into them. */
+  refusals: { deploy?: string; reloads: { name: string; message: string }[] };
+};
+
 /** What an application's tree is like. All paths are patterns, relative to the folder of its code. */
-export interface Profile {
+export interface ApplicationPaths {
   /** What must exist for the tree to be taken for this application's. */
   landmarks: string[];
   writable: string[];
   secrets: string[];
   /** Where the application writes PHP of its own. Its command line must be able to clear these. */
   generated: string[];
+  /** What else is the server's, so that a sync neither replaces nor deletes it. */
+  kept: string[];
 }
 
-/** A profile as one site has it. */
-export interface SiteProfile extends Profile {
+/** An application as one site has it. */
+export interface Profile extends ApplicationPaths {
   skip: string[];
   rules: Rule[];
   acl: boolean;
+  /** Then the site has the owner's own group, and no web user. */
+  phpRunsAsOwner: boolean;
+  /** It takes the owner's write bit from its own settings, which is then no drift. */
+  makesFilesReadOnly: boolean;
 }

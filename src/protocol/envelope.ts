@@ -1,6 +1,6 @@
-import { validateEnvelope, validateJob } from '../generated/root-validators.js';
+import { validateEnvelope } from '../generated/Envelope.js';
 import { messageOf, SiterunError } from './errors.ts';
-import type { Job } from './job.schema.ts';
+import type { JobHeader } from './job.schema.ts';
 import { explain, type Validator } from './validation.ts';
 
 export const PAYLOAD_TYPE = 'application/vnd.siterun.job+json';
@@ -20,8 +20,8 @@ export function signedBytes(payload: Buffer): Buffer {
   return Buffer.concat([Buffer.from(header), payload]);
 }
 
-export function parseJob(payload: Buffer): Job {
-  const job = parseStrictJson(payload, validateJob, 'payload');
+export function parsePayload<T extends JobHeader>(payload: Buffer, validate: Validator<T>): T {
+  const job = parseStrictJson(payload, validate, 'payload');
   if (!(Date.parse(job.issuedAt) < Date.parse(job.expiresAt))) {
     throw malformed('issuedAt and expiresAt must be real times, in that order');
   }
@@ -63,11 +63,12 @@ function decodeBase64(text: string, field: string): Buffer {
 }
 
 function malformed(cause: string): SiterunError {
-  const cure = 'Correct it and sign it again; "siterun sign SITE JOBFILE" prints a valid envelope.';
-  return new SiterunError('JOB_MALFORMED', `The job is malformed: ${cause}. ${cure}`);
+  const remedy =
+    'Correct it and sign it again; "siterun sign SITE JOBFILE" prints a valid envelope.';
+  return new SiterunError('JOB_MALFORMED', `The job is malformed: ${cause}. ${remedy}`);
 }
 
 export function tooLarge(): SiterunError {
-  const cure = 'Shorten its steps and env; send files as an artifact.';
-  return new SiterunError('JOB_TOO_LARGE', `The signed job is larger than 1 MiB. ${cure}`);
+  const remedy = 'Shorten its steps and env; send files as an artifact.';
+  return new SiterunError('JOB_TOO_LARGE', `The signed job is larger than 1 MiB. ${remedy}`);
 }

@@ -14,6 +14,7 @@ const EXIT_STATUS = {
   NO_HANDLER: 75,
 
   SUDO_REFUSED: 77,
+  CALLER_NOT_ALLOWED: 77,
   SIGNATURE_INVALID: 77,
   KEY_EXPIRED: 77,
   WRONG_SITE: 77,
@@ -57,11 +58,13 @@ export function exitStatusOf(error?: { code: ErrorCode }): number {
 
 export class SiterunError extends Error {
   readonly code: ErrorCode;
+  readonly sentences: string[];
 
   /** The message is the cause, then what to do about it. */
   constructor(code: ErrorCode, ...sentences: string[]) {
     super(sentences.join(' '));
     this.code = code;
+    this.sentences = sentences;
   }
 }
 
@@ -86,4 +89,14 @@ export function tolerate<T>(action: () => T): T | undefined {
   } catch {
     return undefined;
   }
+}
+
+/** A system call's code, or else the message. */
+export function reasonOf(error: unknown): string {
+  return errnoOf(error) ?? messageOf(error);
+}
+
+export function upgradedMeanwhile(): SiterunError {
+  const cause = 'siterun was upgraded while this job waited, so it did not run.';
+  return new SiterunError('HOST_BUSY', cause, 'Run it again.');
 }

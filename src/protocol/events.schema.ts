@@ -1,7 +1,7 @@
 // The shape of what the helper prints. Nothing that root reads has this shape, so it has no validator.
 import type { ErrorCode, SiterunError } from './errors.ts';
 import type { Finding } from './findings.schema.ts';
-import type { Step } from './job.schema.ts';
+import type { AnyStep } from './job.schema.ts';
 import type { Scope } from './worker.schema.ts';
 
 export const STATUSES = [
@@ -25,7 +25,7 @@ export interface StepReport {
 }
 
 export interface StepResult {
-  type: Step['type'];
+  type: string;
   status: Status | 'skipped';
   changed: boolean;
   durationMs: number;
@@ -59,8 +59,13 @@ export interface Result {
 export type JobEvent =
   | { event: 'waiting' | 'warning' | 'progress'; message: string }
   | { event: 'admitted'; id: string; site: string; owner: string; key: string; dryRun?: boolean }
-  | { event: 'step-start'; index: number; step: Step }
+  | { event: 'step-start'; index: number; step: AnyStep }
   | { event: 'output'; stream: 'stdout' | 'stderr'; text: string }
   | ({ event: 'step-end'; index: number } & StepResult)
   | { event: 'heartbeat' }
   | Result;
+
+/** A result, while its error is still an error. */
+export type Outcome = Pick<Result, 'steps' | 'revision' | 'dryRun' | 'usage'> & {
+  error?: SiterunError;
+};

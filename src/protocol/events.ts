@@ -1,5 +1,5 @@
-import { exitStatusOf, type SiterunError } from './errors.ts';
-import type { Result, Status } from './events.schema.ts';
+import { asSiterunError, exitStatusOf, type SiterunError } from './errors.ts';
+import type { Result, Status, StepReport, StepResult } from './events.schema.ts';
 
 const STATUS = { 0: 'succeeded', 1: 'failed', 75: 'busy', 124: 'timed-out', 130: 'cancelled' };
 
@@ -17,4 +17,14 @@ export function makeResult(site: string, error?: SiterunError, rest?: Partial<Re
 export function escapeControls(json: string): string {
   const escape = (one: string): string => `\\u${one.charCodeAt(0).toString(16).padStart(4, '0')}`;
   return json.replace(/[\u007f-\u009f\u2028-\u202e\u2066-\u2069]/g, escape);
+}
+
+export function failedWith(error: unknown): StepReport {
+  return { changed: false, error: asSiterunError(error) };
+}
+
+/** What a deploy that was cancelled or timed out says of the state in which it left the site. */
+export function siteStateAfterStop(steps: StepResult[]): string | undefined {
+  const stopped = steps.find(({ status }) => status === 'cancelled' || status === 'timed-out');
+  return stopped?.details?.state ? stopped.summary : undefined;
 }

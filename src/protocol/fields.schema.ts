@@ -43,21 +43,3 @@ export const stamp = text(
 );
 export const drushCommand = text('^[a-z][a-z0-9:_-]{0,63}$', 'a full Drush command name');
 export const drushOption = text('^[a-z][a-z0-9_-]{0,63}$', 'a long option name, without dashes');
-
-export const stepType = {
-  type: 'string',
-  enum: [
-    'git',
-    'artifact',
-    'composer',
-    'drush',
-    'rsync',
-    'command',
-    'permissions',
-    'reload',
-    'status',
-    'deploy',
-    'rollback',
-    'restore',
-  ],
-} as const;

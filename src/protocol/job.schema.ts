@@ -1,68 +1,36 @@
 import type { FromSchema } from 'json-schema-to-ts';
 import * as field from './fields.schema.ts';
 
-const step = <const T extends string, const P, const R extends readonly string[] = []>(
+/** All that the wire format knows of a step. Each kind has its own fields, under steps/. */
+export interface AnyStep {
+  type: string;
+}
+
+export interface StepSchema {
+  properties: { type: { const: string } };
+}
+
+export const stepSchema = <const T extends string, const P, const R extends readonly string[] = []>(
   type: T,
   properties: P,
   required: R = [] as unknown as R,
 ) => field.record({ type: { const: type }, ...properties }, ['type', ...required]);
 
-const stepSchemas = [
-  step('git', { ref: field.line, commit: field.commit }, ['ref']),
-  step('artifact', {}),
-  step(
-    'composer',
-    { command: { enum: ['install', 'dump-autoload', 'validate', 'check-platform-reqs', 'audit'] } },
-    ['command'],
-  ),
-  step(
-    'drush',
-    {
-      command: field.drushCommand,
-      args: field.listOf(field.value),
-      options: field.mapOf(field.drushOption, {
-        ...field.value,
-        type: ['string', 'number', 'boolean'],
-      }),
-      uri: field.line,
+function stepList(schemas: StepSchema[]) {
+  const types = schemas.map(({ properties }) => properties.type.const);
+  return {
+    type: 'array',
+    minItems: 1,
+    maxItems: 100,
+    items: {
+      type: 'object',
+      required: ['type'],
+      description: `a step whose type is one of ${types.join(', ')}`,
+      discriminator: { propertyName: 'type' },
+      oneOf: schemas,
     },
-    ['command'],
-  ),
-  step('rsync', { source: field.name }, ['source']),
-  step('command', { name: field.name }, ['name']),
-  step(
-    'permissions',
-    {
-      mode: { enum: ['fix', 'check'] },
-      adopt: field.listOf(field.text('^\\w[\\w.@-]{0,63}$', 'a user name or a uid')),
-    },
-    ['mode'],
-  ),
-  step('reload', { name: field.name }, ['name']),
-  step('status', {}),
-  step('deploy', {
-    ref: field.line,
-    commit: field.commit,
-    release: field.stamp,
-    prepareOnly: field.flag,
-    database: field.flag,
-  }),
-  step('rollback', { to: field.stamp, from: field.stamp }),
-  step('restore', { backup: field.stamp }, ['backup']),
-] as const;
-
-const steps = {
-  type: 'array',
-  minItems: 1,
-  maxItems: 100,
-  items: {
-    type: 'object',
-    required: ['type'],
-    description: `a step whose type is one of ${field.stepType.enum.join(', ')}`,
-    discriminator: { propertyName: 'type' },
-    oneOf: stepSchemas,
-  },
-} as const;
+  };
+}
 
 const time = field.text(
   '^\\d{4}-\\d\\d-\\d\\dT\\d\\d:\\d\\d:\\d\\d(\\.\\d{1,9})?(Z|[+-]\\d\\d:\\d\\d)$',
@@ -105,10 +73,12 @@ const payload = field.record(payloadFields, [
 ]);
 
 /** What a person writes. */
-export const jobFileSchema = field.record({ steps, ...requestFields }, ['steps']);
+export const jobFileSchemaWith = (steps: StepSchema[]) =>
+  field.record({ steps: stepList(steps), ...requestFields }, ['steps']);
 
 /** What is signed. */
-export const jobSchema = field.record({ steps, ...payloadFields }, [...payload.required, 'steps']);
+export const jobSchemaWith = (steps: StepSchema[]) =>
+  field.record({ steps: stepList(steps), ...payloadFields }, [...payload.required, 'steps']);
 
 /** DSSE tells readers to ignore fields that they do not know. */
 export const envelopeSchema = {
@@ -125,8 +95,7 @@ export const envelopeSchema = {
   },
 } as const;
 
-export type Step = FromSchema<(typeof stepSchemas)[number]>;
-export type StepOf<T extends Step['type']> = Extract<Step, { type: T }>;
-export type JobFile = Pick<Job, keyof typeof requestFields> & { steps: Step[] };
-export type Job = FromSchema<typeof payload> & { steps: Step[] };
+/** A job, but for its steps. */
+export type JobHeader = FromSchema<typeof payload>;
+export type JobFileHeader = Pick<JobHeader, keyof typeof requestFields>;
 export type Envelope = FromSchema<typeof envelopeSchema>;

@@ -22,3 +22,10 @@ export function unfinishedFrom(text: string): number {
 
 /** For text that may quote a tenant, whose line must never pass for a command of siterun's. */
 export const oneLine = (text: string): string => text.split(/[\r\n]+/).join(' ');
+
+/** Windows editors write a byte-order mark, and PowerShell writes UTF-16, not always with one. */
+export function decodeText(bytes: Buffer): string {
+  const wide = bytes[0] === 0 || bytes[0] === 0xfe ? 'utf-16be' : 'utf-16le';
+  const encoding = bytes.subarray(0, 4).includes(0) || bytes[0] === 0xff ? wide : 'utf-8';
+  return new TextDecoder(encoding).decode(bytes).replace(/\r\n?/g, '\n');
+}

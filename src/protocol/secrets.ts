@@ -1,4 +1,9 @@
-import type { Job } from './job.schema.ts';
+import type { AnyStep } from './job.schema.ts';
+
+interface JobWithSecrets {
+  env?: Record<string, string>;
+  steps?: (AnyStep & { options?: Record<string, string | number | boolean> })[];
+}
 
 const SENSITIVE = /pass|secret|token|db-url|-pw$/;
 
@@ -7,9 +12,9 @@ const SENSITIVE = /pass|secret|token|db-url|-pw$/;
  * and of a Drush option named like a password. Programs quote and re-indent what they print, so
  * each also counts as it would stand in JSON, and line by line.
  */
-export function secretsOf({ env = {}, steps = [] }: Partial<Job>): string[] {
+export function secretsOf({ env = {}, steps = [] }: JobWithSecrets): string[] {
   const passwords = steps
-    .flatMap((step) => Object.entries(('options' in step && step.options) || {}))
+    .flatMap((step) => Object.entries(step.options ?? {}))
     .filter(([name, value]) => SENSITIVE.test(name) && typeof value !== 'boolean');
   const texts = [...Object.entries(env), ...passwords].flatMap(([, given]) => {
     const value = String(given).trim();

@@ -1,8 +1,18 @@
 import type { ErrorObject } from 'ajv';
 import { SiterunError, tolerate, type ErrorCode } from './errors.ts';
 
-/** Puts a validator's first error in words, with the path of the key at fault. */
-export function explain(validate: Validator<unknown>): { path: string[]; problem: string } {
+export interface Explanation {
+  /** Of the key at fault. */
+  path: string[];
+  problem: string;
+  /** Set if that key is missing. */
+  isMissing?: boolean;
+  /** Set if that key is unknown: those that could stand there. */
+  knownKeys?: string[];
+}
+
+/** Puts a validator's first error in words. */
+export function explain(validate: Validator<unknown>): Explanation {
   const errors = validate.errors as [Fault, ...Fault[]];
   // A misspelt key is also a missing one, and the misspelling is the better clue.
   const error = errors.find(({ keyword }) => keyword === 'additionalProperties') ?? errors[0];
@@ -10,7 +20,8 @@ export function explain(validate: Validator<unknown>): { path: string[]; problem
   const key = params.additionalProperty ?? params.missingProperty ?? propertyName ?? [];
   const path = error.instancePath.split('/').slice(1).concat(key);
   const subject = path.length > 0 ? quote(path.join('.')) : 'the top level';
-  const known = Object.keys((parentSchema?.properties ?? {}) as object).join(', ');
+  const keys = Object.keys((parentSchema?.properties ?? {}) as object);
+  const known = keys.join(', ');
   const expected = parentSchema?.description as string | undefined;
   const reasons: Record<string, string> = {
     additionalProperties: `is not a known key (known here: ${known})`,
@@ -20,7 +31,12 @@ export function explain(validate: Validator<unknown>): { path: string[]; problem
     enum: `must be one of ${String(params.allowedValues).replaceAll(',', ', ')}`,
   };
   const reason = reasons[keyword] ?? (expected ? `must be ${expected}` : error.message);
-  return { path, problem: `${subject} ${reason ?? 'is wrong'}` };
+  return {
+    path,
+    problem: `${subject} ${reason ?? 'is wrong'}`,
+    isMissing: keyword === 'required',
+    knownKeys: keyword === 'additionalProperties' ? keys : undefined,
+  };
 }
 
 /** Someone else's text, quoted for a message. Never a part of it, which redaction would miss. */

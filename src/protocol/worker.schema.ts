@@ -3,10 +3,11 @@
 import type { FromSchema } from 'json-schema-to-ts';
 import * as field from './fields.schema.ts';
 import { findingSchema } from './findings.schema.ts';
-import type { Job } from './job.schema.ts';
 
 export const MAX_SCOPE_FOLDERS = 20_000;
 export const MAX_OUTPUT_LENGTH = 65536;
+/** Of the releases or the backups in a report. */
+export const MAX_LISTED = 1000;
 
 const sentence = { type: 'string', maxLength: 8192 } as const;
 const error = field.record(
@@ -34,16 +35,8 @@ const error = field.record(
         'NOTHING_TO_ROLL_BACK',
         'DEPLOY_UNFINISHED',
         'INTERNAL',
-        // The refusals of admission's last checks.
+        // Its one refusal: it belongs to another release than the helper.
         'HOST_BUSY',
-        'JOB_MALFORMED',
-        'JOB_TOO_LARGE',
-        'ENV_NOT_ALLOWED',
-        'POLICY_INVALID',
-        'STEP_NOT_ALLOWED',
-        'REF_NOT_ALLOWED',
-        'DRUSH_NOT_ALLOWED',
-        'NAME_NOT_IN_POLICY',
       ],
     },
     message: sentence,
@@ -66,8 +59,19 @@ const backup = field.record(
   ['id', 'bytes', 'reason'],
 );
 
+const request = field.record(
+  {
+    event: { const: 'request' },
+    type: { enum: ['repair', 'reload', 'pause'] },
+    /** An entry of the policy's `reload`. */
+    name: field.name,
+    scope,
+  },
+  ['event', 'type'],
+);
+
 const messages = [
-  field.record({ event: { const: 'request' }, reload: field.name, scope }, ['event']),
+  request,
   field.record(
     {
       event: { const: 'output' },
@@ -101,8 +105,8 @@ const messages = [
         gate: field.flag,
         maintenance: field.flag,
         healthy: field.flag,
-        releases: field.listOf(release),
-        backups: field.listOf(backup),
+        releases: { ...field.listOf(release), maxItems: MAX_LISTED },
+        backups: { ...field.listOf(backup), maxItems: MAX_LISTED },
       }),
       error,
     },
@@ -129,27 +133,11 @@ export type Failure =
   | 'HANDLER_LOST'
   | 'RESPONSE_INVALID';
 
-/** The first line that the worker reads. */
-export interface Assignment<Policy, Accounts> {
-  job: Job;
-  policy: Policy;
-  accounts: Accounts;
-  workFolder: string;
-  /** The helper's, which an upgrade may have outdated while its job waited. */
-  build: string;
-}
-
 /** A number is the index of the step to run. The worker answers each order with one `done`. */
-export type Order = 'check-steps' | 'get-ready' | 'scout' | number;
+export type Order = 'compare-release' | 'get-ready' | 'find-drift' | number;
 
 /** Root's answer to a request. */
 export interface Reply {
   summary?: string;
-  details?: undefined;
-  error?: { code: string };
-  /** The error's. */
-  message?: string;
+  error?: { code: string; message: string };
 }
-
-export type ToWorker<Policy, Accounts> =
-  Assignment<Policy, Accounts> | { order: Order } | { reply: Reply };

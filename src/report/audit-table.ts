@@ -1,4 +1,5 @@
-import type { AuditRecord } from '../admin/audit-log.ts';
+import { isAboutWholeJob, type AuditRecord } from '../protocol/audit-record.ts';
+import { alignColumns } from './columns.ts';
 import { describeStep, seconds } from './progress.ts';
 
 const HEADINGS = ['TIME (UTC)', 'JOB', 'CALLER', 'KEY', 'OUTCOME', 'TOOK', 'REVISION', 'STEPS'];
@@ -11,6 +12,7 @@ export async function auditTable(
   const jobs: { first: AuditRecord; last: AuditRecord }[] = [];
   const started = new Map<string | undefined, (typeof jobs)[number]>();
   for await (const record of records) {
+    if (!isAboutWholeJob(record)) continue;
     const job = ['finished', 'interrupted'].includes(record.event)
       ? started.get(record.id)
       : undefined;
@@ -24,16 +26,7 @@ export async function auditTable(
   }
   if (jobs.length === 0) return ['No records.'];
 
-  const rows = [HEADINGS, ...jobs.map(({ first, last }) => toRow(first, last))];
-  const widths = HEADINGS.map((_, column) =>
-    rows.reduce((width, row) => Math.max(width, row[column]?.length ?? 0), 0),
-  );
-  return rows.map((row) =>
-    row
-      .map((cell, column) => cell.padEnd(widths[column] ?? 0))
-      .join('  ')
-      .trimEnd(),
-  );
+  return alignColumns([HEADINGS, ...jobs.map(({ first, last }) => toRow(first, last))]);
 }
 
 function toRow(first: AuditRecord, last: AuditRecord): string[] {

@@ -1,7 +1,8 @@
 import { once } from 'node:events';
 import type { JobEvent, Result, StepResult } from '../protocol/events.schema.ts';
-import type { Step } from '../protocol/job.schema.ts';
+import type { AnyStep } from '../protocol/job.schema.ts';
 import { plainText } from '../protocol/plain-text.ts';
+import { definitionOf, STEPS, type Step } from '../steps/steps.ts';
 import { describeFinding, findingsOf } from './findings.ts';
 
 const GUTTER = '    | ';
@@ -95,23 +96,11 @@ export function formatError({ code, message }: { code: string; message: string }
   return `${behindGutter(`error ${code}: ${message}`)}\n`;
 }
 
-export function describeStep(step: Step): string {
-  if (step.type === 'permissions')
-    return [step.type, step.mode, ...(step.adopt ?? []).map((user) => `--adopt ${user}`)].join(' ');
-  if (step.type === 'deploy') {
-    const flags = [
-      step.prepareOnly && '--prepare-only',
-      step.database === false && '--no-database',
-    ];
-    return ['deploy', step.ref ?? step.release ?? 'artifact', step.commit, ...flags]
-      .filter(Boolean)
-      .join(' ');
-  }
-  if (step.type === 'rollback') {
-    return ['rollback', step.from && `from ${step.from}`, step.to && `to ${step.to}`]
-      .filter(Boolean)
-      .join(' ');
-  }
+/** The step may have been masked, or come from another release's log. */
+export function describeStep(step: AnyStep): string {
+  const known = Object.hasOwn(STEPS, step.type) ? (step as Step) : undefined;
+  const own = known && definitionOf(known).describe?.(known);
+  if (own) return [step.type, ...own].filter(Boolean).join(' ');
   const { type, ...fields } = step;
   const words = Object.values(fields).flatMap((value: unknown) => {
     if (typeof value !== 'object' || value === null || Array.isArray(value)) return value;

@@ -1,27 +1,29 @@
-import { enforce } from '../permissions/enforce.ts';
-import { walk } from '../permissions/walk.ts';
-import * as load from '../policy/load.ts';
+import { inspectInTwoThreads } from '../permissions/two-threads.ts';
+import { loadCompiledSite, loadOperatorKey, resolveStateFolder } from '../policy/root-files.ts';
 import { Cgroup } from '../supervisor/cgroup.ts';
-import type { Station } from '../supervisor/environment.ts';
+import type { Environment } from '../supervisor/environment.ts';
 import { IN_NEW_KEYRING } from '../system/keyring.ts';
 import { LOGS, workFolder } from '../system/paths.ts';
 
 /** Root, started through sudo. It trusts only files that root alone can change. */
-export const rootStation = (site: string): Station => ({
-  site,
-  logs: LOGS,
-  workFolder: workFolder(site),
-  caller: { name: process.env.SUDO_USER || 'root', uid: Number(process.env.SUDO_UID || 0) },
-  stateFolder: load.resolveStateFolder,
-  terms: () => ({
+export function rootsEnvironment(site: string): Environment {
+  const { SUDO_USER, SUDO_UID, SUDO_COMMAND = '' } = process.env;
+  const caller = { name: SUDO_USER || 'root', uid: Number(SUDO_UID || 0) };
+  // Otherwise sudo started something else, such as the CLI, and that started the helper as root.
+  const isStartedBySudo = SUDO_COMMAND.endsWith(` run ${site}`);
+  return {
+    site,
     transport: 'sudo',
-    policy: load.loadPolicy(site),
-    settings: load.loadHostSettings(),
-    extraKeys: [load.loadOperatorKey()],
-  }),
-  become: (owner) => [...IN_NEW_KEYRING, 'runuser', '-u', owner, '--'],
-  cgroups: Cgroup,
-  limitsCure: 'Enable their cgroup controllers',
-  enforce,
-  walk,
-});
+    hasRoot: true,
+    caller,
+    sudoCaller: isStartedBySudo ? caller : undefined,
+    logs: LOGS,
+    workFolder: workFolder(site),
+    stateFolder: resolveStateFolder,
+    loadSite: () => ({ ...loadCompiledSite(site), extraKeys: [loadOperatorKey()] }),
+    become: (owner) => [...IN_NEW_KEYRING, 'runuser', '-u', owner, '--'],
+    cgroups: Cgroup,
+    limitsRemedy: 'Enable their cgroup controllers',
+    inspect: inspectInTwoThreads,
+  };
+}

@@ -19,8 +19,9 @@ refuse() {
 site=${2//[^a-z0-9.-]/}
 
 # The host's Node is not siterun's to guard, so each job looks at it and at every directory above it.
-node=$(readlink -e $libexec/node) ||
+[[ -e $libexec/node ]] ||
   refuse NOT_INSTALLED "$libexec/node leads to no Node. Install the package nodejs, then run: sudo siterun install"
+node=$(readlink -e $libexec/node) || exit 78
 paths=()
 path=$node
 while [[ $path ]]; do

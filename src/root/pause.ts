@@ -1,34 +1,35 @@
 // Root stops a site's queue workers when a deploy asks, and starts them again unasked. So they
 // come back even if that job is cancelled, and after the next job if it is killed.
 import { existsSync, lstatSync, rmSync, writeFileSync } from 'node:fs';
-import { assertRootOwnedProgram } from '../policy/load.ts';
+import { checkReload } from '../policy/reloads.ts';
 import { messageOf, tolerate } from '../protocol/errors.ts';
 import type { StepReport } from '../protocol/events.schema.ts';
-import type { Run } from '../supervisor/environment.ts';
+import type { Run } from '../supervisor/run.ts';
 import { reload } from './reload.ts';
 
-const pausedFile = ({ station }: Run): string =>
-  `${station.stateFolder('locks')}/${station.site}.paused`;
+const pausedFile = ({ environment }: Run): string =>
+  `${environment.stateFolder('locks')}/${environment.site}.paused`;
 
 /** The owner can fake this, and gains only that its own workers stay stopped. */
-const isDeployUnfinished = ({ station }: Run): boolean =>
-  tolerate(() => lstatSync(`${station.workFolder}/journal.json`)) !== undefined;
+const isDeployUnfinished = ({ environment }: Run): boolean =>
+  tolerate(() => lstatSync(`${environment.workFolder}/journal.json`)) !== undefined;
 
 export async function pause(name: string, run: Run): Promise<StepReport> {
   writeFileSync(pausedFile(run), '', { mode: 0o600 });
-  return reload({ type: 'reload', name }, run);
+  return reload(name, run);
 }
 
 /** Runs `deploy.resume` if a deploy has paused the site and has since been finished or undone. */
 export async function resumeIfPaused(run: Run): Promise<void> {
-  const { job, policy } = run.verified;
-  if (job.dryRun || policy.deploy.resume.length === 0) return;
+  const { policy } = run.verified;
+  if (policy.deploy.resume.length === 0) return;
   if (!existsSync(pausedFile(run)) || isDeployUnfinished(run)) return;
   run.caller.emit({ event: 'output', stream: 'stdout', text: '-- resume\n' });
   try {
     for (const name of policy.deploy.resume) {
-      policy.reload[name]?.forEach(assertRootOwnedProgram);
-      await reload({ type: 'reload', name }, run);
+      // The job that gets here may have been admitted with no reload in it.
+      checkReload(name, policy);
+      await reload(name, run);
     }
     rmSync(pausedFile(run));
   } catch (error) {

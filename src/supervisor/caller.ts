@@ -7,6 +7,8 @@ import { escapeControls } from '../protocol/events.ts';
 import { ByteReader } from '../system/byte-reader.ts';
 
 const PATIENCE_SECONDS = 20;
+const STOP_SIGNALS = ['SIGTERM', 'SIGINT', 'SIGHUP', 'SIGQUIT', 'SIGUSR2', 'SIGALRM'];
+const MAX_LINES_AFTER_JOB = 100;
 
 /** Whoever started the helper: the job comes from them, events go to them, and they may cancel. */
 export class Caller {
@@ -21,9 +23,7 @@ export class Caller {
   readonly #heartbeat = setInterval(() => this.#beat(), 1000);
 
   constructor() {
-    for (const name of ['SIGTERM', 'SIGINT', 'SIGHUP', 'SIGQUIT', 'SIGUSR2', 'SIGALRM']) {
-      process.on(name, () => this.cancel(name));
-    }
+    for (const name of STOP_SIGNALS) process.on(name, () => this.cancel(name));
     // A suspended helper would hold the lock and miss its timeout.
     process.on('SIGTSTP', () => undefined);
     process.stdout.on('error', () => this.#gone());
@@ -34,7 +34,7 @@ export class Caller {
   }
 
   cancel(source: string): void {
-    this.stop(new SiterunError('CANCELLED', `Cancelled by ${source}. Run the job again.`));
+    this.stop(new SiterunError('CANCELLED', `Cancelled by ${source}.`, 'Run the job again.'));
   }
 
   /** Settles as `work` does, unless the job is stopped first. */
@@ -57,7 +57,7 @@ export class Caller {
 
   /** Reads what follows the job. The end of input is no cancel; junk ends the reading. */
   async listenForCancel(): Promise<void> {
-    for (let lines = 0; lines < 100; lines++) {
+    for (let lines = 0; lines < MAX_LINES_AFTER_JOB; lines++) {
       const line = await this.input.line(1024).catch(() => undefined);
       if (!line) return;
       if (line.toString().trim() === 'cancel') return this.cancel('the caller');
@@ -74,9 +74,7 @@ export class Caller {
     });
   }
 
-  /** Root's own warnings are few and need no `limit`, so the worker's cannot crowd them out. */
-  warn(message: string, limit = Infinity): void {
-    if (this.warnings.length >= limit) return;
+  warn(message: string): void {
     this.warnings.push(message);
     this.emit({ event: 'warning', message });
   }
@@ -95,8 +93,9 @@ export class Caller {
   }
 
   #beat(): void {
-    if (process.stdout.writableLength === 0) this.emit({ event: 'heartbeat' });
-    else if (++this.#stalledSeconds >= PATIENCE_SECONDS) this.#gone();
+    if (process.stdout.writableLength === 0) return this.emit({ event: 'heartbeat' });
+    this.#stalledSeconds++;
+    if (this.#stalledSeconds >= PATIENCE_SECONDS) this.#gone();
   }
 
   #gone(): void {

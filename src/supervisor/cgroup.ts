@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { existsSync, mkdirSync, readdirSync, rmdirSync, writeFileSync } from 'node:fs';
 import { SiterunError, tolerate } from '../protocol/errors.ts';
-import { readOrEmpty } from '../system/processes.ts';
-import { startProgram } from '../system/system-programs.ts';
+import { readOrEmpty } from '../system/files.ts';
+import { startSystemProgram } from '../system/system-programs.ts';
 
 const MOUNT = '/sys/fs/cgroup';
 export const UNIFIED = existsSync(`${MOUNT}/cgroup.controllers`);
@@ -47,8 +47,9 @@ export class Cgroup {
     if (SYSTEMD) return this.#startScope(systemdProperties);
     for (const parent of PARENTS)
       tolerate(() => mkdirSync(`${parent}/${this.#name}`, { recursive: true }));
+    if (!UNIFIED) return;
     // All in one write: in a container, cpu or pids without memory would make the tree unusable.
-    for (const folder of UNIFIED ? [MOUNT, ...PARENTS] : [])
+    for (const folder of [MOUNT, ...PARENTS])
       tolerate(() => writeFileSync(`${folder}/cgroup.subtree_control`, '+memory +cpu +pids'));
   }
 
@@ -75,7 +76,7 @@ export class Cgroup {
   async #startScope(properties: string[]): Promise<void> {
     const settings = ['Delegate=yes', ...properties].map((property) => `--property=${property}`);
     const scope = ['--scope', '--quiet', '--collect', '--slice=siterun', `--unit=${this.#name}`];
-    const child = tolerate(() => startProgram('systemd-run', [...scope, ...settings, 'cat']));
+    const child = tolerate(() => startSystemProgram('systemd-run', [...scope, ...settings, 'cat']));
     // The OOM killer takes it last. Were it exempt (-1000), too small a limit would hang it.
     tolerate(() => writeFileSync(`/proc/${String(child?.pid)}/oom_score_adj`, '-999'));
     child?.stdin?.write('\n');

@@ -1,8 +1,8 @@
 import { SiterunError } from '../protocol/errors.ts';
-import type { Job } from '../protocol/job.schema.ts';
 import { toMilliseconds } from '../protocol/quantities.ts';
-import { startProgram } from '../system/system-programs.ts';
-import type { VerifiedJob } from './admission/admit.types.ts';
+import type { Job } from '../steps/job.schema.ts';
+import { startSystemProgram } from '../system/system-programs.ts';
+import type { VerifiedJob } from './admission/arrival.ts';
 import type { Caller } from './caller.ts';
 
 /** A job may shorten the policy's timeout, never lengthen it. */
@@ -17,8 +17,8 @@ export const lastStartOf = ({ wait = '0s', expiresAt }: Job): number =>
 
 export function startTimeout(verified: VerifiedJob, caller: Caller): void {
   const timeout = timeoutOf(verified);
-  const cure = "If it needs longer, raise its own timeout or the policy's limits.timeout.";
-  const error = new SiterunError('TIMED_OUT', `The job was stopped after ${timeout}.`, cure);
+  const remedy = "If it needs longer, raise its own timeout or the policy's limits.timeout.";
+  const error = new SiterunError('TIMED_OUT', `The job was stopped after ${timeout}.`, remedy);
   setTimeout(() => caller.stop(error), toMilliseconds(timeout));
 }
 
@@ -30,5 +30,7 @@ export function startWatchdog(verified: VerifiedJob, caller: Caller): void {
   const allowed = lastStartOf(verified.job) - Date.now() + toMilliseconds(timeoutOf(verified));
   const script = `timeout ${allowed / 1000 + 30} cat; [ $? != 124 ] || kill -KILL $PPID`;
   // The caller can signal it until it has its session, so no job goes on without it.
-  startProgram('/bin/sh', ['-c', script]).on('exit', () => caller.cancel('its watchdog ending'));
+  startSystemProgram('/bin/sh', ['-c', script]).on('exit', () =>
+    caller.cancel('its watchdog ending'),
+  );
 }

@@ -1,23 +1,24 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Limits } from '../policy/policy.schema.ts';
 import { SiterunError } from '../protocol/errors.ts';
+import type { Outcome } from '../protocol/events.schema.ts';
 import { markedProcesses, signalAll } from '../system/processes.ts';
-import type { VerifiedJob } from './admission/admit.types.ts';
+import type { VerifiedJob } from './admission/arrival.ts';
 import type { Caller } from './caller.ts';
 import { UNIFIED, type Cgroup } from './cgroup.ts';
-import type { Outcome, Station } from './environment.ts';
+import type { Environment } from './environment.ts';
 import { applyLimits, limitsHit, usageOf } from './limits.ts';
 
 const KILL_PATIENCE_MS = 4000;
 
-/** What holds a job's processes together: a cgroup where the host has them, and always the mark. */
-export class Enclosure {
-  readonly #station: Station;
+/** Keeps track of a job's processes, through a cgroup where the host has them, and always the mark. */
+export class JobProcesses {
+  readonly #environment: Environment;
   readonly #caller: Caller;
   #job?: { cgroup: Cgroup; limits: Limits; uid: number };
 
-  constructor(station: Station, caller: Caller) {
-    this.#station = station;
+  constructor(environment: Environment, caller: Caller) {
+    this.#environment = environment;
     this.#caller = caller;
   }
 
@@ -31,12 +32,12 @@ export class Enclosure {
   async prepare({ job, policy, settings, accounts }: VerifiedJob): Promise<void> {
     await this.#killAll(accounts.uid);
     const limits = { ...settings.limits, ...policy.limits };
-    const cgroup = this.#station.cgroups.forJob(job.site, job.id);
+    const cgroup = this.#environment.cgroups.forJob(job.site, job.id);
     this.#job = { cgroup, limits, uid: accounts.uid };
     const missed = await this.#caller.unlessStopped(applyLimits(cgroup, limits));
     if (missed.length === 0) return;
     const cause = `This host cannot enforce these limits: ${missed.join(', ')}.`;
-    const message = `${cause} ${this.#station.limitsCure}, or take them out of the policy.`;
+    const message = `${cause} ${this.#environment.limitsRemedy}, or take them out of the policy.`;
     if (limits.required) throw new SiterunError('LIMIT_UNENFORCEABLE', message);
     this.#caller.warn(message);
   }
@@ -48,9 +49,13 @@ export class Enclosure {
     let { error } = outcome;
     for (const name of limitsHit(cgroup, limits)) {
       const message = `The job hit its ${name} limit of ${limits[name]} (limits.${name} in the policy).`;
+      // A CPU limit only slows a job down, and a job that was stopped has its cause already.
+      if (name === 'cpu' || !error || this.#caller.signal.aborted) {
+        this.#caller.warn(message);
+        continue;
+      }
       const code = name === 'memory' ? 'MEMORY_LIMIT' : 'PROCESS_LIMIT';
-      if (name === 'cpu' || !error || this.#caller.signal.aborted) this.#caller.warn(message);
-      else error = new SiterunError(code, message, `Raise it, or use less. ${error.message}`);
+      error = new SiterunError(code, message, `Raise it, or use less. ${error.message}`);
     }
     const usage = usageOf(cgroup);
     await this.#killAll(uid).catch((stuck: Error) => this.#caller.warn(stuck.message));
@@ -58,17 +63,18 @@ export class Enclosure {
   }
 
   async #killAll(uid: number): Promise<void> {
-    const cgroups = this.#station.cgroups.ofSite(this.#station.site);
+    const cgroups = this.#environment.cgroups.ofSite(this.#environment.site);
     const deadline = performance.now() + KILL_PATIENCE_MS;
     for (;;) {
       // The slow search comes first, so that no id has long to pass to another process.
-      const pids = markedProcesses(this.#station.site, uid);
+      const pids = markedProcesses(this.#environment.site, uid);
       pids.push(...cgroups.flatMap((cgroup) => cgroup.processes()));
       if (pids.length === 0) return cgroups.forEach((cgroup) => cgroup.remove());
       if (performance.now() > deadline) {
         const cause = `A process of an earlier job (${String(pids[0])}) outlives SIGKILL.`;
-        const cure = 'It is probably stuck on a disk or a network mount. Mend that, and try again.';
-        throw new SiterunError('LEFTOVER_PROCESSES', cause, cure);
+        const remedy =
+          'It is probably stuck on a disk or a network mount. Mend that, and try again.';
+        throw new SiterunError('LEFTOVER_PROCESSES', cause, remedy);
       }
       // Either of these keeps a process that forks quickly from staying ahead of the list.
       for (const cgroup of cgroups) {

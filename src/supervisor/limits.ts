@@ -24,7 +24,9 @@ export async function applyLimits(cgroup: Cgroup, limits: Limits): Promise<strin
   const values = { memory: toBytes(memory), cpu: parseInt(cpu, 10) * 1000, processes };
   const wanted = NAMES.filter((name) => limits[name]);
   await cgroup.create(systemdProperties(limits));
-  for (const name of SYSTEMD ? [] : wanted) cgroup.write(FILES.limits[name], values[name]);
+  if (!SYSTEMD) {
+    for (const name of wanted) cgroup.write(FILES.limits[name], values[name]);
+  }
   // Otherwise a job at its limit would move into the swap space that its neighbours share.
   if (memory && UNIFIED) cgroup.write('memory.swap.max', 0);
   else if (memory) cgroup.write('memory.memsw.limit_in_bytes', values.memory);

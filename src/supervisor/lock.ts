@@ -3,16 +3,25 @@ import { closeSync, ftruncateSync, openSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SiterunError } from '../protocol/errors.ts';
 import { parseJson } from '../protocol/validation.ts';
+import { readOrEmpty } from '../system/files.ts';
+import { startFlock } from '../system/locks.ts';
 import { pathOf } from '../system/pinned.ts';
-import { readOrEmpty } from '../system/processes.ts';
-import { startProgram } from '../system/system-programs.ts';
-import type { VerifiedJob } from './admission/admit.types.ts';
+import type { VerifiedJob } from './admission/arrival.ts';
 import { writingState } from './admission/replay.ts';
 import type { Caller } from './caller.ts';
 import { lastStartOf } from './deadline.ts';
-import type { Holder, Station } from './environment.ts';
+import type { Environment } from './environment.ts';
 
-const CURE = 'Try again later, or queue with --wait 10m.';
+/** The job that has a site's lock. */
+export interface Holder {
+  id: string;
+  caller: string;
+  key: string;
+  since?: string;
+}
+
+const SLOT_POLL_MS = 100;
+const REMEDY = 'Try again later, or queue with --wait 10m.';
 
 /**
  * The site's lock, and a place under the host's limit. Both are the kernel's (flock), so they end
@@ -20,28 +29,23 @@ const CURE = 'Try again later, or queue with --wait 10m.';
  */
 export class SiteLock {
   descriptor = -1;
-  readonly #station: Station;
+  readonly #environment: Environment;
   readonly #caller: Caller;
-  readonly #open: number[] = [];
+  #descriptors: number[] = [];
   #named = false;
 
-  constructor(station: Station, caller: Caller) {
-    this.#station = station;
+  constructor(environment: Environment, caller: Caller) {
+    this.#environment = environment;
     this.#caller = caller;
   }
 
   async acquire({ job, policy, settings }: VerifiedJob): Promise<void> {
     const deadline = lastStartOf(job);
-    const wait = deadline > Date.now();
     this.descriptor = this.#openFile(`${job.site}.lock`);
+    await this.#lockSite(this.descriptor, deadline);
     // Root and a mailbox's handler have no lock file in common, so both lock the work folder too.
-    const shared = policy.mailbox ? [this.#openFile('', this.#station.workFolder)] : [];
-    for (const fd of [this.descriptor, ...shared]) {
-      if (await this.#flock(fd)) continue;
-      if (wait) this.#caller.emit({ event: 'waiting', message: this.#describeHolder(fd) });
-      if (wait && (await this.#flock(fd, deadline))) continue;
-      throw new SiterunError('SITE_BUSY', `${this.#describeHolder(fd)} ${CURE}`);
-    }
+    if (policy.mailbox)
+      await this.#lockSite(this.#open(this.#environment.workFolder, 'r'), deadline);
     if (settings.maxConcurrentJobs) await this.#takeSlot(settings.maxConcurrentJobs, deadline);
   }
 
@@ -51,7 +55,7 @@ export class SiteLock {
   }
 
   nameHolder(holder: Holder): void {
-    writingState(this.#station.stateFolder('locks'), () => {
+    writingState(this.#environment.stateFolder('locks'), () => {
       this.#named = true;
       ftruncateSync(this.descriptor);
       writeFileSync(this.descriptor, JSON.stringify({ ...holder, since: new Date() }));
@@ -64,42 +68,70 @@ export class SiteLock {
   }
 
   release(): void {
-    this.#open.reverse().forEach((fd) => closeSync(fd));
+    for (const fd of this.#descriptors.reverse()) closeSync(fd);
   }
 
-  async #takeSlot(slots: number, deadline: number): Promise<void> {
-    const files = Array.from({ length: slots }, (_, slot) => this.#openFile(`_slot-${slot}`));
-    const takeAny = async (): Promise<boolean> => {
-      for (const fd of files) if (await this.#flock(fd)) return true;
-      return false;
-    };
-    const cause = `This host is running its limit of ${slots} jobs (maxConcurrentJobs).`;
-    // A job that may wait goes through the queue, so that none overtakes and only the head polls.
-    const queue = this.#openFile('_queue');
-    const first = Date.now() >= deadline || (await this.#flock(queue));
-    let taken = first && (await takeAny());
-    if (!taken && Date.now() < deadline) this.#caller.emit({ event: 'waiting', message: cause });
-    while (!taken && Date.now() < deadline && (await this.#flock(queue, deadline))) {
-      taken = (await takeAny()) || (await sleep(100, false));
+  async #lockSite(fd: number, deadline: number): Promise<void> {
+    const isFree = await this.#flock(fd);
+    if (isFree) return;
+    if (Date.now() < deadline) {
+      this.#caller.emit({ event: 'waiting', message: this.#describeHolder(fd) });
+      const cameFree = await this.#flock(fd, deadline);
+      if (cameFree) return;
     }
-    if (taken) return closeSync(this.#open.pop() ?? queue);
-    throw new SiterunError('HOST_BUSY', `${cause} ${CURE}`);
+    throw new SiterunError('SITE_BUSY', this.#describeHolder(fd), REMEDY);
   }
 
-  /** Node has no flock(). The program locks our descriptor, and the lock outlives the program. */
+  async #takeSlot(count: number, deadline: number): Promise<void> {
+    const cause = `This host is running its limit of ${count} jobs (maxConcurrentJobs).`;
+    const slots = Array.from({ length: count }, (_, slot) => this.#openFile(`_slot-${slot}`));
+    const mayWait = Date.now() < deadline;
+    const hasSlot = mayWait
+      ? await this.#queueFor(slots, deadline, cause)
+      : await this.#lockAny(slots);
+    if (!hasSlot) throw new SiterunError('HOST_BUSY', cause, REMEDY);
+  }
+
+  /** Jobs that wait go through a queue, so that none overtakes and only the first polls. */
+  async #queueFor(slots: number[], deadline: number, message: string): Promise<boolean> {
+    const queue = this.#openFile('_queue');
+    let isFirst = await this.#flock(queue);
+    let hasSlot = false;
+    if (isFirst) hasSlot = await this.#lockAny(slots);
+    if (!hasSlot) this.#caller.emit({ event: 'waiting', message });
+
+    if (!isFirst) isFirst = await this.#flock(queue, deadline);
+    while (isFirst && !hasSlot && Date.now() < deadline) {
+      hasSlot = await this.#lockAny(slots);
+      if (!hasSlot) await sleep(SLOT_POLL_MS);
+    }
+
+    this.#descriptors = this.#descriptors.filter((fd) => fd !== queue);
+    closeSync(queue);
+    return hasSlot;
+  }
+
+  async #lockAny(descriptors: number[]): Promise<boolean> {
+    for (const fd of descriptors) {
+      const isLocked = await this.#flock(fd);
+      if (isLocked) return true;
+    }
+    return false;
+  }
+
   async #flock(fd: number, deadline = 0): Promise<boolean> {
-    const seconds = Math.max(0, deadline - Date.now()) / 1000;
-    const args = ['--timeout', String(seconds), '3'];
-    const child = startProgram('flock', args, ['ignore', 'ignore', 'ignore', fd]);
+    const child = startFlock(fd, Math.max(0, deadline - Date.now()) / 1000);
     await this.#caller.unlessStopped(once(child, 'exit')).finally(() => child.kill('SIGKILL'));
     return child.exitCode === 0;
   }
 
-  /** With no name, it opens the folder itself. */
-  #openFile(name: string, folder = this.#station.stateFolder('locks')): number {
-    const path = `${folder}/${name}`;
-    const fd = writingState(path, () => openSync(path, name ? 'a' : 'r'));
-    this.#open.push(fd);
+  #openFile(name: string): number {
+    return this.#open(`${this.#environment.stateFolder('locks')}/${name}`, 'a');
+  }
+
+  #open(path: string, flag: 'a' | 'r'): number {
+    const fd = writingState(path, () => openSync(path, flag));
+    this.#descriptors.push(fd);
     return fd;
   }
 
@@ -107,6 +139,6 @@ export class SiteLock {
     const held = this.holder(fd);
     const job = held && `job ${held.id} of ${held.caller} (key ${held.key}) since ${held.since}`;
     const unnamed = 'a job that is starting or ending, or came by the other transport';
-    return `The site ${this.#station.site} is busy with ${job ?? unnamed}.`;
+    return `The site ${this.#environment.site} is busy with ${job ?? unnamed}.`;
   }
 }

@@ -3,23 +3,23 @@ import { once } from 'node:events';
 import type { Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { validateWorkerMessage } from '../generated/root-validators.js';
-import type { Accounts, Policy } from '../policy/policy.schema.ts';
+import { validateWorkerMessage } from '../generated/WorkerMessage.js';
 import { asSiterunError, exitStatusOf, SiterunError } from '../protocol/errors.ts';
 import type { StepReport } from '../protocol/events.schema.ts';
 import { parseJson, quote } from '../protocol/validation.ts';
-import type { Order, ToWorker, WorkerMessage } from '../protocol/worker.schema.ts';
+import type { Order, Request, WorkerMessage, WorkerReport } from '../protocol/worker.schema.ts';
+import type { ToWorker } from '../steps/job.ts';
 import { ByteReader } from '../system/byte-reader.ts';
-import { NODE_FLAGS } from '../system/paths.ts';
-import { markOf } from '../system/processes.ts';
-import { startProgram } from '../system/system-programs.ts';
-import type { Run, Serve } from './environment.ts';
+import { withMarkOf } from '../system/processes.ts';
+import { nodeArgumentsFor } from '../system/shipped.ts';
+import { startSystemProgram } from '../system/system-programs.ts';
+import type { Serve } from './powers.ts';
+import type { Run } from './run.ts';
 
-const WORKER = [process.execPath, ...NODE_FLAGS, `${__dirname}/start.cjs`, 'worker.cjs'];
 const MAX_MESSAGE_BYTES = 2 * 1024 * 1024;
-// What the helper keeps until the end: every warning and outcome.
-const MAX_KEPT_BYTES = 4 * 1024 * 1024;
+/** The helper keeps warnings and details until the end, so it takes only this much of each. */
 const MAX_WARNINGS = 50;
+const MAX_DETAILS_BYTES = 4 * 1024 * 1024;
 const GRACE_MS = 5000;
 /** A deploy that is stopped must switch back, rebuild the caches and reopen the site. */
 const UNDO_GRACE_MS = 20_000;
@@ -35,15 +35,12 @@ export class Worker {
   readonly #messages: ByteReader;
   readonly #exited: Promise<string>;
   #stderr = '';
-  #keptBytes = 0;
+  #warnings = 0;
+  #detailsBytes = 0;
   #grace?: Promise<undefined>;
 
   constructor(run: Run) {
-    const { job, policy, accounts } = run.verified;
-    const become = [...run.station.become(policy.owner), 'prlimit', `--locks=${markOf(job.site)}`];
-    const args = ['-c', JOIN, 'sh', ...run.enclosure.entrances, '--', ...become, ...WORKER];
-    const stdio: StdioOptions = ['pipe', 'pipe', 'pipe', 'pipe', run.lock.descriptor];
-    const child = startProgram('/bin/sh', args, stdio) as ChildProcessWithoutNullStreams;
+    const child = startWorker(run);
     this.#run = run;
     this.#child = child;
     this.#messages = new ByteReader(child.stdout);
@@ -53,61 +50,115 @@ export class Worker {
       // Unread, the pipe fills and stops a flood.
       if (this.#stderr.length > MAX_MESSAGE_BYTES) child.stderr.pause();
     });
+
     // The job goes through the pipe: its secrets are in no root process's arguments or environment.
-    this.#send({ job, policy, accounts, workFolder: run.station.workFolder, build: SITERUN_BUILD });
-    if (!job.artifact) return;
-    const bytes = run.caller.input.bytes(job.artifact.size);
-    // If this breaks, the worker finds the artifact cut short and says so.
-    const passed = pipeline(bytes, child.stdio[3] as Writable);
-    passed.then(() => run.caller.listenForCancel()).catch(() => undefined);
+    const { job, policy, accounts } = run.verified;
+    this.#send({
+      job,
+      policy,
+      accounts,
+      workFolder: run.environment.workFolder,
+      build: SITERUN_BUILD,
+    });
+    if (job.artifact) this.#passArtifact(job.artifact.size);
+  }
+
+  /** Before the job is used up. It also shows that the worker has started. */
+  async assertSameRelease(): Promise<void> {
+    const { error } = await this.ask('compare-release');
+    if (error) throw error;
   }
 
   /** Passes output on until the order is done. A worker that is stopped may still say where it got to. */
-  ask(order: Order, serve?: Serve): Promise<StepReport> {
+  async ask(order: Order, serve?: Serve): Promise<StepReport> {
     this.#send({ order });
     const relayed = this.#relay(order, serve);
-    const graceMs = serve ? UNDO_GRACE_MS : GRACE_MS;
-    return this.#run.caller.unlessStopped(relayed).catch(async (error: unknown) => {
-      const last = await Promise.race([relayed, this.#endInput(graceMs)]).catch(() => undefined);
+    try {
+      return await this.#run.caller.unlessStopped(relayed);
+    } catch (error) {
+      const graceOver = this.#endInput(serve ? UNDO_GRACE_MS : GRACE_MS);
+      const last = await Promise.race([relayed, graceOver]).catch(() => undefined);
       return { changed: false, ...last, error: asSiterunError(error) };
-    });
+    }
   }
 
-  /** The enclosure ends whatever is left after this. */
+  /** JobProcesses ends whatever is left after this. */
   async dismiss(): Promise<void> {
     this.#child.stdout.destroy();
     await Promise.race([this.#exited, this.#endInput(GRACE_MS)]);
     this.#child.kill('SIGKILL');
   }
 
+  /** Root does not look into it. If this breaks, the worker finds it cut short and says so. */
+  #passArtifact(size: number): void {
+    const { caller } = this.#run;
+    pipeline(caller.input.bytes(size), this.#child.stdio[3] as Writable)
+      .then(() => caller.listenForCancel())
+      .catch(() => undefined);
+  }
+
   /** The end of its input tells the worker to end its children gently. Settles when time is up. */
   #endInput(graceMs: number): Promise<undefined> {
     this.#child.stdin.end();
-    return (this.#grace ??= sleep(graceMs, undefined));
+    this.#grace ??= sleep(graceMs, undefined);
+    return this.#grace;
   }
 
   async #relay(order: Order, serve?: Serve): Promise<StepReport> {
     const { caller } = this.#run;
     for (;;) {
       const message = await this.#next();
-      if (message.event === 'done') {
-        const { changed, summary, details, revision } = message;
-        const error = message.error && new SiterunError(message.error.code, message.error.message);
-        // A refusal promises that no step has run.
-        if (exitStatusOf(error) > 1 && order !== 'check-steps') throw this.#misbehaved('a refusal');
-        return { changed, summary, details, revision, error };
-      }
-      if (message.event === 'output') caller.emit(message);
-      else if (message.event === 'warning') caller.warn(message.message, MAX_WARNINGS);
-      else if (!caller.signal.aborted) {
-        const report = await serve?.(message);
-        if (!report) throw this.#misbehaved('a request that the job does not contain');
-        if (report.warning) caller.warn(report.warning);
-        // Not the findings: a worker that does not read would pile them up in root's memory.
-        this.#send({ reply: { ...report, details: undefined, message: report.error?.message } });
+      switch (message.event) {
+        case 'done':
+          return this.#reportFrom(message, order);
+        case 'output':
+          caller.emit(message);
+          break;
+        case 'warning':
+          this.#passWarning(message.message);
+          break;
+        case 'request':
+          await this.#answer(message, serve);
       }
       await caller.drained();
     }
+  }
+
+  #reportFrom(
+    { changed, summary, details, revision, ...report }: WorkerReport,
+    order: Order,
+  ): StepReport {
+    const error = report.error && new SiterunError(report.error.code, report.error.message);
+    // A refusal promises that no step has run.
+    const isRefusal = exitStatusOf(error) > 1;
+    if (isRefusal && order !== 'compare-release') throw this.#misbehaved('a refusal');
+
+    const isKept = typeof order === 'number' && details !== undefined;
+    if (isKept) this.#detailsBytes += JSON.stringify(details).length;
+    if (!isKept || this.#detailsBytes <= MAX_DETAILS_BYTES)
+      return { changed, summary, details, revision, error };
+    this.#run.caller.warn("The result is too large for this step's details. Split the job.");
+    return { changed, summary, revision, error };
+  }
+
+  #passWarning(message: string): void {
+    const { caller } = this.#run;
+    this.#warnings++;
+    if (this.#warnings <= MAX_WARNINGS) return caller.warn(message);
+    if (this.#warnings === MAX_WARNINGS + 1)
+      caller.warn(`There are over ${MAX_WARNINGS} warnings. The rest are only in the output.`);
+    caller.emit({ event: 'output', stream: 'stderr', text: `warning: ${message}\n` });
+  }
+
+  async #answer(request: Request, serve?: Serve): Promise<void> {
+    const { caller } = this.#run;
+    if (caller.signal.aborted) return;
+    const report = await serve?.(request);
+    if (!report) throw this.#misbehaved('a request that the job does not contain');
+    if (report.warning) caller.warn(report.warning);
+    // Not the findings: a worker that does not read would pile them up in root's memory.
+    const error = report.error && { code: report.error.code, message: report.error.message };
+    this.#send({ reply: { summary: report.summary, error } });
   }
 
   async #next(): Promise<WorkerMessage> {
@@ -121,18 +172,37 @@ export class Worker {
     }
     const message = parseJson(line.toString());
     if (!validateWorkerMessage(message)) throw this.#misbehaved('a message outside the protocol');
-    if (message.event !== 'output' && message.event !== 'request')
-      this.#keptBytes += Math.max(line.length, 4096);
-    if (this.#keptBytes > MAX_KEPT_BYTES) throw this.#misbehaved('a flood of reports');
     return message;
   }
 
   #misbehaved(what: string): SiterunError {
-    const cure = `Find out what runs as ${this.#run.verified.policy.owner}: it may be compromised.`;
-    return new SiterunError('WORKER_MISBEHAVED', `The worker sent ${what} and was cut off.`, cure);
+    const remedy = `Find out what runs as ${this.#run.verified.policy.owner}: it may be compromised.`;
+    return new SiterunError(
+      'WORKER_MISBEHAVED',
+      `The worker sent ${what} and was cut off.`,
+      remedy,
+    );
   }
 
-  #send(message: ToWorker<Policy, Accounts>): void {
+  #send(message: ToWorker): void {
     this.#child.stdin.write(`${JSON.stringify(message)}\n`);
   }
+}
+
+/** Each part ends by executing the next: into the cgroups, as the owner, with the mark, Node. */
+function startWorker({
+  environment,
+  verified,
+  processes,
+  lock,
+}: Run): ChildProcessWithoutNullStreams {
+  const command = [
+    ...environment.become(verified.policy.owner),
+    ...withMarkOf(environment.site),
+    process.execPath,
+    ...nodeArgumentsFor('worker.cjs'),
+  ];
+  const args = ['-c', JOIN, 'sh', ...processes.entrances, '--', ...command];
+  const stdio: StdioOptions = ['pipe', 'pipe', 'pipe', 'pipe', lock.descriptor];
+  return startSystemProgram('/bin/sh', args, stdio) as ChildProcessWithoutNullStreams;
 }

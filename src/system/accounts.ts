@@ -1,8 +1,6 @@
 // Users and groups as NSS has them. They may come from LDAP or SSSD.
-import { spawnSync } from 'node:child_process';
-import type { Policy } from '../policy/policy.schema.ts';
-import { SiterunError } from '../protocol/errors.ts';
-import { SYSTEM_PATH } from './paths.ts';
+import { SiterunError, tolerate } from '../protocol/errors.ts';
+import { runSystemProgram } from './system-programs.ts';
 
 export interface User {
   name: string;
@@ -25,6 +23,9 @@ export const WEB_ACCOUNTS = ['www-data', 'apache', 'nginx', 'http', 'httpd', 'ww
 /** The id of the user nobody, and of its group. */
 export const NOBODY = 65534;
 
+const ID_COLUMN = 2;
+const PRIMARY_GROUP_COLUMN = 3;
+
 export function findUser(nameOrUid: string | number): User | undefined {
   return getent('passwd', String(nameOrUid)).map(toUser)[0];
 }
@@ -35,12 +36,21 @@ export function findGroup(nameOrGid: string | number): Group | undefined {
   return { name, gid: Number(gid), members: members.split(',').filter(Boolean) };
 }
 
-/** A user's name, or the number where there is no account. */
-export const nameOfUid = (uid: number): string => findUser(uid)?.name ?? String(uid);
+/** These three throw if there is no such account. A number stands for itself: a file can outlive its user. */
+export const uidOf = (user: string): number => idIn('passwd', user, ID_COLUMN);
+export const gidOf = (group: string): number => idIn('group', group, ID_COLUMN);
+export const primaryGidOf = (user: string): number => idIn('passwd', user, PRIMARY_GROUP_COLUMN);
+
+/** A user's name, or the number if its account is gone or on another machine. */
+export const nameOfUid = (uid: number): string =>
+  tolerate(() => findUser(uid))?.name ?? String(uid);
+
+export function gidsOf(user: string): number[] {
+  return ask('id', ['-G', '--', user]).split(/\s+/).filter(Boolean).map(Number);
+}
 
 export function groupsOf(user: string): Group[] {
-  const gids = ask('id', ['-G', '--', user]).split(/\s+/).filter(Boolean);
-  return gids.flatMap((gid) => findGroup(gid) ?? []);
+  return gidsOf(user).flatMap((gid) => findGroup(gid) ?? []);
 }
 
 /** A directory that does not list its users hides those whose primary group this is. */
@@ -55,8 +65,18 @@ export function membersOf(name: string): string[] {
   return [...new Set([...listed, ...primary.map((user) => user.name)])];
 }
 
-export function webUserOf({ webUser, profile, owner, group }: Policy): string {
-  return webUser ?? (profile === 'suexec' ? owner : group);
+/** An account that has been found is not asked for again, since each answer costs a process. */
+const rows = new Map<string, string[] | undefined>();
+
+function idIn(database: 'passwd' | 'group', name: string, column: number): number {
+  if (/^\d+$/.test(name)) return Number(name);
+  const question = `${database} ${name}`;
+  const row = rows.get(question) ?? getent(database, name)[0];
+  rows.set(question, row);
+  const id = row?.[column] ?? '';
+  if (/^\d+$/.test(id)) return Number(id);
+  const cause = `"getent ${question}" finds no such account, or could not answer.`;
+  throw new SiterunError('ACCOUNT_UNKNOWN', cause, 'Create it, correct it, or try again.');
 }
 
 function toUser([name = '', , uid, gid, comment = '', home = '']: string[]): User {
@@ -70,7 +90,7 @@ function getent(database: string, ...keys: string[]): string[][] {
 
 let answers: Map<string, string> | undefined;
 
-/** Each answer costs a process, so a command that changes no account may ask only once. */
+/** A command that changes no account need ask nothing twice. */
 export function rememberAccounts(): void {
   answers ??= new Map();
 }
@@ -79,19 +99,11 @@ function ask(program: string, args: string[]): string {
   const question = [program, ...args].join(' ');
   const known = answers?.get(question);
   if (known !== undefined) return known;
-  const options = { env: { PATH: SYSTEM_PATH }, timeout: 30_000, maxBuffer: 2 ** 26 };
-  const { stdout, error } = spawnSync(program, args, options);
+  const { stdout, error } = runSystemProgram(program, args, { timeout: 30_000 });
   if (!error) {
-    answers?.set(question, stdout.toString());
-    return stdout.toString();
+    answers?.set(question, stdout);
+    return stdout;
   }
   const cause = `"${question}" gave no answer (${error.message}).`;
   throw new SiterunError('ACCOUNT_UNKNOWN', cause, 'Mend that, and try again.');
-}
-
-/** The number itself, for a uid whose account is gone or on another machine. */
-export function userNameOf(uid: number): string {
-  const options = { env: { PATH: SYSTEM_PATH }, timeout: 10_000, encoding: 'utf8' } as const;
-  const { stdout } = spawnSync('getent', ['passwd', String(uid)], options);
-  return /^[^:]+/.exec(stdout)?.[0] ?? String(uid);
 }

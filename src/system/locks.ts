@@ -1,11 +1,17 @@
-import { spawnSync } from 'node:child_process';
-import { SYSTEM_PATH } from './paths.ts';
+// Node has no flock(). The program locks our descriptor, and the lock outlives the program: it
+// lasts until that descriptor is closed.
+import type { ChildProcess, StdioOptions } from 'node:child_process';
+import { runSystemProgram, startSystemProgram } from './system-programs.ts';
 
-/** Locks a file until its descriptor is closed. It blocks, so a job, which can be cancelled, has its own. */
-export function flock(fd: number, patienceSeconds = 0): boolean {
-  const { status } = spawnSync('flock', ['--timeout', String(patienceSeconds), '3'], {
-    env: { PATH: SYSTEM_PATH },
-    stdio: ['ignore', 'ignore', 'ignore', fd],
-  });
-  return status === 0;
+const argumentsFor = (seconds: number): string[] => ['--timeout', String(seconds), '3'];
+const passing = (fd: number): StdioOptions => ['ignore', 'ignore', 'ignore', fd];
+
+/** Blocks for up to `seconds`. False if another has the lock. */
+export function flock(fd: number, seconds = 0): boolean {
+  return runSystemProgram('flock', argumentsFor(seconds), { stdio: passing(fd) }).status === 0;
+}
+
+/** For a wait that can be cancelled. The program exits 0 once the lock is ours. */
+export function startFlock(fd: number, seconds: number): ChildProcess {
+  return startSystemProgram('flock', argumentsFor(seconds), passing(fd));
 }

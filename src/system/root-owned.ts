@@ -1,6 +1,10 @@
 import { lstatSync, readFileSync, readlinkSync, type Stats } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { errnoOf, SiterunError } from '../protocol/errors.ts';
+import { hasAny, NON_OWNER_WRITE } from './modes.ts';
+
+/** Whether someone other than root can change it. */
+export const isWeak = ({ uid, mode }: Stats): boolean => uid !== 0 || hasAny(mode, NON_OWNER_WRITE);
 
 /** Reads a file that only root can have written or put in place. Undefined if there is none. */
 export function readRootOwnedFile(path: string): Buffer | undefined {
@@ -16,12 +20,11 @@ export function readRootOwnedFile(path: string): Buffer | undefined {
 
 /** Resolves a path, and throws unless root alone can change each thing on the way. */
 export function resolveRootOwned(path: string): string {
-  return resolveChecking(path, (real, { uid, mode }) => {
-    // An ACL that lets anyone write shows in the group bits too.
-    if (uid === 0 && !(mode & 0o022)) return;
+  return resolveChecking(path, (real, stats) => {
+    if (!isWeak(stats)) return;
     const cause = `${path} is not trusted, because someone other than root can change ${real}.`;
-    const cure = `Check its contents, then run: chown root ${real} && chmod go-w ${real}`;
-    throw new SiterunError('FILE_UNTRUSTED', cause, cure);
+    const remedy = `Check its contents, then run: chown root ${real} && chmod go-w ${real}`;
+    throw new SiterunError('FILE_UNTRUSTED', cause, remedy);
   });
 }
 

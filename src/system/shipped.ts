@@ -5,3 +5,8 @@ import { join } from 'node:path';
 export function shipped(name: string): Buffer {
   return readFileSync(join(__dirname, name));
 }
+
+/** What Node needs to run one of the bundles. The flag keeps it small however much a step prints. */
+export function nodeArgumentsFor(bundle: string): string[] {
+  return ['--max-semi-space-size=4', join(__dirname, 'start.cjs'), bundle];
+}

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import * as fs from 'node:fs';
+import { text } from 'node:stream/consumers';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { errnoOf, SiterunError } from '../protocol/errors.ts';
@@ -78,21 +79,17 @@ async function pack(
   const scratch = fs.mkdtempSync(join(tmpdir(), 'siterun-'));
   const fd = fs.openSync(join(scratch, 'artifact.tar'), 'wx+', 0o600);
   fs.rmSync(scratch, { recursive: true });
-  const { execa } = await import('execa');
-  const { failed, stderr, shortMessage } = await execa(
-    'tar',
-    ['--create', '--file=-', '--exclude=.git', '.'],
-    {
-      cwd: folder,
-      env: { TAR_OPTIONS: '' },
-      stdio: ['ignore', fd as 1, 'pipe'],
-      reject: false,
-    },
-  );
-  if (!failed) return fd;
+  const { describeEnding, startProgram } = await import('../system/programs.ts');
+  const tar = startProgram(['tar', '--create', '--file=-', '--exclude=.git', '.'], {
+    cwd: folder,
+    env: { ...process.env, TAR_OPTIONS: '' },
+    stdio: ['ignore', fd, 'pipe'],
+  });
+  const complaint = tar.stderr ? text(tar.stderr).catch(() => '') : '';
+  const ending = await tar.ended;
+  if (ending.exitCode === 0) return fd;
+  const failure = `tar ${tar.pid ? describeEnding(ending) : `did not start (${String(ending.code)})`}`;
+  const reason = (await complaint).trim() || failure;
   const cure = `Check that all of it is readable and at rest, and that ${tmpdir()} has room.`;
-  throw new SiterunError(
-    'USAGE',
-    `Cannot pack ${folder}: ${stderr || String(shortMessage)}\n${cure}`,
-  );
+  throw new SiterunError('USAGE', `Cannot pack ${folder}: ${reason}\n${cure}`);
 }

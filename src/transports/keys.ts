@@ -1,11 +1,12 @@
 import { createPrivateKey, type KeyObject } from 'node:crypto';
 import { existsSync, readFileSync } from 'node:fs';
-import { decodeText } from '../policy/yaml/yaml-file.ts';
-import { errnoOf, messageOf, SiterunError } from '../protocol/errors.ts';
-import { writeFlushed } from '../system/files.ts';
+import { messageOf, reasonOf, SiterunError } from '../protocol/errors.ts';
+import { decodeText } from '../protocol/plain-text.ts';
+import { readAtMost, writeFlushed } from '../system/files.ts';
 import { OPERATOR_KEY } from '../system/paths.ts';
 import { readRootOwnedFile } from '../system/root-owned.ts';
 
+const MAX_KEY_BYTES = 64 * 1024;
 const ED25519 = `0000000b${Buffer.from('ssh-ed25519').toString('hex')}00000020`;
 const UNENCRYPTED = Buffer.from('openssh-key-v1\0\0\0\0\x04none').toString('hex');
 /** In hexadecimal: the type, the public key, then 64 bytes of the seed and the public key again. */
@@ -51,9 +52,9 @@ export async function writePublicKeyFile(file: string): Promise<string> {
 
 function readKeyFile(file: string): Buffer {
   try {
-    return readFileSync(file);
+    return readAtMost(file, MAX_KEY_BYTES);
   } catch (error) {
-    const cause = `Cannot read the key ${file} (${String(errnoOf(error))}).`;
+    const cause = `Cannot read the key ${file} (${reasonOf(error)}).`;
     throw new SiterunError('KEY_UNUSABLE', cause, 'Check its path and who may read it.');
   }
 }

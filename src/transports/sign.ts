@@ -1,36 +1,34 @@
 import { randomUUID, sign, type KeyObject } from 'node:crypto';
-import { hostname } from 'node:os';
-import {
-  MAX_ENVELOPE_BYTES,
-  parseJob,
-  PAYLOAD_TYPE,
-  signedBytes,
-  tooLarge,
-} from '../protocol/envelope.ts';
-import type { Job, JobFile } from '../protocol/job.schema.ts';
+import { MAX_ENVELOPE_BYTES, PAYLOAD_TYPE, signedBytes, tooLarge } from '../protocol/envelope.ts';
 import { MAX_LIFETIME_MS, toMilliseconds } from '../protocol/quantities.ts';
-import { checkArtifactIsTaken } from '../steps/takes-artifact.ts';
+import type { Job, JobFile } from '../steps/job.schema.ts';
+import { checkArtifactIsTaken, parseJob } from '../steps/job.ts';
+import type { TransportOptions } from './transport.ts';
+import { transportNameFor, TRANSPORTS } from './transports.ts';
 
 const LIFETIME_MS = 5 * 60_000;
 
-export interface Address {
+export interface Address extends TransportOptions {
   site: string;
   host?: string;
   artifact?: Job['artifact'];
-  /** Only for a mailbox: how long the request may lie there. */
-  pickup?: string;
 }
 
 /** Wraps a job in its payload and returns the signed envelope, as one line. */
 export function signJob(file: JobFile, address: Address, key: KeyObject): string {
-  const { site, host, artifact, pickup } = address;
+  const { site, artifact } = address;
+  const transport = transportNameFor(address);
+  const { defaultHost, delayOf } = TRANSPORTS[transport];
   const now = Date.now();
   // A job must still be fresh when its turn comes.
-  const delay = toMilliseconds(file.wait ?? '0s') + toMilliseconds(pickup ?? '0s');
+  const delay = toMilliseconds(file.wait ?? '0s') + toMilliseconds(delayOf(address));
   const lifetime = Math.min(LIFETIME_MS + delay, MAX_LIFETIME_MS);
   const job: Job = {
-    ...{ version: 1, id: randomUUID(), site },
-    ...(pickup ? { host, transport: 'mailbox' } : { host: host ?? hostname(), transport: 'sudo' }),
+    version: 1,
+    id: randomUUID(),
+    site,
+    host: address.host ?? defaultHost(),
+    transport,
     issuedAt: new Date(now).toISOString(),
     expiresAt: new Date(now + lifetime).toISOString(),
     artifact: artifact && { size: artifact.size, sha256: artifact.sha256 },
@@ -43,6 +41,6 @@ export function signJob(file: JobFile, address: Address, key: KeyObject): string
     signatures: [{ sig: sign(null, signedBytes(payload), key).toString('base64') }],
   });
   if (envelope.length > MAX_ENVELOPE_BYTES) throw tooLarge();
-  checkArtifactIsTaken(parseJob(payload).steps, artifact !== undefined);
+  checkArtifactIsTaken(parseJob(payload));
   return envelope;
 }

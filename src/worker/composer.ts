@@ -1,14 +1,13 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import type { StepOf } from '../protocol/job.schema.ts';
 import type { WorkerReport } from '../protocol/worker.schema.ts';
-import { composerWrites } from '../steps/composer-writes.ts';
+import { composerWrites, type ComposerStep } from '../steps/composer/definition.ts';
 import type { Context } from './context.ts';
 import { settingsFolders, withFoldersOpen } from './folders.ts';
 import { runProgram } from './programs.ts';
 
-export async function composer(
-  { command }: StepOf<'composer'>,
+export async function runComposer(
+  command: ComposerStep['command'],
   context: Context,
 ): Promise<WorkerReport> {
   const { php, composer: settings } = context.policy;
@@ -30,11 +29,10 @@ export async function composer(
     '--no-ansi',
     ...options,
   ];
+  if (!composerWrites(command))
+    return { ...(await runProgram(commandLine, context)), changed: false };
   // Drupal's scaffold plugin writes to sites/default.
-  const report = await withFoldersOpen(settingsFolders(context), context, () =>
-    runProgram(commandLine, context),
-  );
-  return { ...report, changed: composerWrites(command) };
+  return withFoldersOpen(settingsFolders(context), context, () => runProgram(commandLine, context));
 }
 
 function findOnPath(name: string, { env }: Context): string {

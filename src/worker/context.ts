@@ -1,15 +1,14 @@
-import { execFileSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
-import { isUnderProfile } from '../permissions/rules.ts';
-import type { Accounts, Policy } from '../policy/policy.schema.ts';
+import { isUnderProfile } from '../permissions/wanted.ts';
 import { errnoOf, messageOf, SiterunError } from '../protocol/errors.ts';
-import type { Step } from '../protocol/job.schema.ts';
-import type { Assignment } from '../protocol/worker.schema.ts';
+import type { Assignment } from '../steps/job.ts';
+import type { Step } from '../steps/steps.ts';
+import { runBlocking } from '../system/programs.ts';
 import type { Channel } from './channel.ts';
 
 /** What a step works with. */
-export interface Context extends Assignment<Policy, Accounts> {
+export interface Context extends Assignment {
   /** The site's root, with links resolved. */
   siteRoot: string;
   /** The folder of the code: the site's root, or one of its releases. */
@@ -23,6 +22,8 @@ export interface Context extends Assignment<Policy, Accounts> {
   signal: AbortSignal;
   /** Settles once the processes of a job that was stopped have ended. */
   calm: Promise<void>;
+  /** In a multisite, the address of the site that is being worked on. */
+  uri?: string;
   /** The step that is running. */
   step?: Step;
   /** The job was stopped, and has only a few seconds left to undo what it did. */
@@ -32,7 +33,7 @@ export interface Context extends Assignment<Policy, Accounts> {
 }
 
 export function makeContext(
-  assignment: Assignment<Policy, Accounts>,
+  assignment: Assignment,
   control: Pick<Context, 'channel' | 'signal' | 'calm'>,
 ): Context {
   const { job, policy, workFolder, accounts } = assignment;
@@ -56,9 +57,18 @@ export function makeContext(
   // What an artifact unpacks to gets its final modes from the step that copies it.
   process.umask(0o022);
   const env = {
-    ...{ PATH: '/usr/local/bin:/usr/bin:/bin', LANG: 'C.UTF-8', HOME: home },
-    ...{ USER: policy.owner, LOGNAME: policy.owner, TMPDIR: tmp, TMP: tmp, TEMP: tmp },
-    ...{ SITERUN_SITE: job.site, SITERUN_JOB_ID: job.id, ...policy.env, ...job.env },
+    PATH: '/usr/local/bin:/usr/bin:/bin',
+    LANG: 'C.UTF-8',
+    HOME: home,
+    USER: policy.owner,
+    LOGNAME: policy.owner,
+    TMPDIR: tmp,
+    TMP: tmp,
+    TEMP: tmp,
+    SITERUN_SITE: job.site,
+    SITERUN_JOB_ID: job.id,
+    ...policy.env,
+    ...job.env,
   };
   if (policy.php) env.PATH = `${join(tmp, 'bin')}:${env.PATH}`;
   const dryRun = job.dryRun ?? false;
@@ -90,12 +100,12 @@ export function removeTree(path: string): void {
   try {
     fs.rmSync(path, { recursive: true, force: true });
   } catch {
-    execFileSync('chmod', ['-R', 'u+rwx', '--', path], { stdio: 'ignore' });
+    runBlocking(['chmod', '-R', 'u+rwx', '--', path]);
     fs.rmSync(path, { recursive: true, force: true });
   }
 }
 
-function realRoot({ policy, job }: Assignment<Policy, Accounts>): string {
+function realRoot({ policy, job }: Assignment): string {
   try {
     const root = fs.realpathSync(policy.root);
     fs.accessSync(`${root}/.`, fs.constants.R_OK);

@@ -3,15 +3,14 @@ import { readable } from '../permissions/findings.ts';
 import { openFolder } from '../permissions/owner/open-folder.ts';
 import { matcher } from '../permissions/rules.ts';
 import { parentsOf } from '../policy/patterns.ts';
-import { profileOf } from '../policy/profiles.ts';
 import { SiterunError } from '../protocol/errors.ts';
-import { userNameOf } from '../system/accounts.ts';
+import { nameOfUid } from '../system/accounts.ts';
+import { toSitePath } from '../system/pinned.ts';
 import type { Context } from './context.ts';
 
 /** A path inside the site. As in git's output and the walk, its bytes are held as Latin-1. */
 export type SitePath = string;
 
-export const toSitePath = (text: string): SitePath => Buffer.from(text).toString('latin1');
 export const fromSitePath = (path: SitePath): string => Buffer.from(path, 'latin1').toString();
 
 export function onDisk(root: string, path: SitePath): Buffer {
@@ -44,9 +43,7 @@ export async function withFoldersOpen<T>(
 /** The folders that lead to the site's secrets, which are those that an application hardens. */
 export function settingsFolders({ root, policy }: Context): SitePath[] {
   const onTheWay = matcher(
-    profileOf(policy)
-      .secrets.flatMap(parentsOf)
-      .filter((p) => !p.includes('**')),
+    policy.application.secrets.flatMap(parentsOf).filter((p) => !p.includes('**')),
   );
   const below = (folder: SitePath): SitePath[] =>
     fs
@@ -74,7 +71,7 @@ export function assertOwnedByOwner(path: SitePath, context: Context): void {
   const { root, uid, policy, job } = context;
   const stats = lookAt(root, path);
   if (!stats || stats.uid === uid) return;
-  const name = userNameOf(stats.uid);
+  const name = nameOfUid(stats.uid);
   const where = path === '.' ? root : `${root}/${readable(path)}`;
   const cause = `${where} belongs to ${name}, but the site's owner is ${policy.owner}.`;
   throw new SiterunError(

@@ -1,15 +1,14 @@
 import { lstatSync } from 'node:fs';
 import { join } from 'node:path';
-import { profileOf } from '../policy/profiles.ts';
 import { SiterunError } from '../protocol/errors.ts';
 import type { Context } from './context.ts';
 
 /**
  * Under the wrong profile or docroot, the shared uploads would be made read-only like code. Root
- * checks the landmarks too for a site in place, but follows no link to a release.
+ * checks the landmarks too, but only those of the live code, and it follows no link to one.
  */
 export function assertReleaseFitsProfile({ root, policy }: Context): void {
-  const missing = [policy.docroot, ...profileOf(policy).landmarks].find(
+  const missing = [policy.docroot, ...policy.application.landmarks].find(
     (path) => !lstatSync(join(root, path), { throwIfNoEntry: false }),
   );
   if (!missing) return;

@@ -1,17 +1,16 @@
 // Runs as the site's owner. It reads its assignment, then carries out each order of the helper's.
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Accounts, Policy } from '../policy/policy.schema.ts';
-import { SiterunError } from '../protocol/errors.ts';
+import { upgradedMeanwhile } from '../protocol/errors.ts';
 import { secretsOf } from '../protocol/secrets.ts';
-import type { Assignment, Order, Reply, WorkerReport } from '../protocol/worker.schema.ts';
-import { isRecipe } from '../steps/step-kinds.ts';
-import { checkOwnerSteps } from '../supervisor/admission/owner-steps.ts';
+import type { Order, Reply, WorkerReport } from '../protocol/worker.schema.ts';
+import type { Assignment } from '../steps/job.ts';
+import { isRecipe } from '../steps/steps.ts';
 import { ByteReader } from '../system/byte-reader.ts';
 import { markedProcesses, signalAll } from '../system/processes.ts';
 import { Channel } from './channel.ts';
 import { makeContext, removeTree, type Context } from './context.ts';
-import { runStep, scoutSite } from './run-step.ts';
+import { findDriftInSite, runStep } from './run-step.ts';
 
 const TERM_GRACE_MS = 3000;
 // The helper ends the worker long before this, unless it has been killed itself.
@@ -23,25 +22,21 @@ async function main(): Promise<void> {
     const line = await input.line(Infinity);
     return line && (JSON.parse(line.toString()) as T);
   };
-  const assignment = await next<Assignment<Policy, Accounts>>();
+  const assignment = await next<Assignment>();
   if (!assignment) return;
-  const { job, policy } = assignment;
+  const { job } = assignment;
   const channel = new Channel(secretsOf(job));
   const ending = new AbortController();
   const calm = once(ending.signal, 'abort').then(() => endChildren(assignment));
   let context: Context | undefined;
 
-  async function obey(order: Order, given: Assignment<Policy, Accounts>): Promise<WorkerReport> {
-    if (order === 'check-steps') {
-      if (given.build !== SITERUN_BUILD) {
-        const cause = 'siterun was upgraded while this job waited, so it did not run.';
-        throw new SiterunError('HOST_BUSY', cause, 'Run it again.');
-      }
-      checkOwnerSteps(job, policy);
+  async function obey(order: Order, given: Assignment): Promise<WorkerReport> {
+    if (order === 'compare-release') {
+      if (given.build !== SITERUN_BUILD) throw upgradedMeanwhile();
       return { changed: false };
     }
     context ??= makeContext(given, { channel, signal: ending.signal, calm });
-    if (order === 'scout') return scoutSite(context);
+    if (order === 'find-drift') return findDriftInSite(context);
     if (order !== 'get-ready') return runStep(order, context);
     // A bad artifact must fail the job before any step has touched the site.
     if (job.artifact) await (await import('./artifact/receive.ts')).receiveArtifact(context);
@@ -70,10 +65,7 @@ async function main(): Promise<void> {
 }
 
 /** TERM first, so that git, rsync and PHP can remove their locks and temporary files. */
-async function endChildren({
-  job,
-  accounts: { uid },
-}: Assignment<Policy, Accounts>): Promise<void> {
+async function endChildren({ job, accounts: { uid } }: Assignment): Promise<void> {
   const others = (): number[] =>
     markedProcesses(job.site, uid).filter((pid) => pid !== process.pid);
   const deadline = performance.now() + TERM_GRACE_MS;

@@ -1,7 +1,8 @@
 import type { Readable } from 'node:stream';
 import { SiterunError } from '../protocol/errors.ts';
 import type { WorkerReport } from '../protocol/worker.schema.ts';
-import { assertStarted, describeEnding, startChild, type Ending } from './child.ts';
+import { describeEnding, type Ending } from '../system/programs.ts';
+import { assertStarted, startChild } from './child.ts';
 import type { Context } from './context.ts';
 import { openOutputPipes, readUntil } from './pipes.ts';
 
@@ -58,14 +59,13 @@ export async function capture(
   }: { input?: string; env?: Record<string, string>; check?: boolean } = {},
 ): Promise<Ending & { stdout: string; stderr: string }> {
   const [program = ''] = command;
-  const { child, ended } = startChild(command, context, {
+  const child = startChild(command, context, {
     env,
     stdio: [input === undefined ? 'ignore' : 'pipe', 'pipe', 'pipe'],
   });
-  // A tool that stops reading says why with its status.
-  child?.stdin?.on('error', () => undefined).end(input, 'latin1');
-  const [answer, complaint] = [gather(child?.stdout), gather(child?.stderr)];
-  const ending = await ended;
+  if (input !== undefined) child.stdin?.end(input, 'latin1');
+  const [answer, complaint] = [gather(child.stdout), gather(child.stderr)];
+  const ending = await child.ended;
   assertStarted(program, ending, context);
   if (ending.signal) context.programKilled = true;
   const [stdout, stderr] = [answer()?.toString('latin1'), tailOf(complaint())];

@@ -6,8 +6,11 @@ import type { Policy } from '../policy/policy.schema.ts';
  */
 export function sshCommand({ ssh }: Policy, port?: number): string {
   const options = [
-    ...['BatchMode=yes', 'StrictHostKeyChecking=yes', 'UpdateHostKeys=no'],
-    ...['ConnectTimeout=30', 'ServerAliveInterval=30'],
+    'BatchMode=yes',
+    'StrictHostKeyChecking=yes',
+    'UpdateHostKeys=no',
+    'ConnectTimeout=30',
+    'ServerAliveInterval=30',
     ...(ssh.identityFile ? [`IdentityFile="${ssh.identityFile}"`, 'IdentitiesOnly=yes'] : []),
     ...(ssh.knownHostsFile ? [`UserKnownHostsFile="${ssh.knownHostsFile}"`] : []),
     ...(port ? [`Port=${port}`] : []),

@@ -1,8 +1,9 @@
 import { createInterface } from 'node:readline';
 import { compilePatterns } from '../policy/patterns.ts';
 import { SiterunError } from '../protocol/errors.ts';
+import { describeEnding } from '../system/programs.ts';
 import { progressReporter } from '../system/progress-reporter.ts';
-import { assertStarted, describeEnding, startChild } from './child.ts';
+import { assertStarted, startChild } from './child.ts';
 import type { Context } from './context.ts';
 import { settingsFolders, withFoldersOpen } from './folders.ts';
 import { gather, tailOf } from './programs.ts';
@@ -27,21 +28,29 @@ export function runRsync(sync: Sync, context: Context): Promise<number> {
     const args = [
       // Not --archive: modes and owners are the profile's business, and only a folder's owner may
       // set its time, which would fail a good transfer over a folder that the web user made.
-      ...['--recursive', '--links', '--omit-dir-times', '--omit-link-times', '--chmod=u+rwX,go+rX'],
-      ...['--protect-args', '--out-format=%i %n', ...(context.dryRun ? ['--dry-run'] : [])],
+      '--recursive',
+      '--links',
+      '--omit-dir-times',
+      '--omit-link-times',
+      '--chmod=u+rwX,go+rX',
+      '--protect-args',
+      '--out-format=%i %n',
+      ...(context.dryRun ? ['--dry-run'] : []),
       ...sync.options,
       ...sync.exclude.flatMap(anchored).map((pattern) => `--exclude=${pattern}`),
-      ...['--', sync.from, `${sync.to}/`],
+      '--',
+      sync.from,
+      `${sync.to}/`,
     ];
     // A ~/.popt could give these options other meanings.
-    const { child, ended } = startChild(['rsync', ...args], context, {
+    const child = startChild(['rsync', ...args], context, {
       env: { HOME: context.tmp },
       stdio: ['ignore', 'pipe', 'pipe'],
     });
-    const complaint = gather(child?.stderr);
+    const complaint = gather(child.stderr);
     let count = 0;
     const report = progressReporter((line) => context.channel.say(line));
-    const lines = child?.stdout && createInterface(child.stdout);
+    const lines = child.stdout && createInterface(child.stdout);
     lines?.on('line', (line) => {
       const change = /^(\*deleting|[>c][fdL]\S+) +(.*)$/.exec(line);
       // rsync says this of each folder that holds something kept.
@@ -51,7 +60,7 @@ export function runRsync(sync: Sync, context: Context): Promise<number> {
         context.channel.say(`${line.startsWith('*') ? 'delete' : 'write '} ${String(change[2])}`);
       else report(() => `${count} entries so far`);
     });
-    const result = await ended;
+    const result = await child.ended;
     assertStarted('rsync', result, context);
     const stderr = tailOf(complaint());
     if (result.exitCode === FILES_VANISHED && sync.mayVanish) {

@@ -19,7 +19,7 @@ await setup();
 console.log(`${cpus().length} x ${cpus()[0].model}, Linux ${release()}`);
 for (const name of names) {
   console.log(`\n== ${name}`);
-  const onDisk = () => startServer({ storage: 'disk' });
+  const onDisk = () => startServer({ storage: 'disk', node: 'debian' });
   const server = await onDisk();
   await BENCHMARKS[name](server, onDisk).finally(server.stop);
 }

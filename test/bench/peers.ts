@@ -33,9 +33,19 @@ async function emptyJob(server) {
 
 export async function start(server) {
   const { site, run } = await emptyJob(server);
-  const [ours, ansible, node] = await race(
+  // The installed command, less the line that starts the helper beside the CLI.
+  await server.sh(
+    `sed '/then start_helper/d' /usr/local/bin/siterun | install /dev/stdin /opt/late`,
+  );
+  const late = () =>
+    measure(server, ['/opt/late', 'run', site.name, '/tmp/job.json'], {
+      user: 'jenkins',
+      env: { SITERUN_KEY_FILE: site.keyFile },
+    });
+  const [ours, inTurn, ansible, node] = await race(
     [
       run,
+      late,
       await playbook(server, site, { command: 'true' }),
       asJenkins(server, '/usr/local/libexec/siterun/node /dev/null'),
     ],
@@ -43,6 +53,7 @@ export async function start(server) {
   );
   row('a job that runs true', secondsOf(ours));
   compare('Ansible, one local become task', ansible, ours);
+  compare('the same, with the helper started late', inTurn, ours);
   row('  one start of a bare Node', secondsOf(node));
 }
 

@@ -191,7 +191,7 @@ test.each(['/usr/local/bin', '/opt/siterun/bin'])('%s/siterun needs no PATH', as
   );
 });
 
-test.each(['install', `deploy ${site.name} --artifact .`])(
+test.each(['install --node node', `deploy ${site.name} --artifact .`])(
   '%s names a working folder that has been deleted',
   async (words) => {
     const script = `cd "$(mktemp -d)"; rmdir "$PWD"; siterun ${words}`;

@@ -133,7 +133,7 @@ test('a variable in passEnv arrives unchanged', async () => {
 
 test('nothing that siterun installs is setuid or setgid', async () => {
   const files = await server.sh(
-    "find /usr/local/libexec/siterun /usr/local/bin/siterun -printf '%u %m\\n' | sort -u",
+    "find /usr/local/libexec/siterun /usr/local/bin/siterun ! -type l -printf '%u %m\\n' | sort -u",
   );
   expect(files.split('\n')).toEqual(['root 644', 'root 755']);
 });

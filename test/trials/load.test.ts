@@ -34,7 +34,11 @@ test(
           .sort(),
       );
       expect((await site.audit()).map(({ event, id }) => `${event} ${id}`)).toEqual(
-        runs.flatMap((id) => [`started ${id}`, `finished ${id}`]),
+        runs.flatMap((id) =>
+          ['started', 'repair-started', 'repair-finished', 'finished'].map(
+            (event) => `${event} ${id}`,
+          ),
+        ),
       );
     }
   },

@@ -6,7 +6,7 @@ import * as fs from 'node:fs';
 import { rulebookOf } from '../../src/permissions/rules.ts';
 import { walk } from '../../src/permissions/walk.ts';
 import { resolveAccounts } from '../../src/policy/accounts.ts';
-import { loadPolicy } from '../../src/policy/load.ts';
+import { loadPolicy } from '../../src/policy/compile/load.ts';
 
 const [method, site, count] = process.argv.slice(2);
 const policy = loadPolicy(site);

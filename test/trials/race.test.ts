@@ -9,6 +9,7 @@ const { outputFiles } = await build({
   write: false,
   platform: 'node',
   format: 'esm',
+  external: ['./hooks.ts'],
   define: { 'import.meta.dirname': '"/opt/siterun/test/trials"' },
   alias: { yaml: './node_modules/yaml/browser/index.js' },
 });

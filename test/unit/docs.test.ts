@@ -4,8 +4,9 @@ import { Ajv } from 'ajv';
 import { globSync } from 'tinyglobby';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { validateJobFile } from '../../src/generated/client-validators.js';
-import { validateHostSettings, validatePolicy } from '../../src/generated/root-validators.js';
+import { validateHostSettings } from '../../src/generated/HostSettings.js';
+import { validateJobFile } from '../../src/generated/JobFile.js';
+import { validateWrittenPolicy } from '../../src/generated/WrittenPolicy.js';
 import { parseYamlFile } from '../../src/policy/yaml/yaml-file.ts';
 import { exitStatusOf } from '../../src/protocol/errors.ts';
 import { PROBLEMS } from '../../src/protocol/findings.schema.ts';
@@ -18,8 +19,8 @@ const pages = ['README.md', ...globSync('docs/*.md')];
 const REQUIRED =
   'version: 1\nowner: a\ngroup: g\nroot: /a\nprofile: generic\ncallers: []\nkeys: []\n';
 const VALIDATORS = {
-  policy: validatePolicy,
-  'policy-part': validatePolicy,
+  policy: validateWrittenPolicy,
+  'policy-part': validateWrittenPolicy,
   host: validateHostSettings,
   job: validateJobFile,
 };

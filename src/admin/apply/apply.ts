@@ -1,11 +1,15 @@
 import * as fs from 'node:fs';
 import { dirname } from 'node:path';
 import { resolveAccounts } from '../../policy/accounts.ts';
-import { loadHostSettings, loadOperatorKey } from '../../policy/load.ts';
+import { compileSite } from '../../policy/compile/compile.ts';
+import { policyNames, siteOfFile } from '../../policy/compile/load.ts';
+import { unsafeReloads } from '../../policy/compile/root-commands.ts';
+import { storeCompiled } from '../../policy/compiled.ts';
 import type { Accounts, Policy } from '../../policy/policy.schema.ts';
-import { loadWrittenPolicy } from '../../policy/yaml/written-file.ts';
+import { loadOperatorKey, readSources, rootsStore } from '../../policy/root-files.ts';
+import { checkWrittenFile } from '../../policy/yaml/written-file.ts';
 import { SiterunError } from '../../protocol/errors.ts';
-import { CONFIG, LIBEXEC, policyFile, SITE_NAME, workFolder } from '../../system/paths.ts';
+import { compiledFile, CONFIG, LIBEXEC, policyFile, workFolder } from '../../system/paths.ts';
 import { resolveRootOwned } from '../../system/root-owned.ts';
 import { isMissing } from '../../system/tenant-tree.ts';
 import { makeOwnersFolder, makeRootFolder, type Say } from '../files.ts';
@@ -25,28 +29,13 @@ import { writeRule } from './sudoers.ts';
 export function listSites(say: Say): string[] {
   assertInstalled();
   const names = fs.readdirSync(`${CONFIG}/sites`).sort();
-  const isPolicy = (name: string): boolean =>
-    name.endsWith('.yaml') && SITE_NAME.test(name.slice(0, -5));
-  for (const name of names.filter((other) => !isPolicy(other) && /\.ya?ml$/.test(other))) {
+  for (const name of names.filter((other) => !siteOfFile(other) && /\.ya?ml$/.test(other))) {
     say(
       `Passed over ${name}: a policy is named SITE.yaml, in lower-case letters, digits, . and -.`,
     );
   }
   if (names.length === 0) say('There is no policy yet. Make one with: sudo siterun site add');
-  return names.filter(isPolicy).map((name) => name.slice(0, -5));
-}
-
-/** Each policy that loads, by site. */
-export function allPolicies(sites: string[]): Map<string, Policy> {
-  const policies = new Map<string, Policy>();
-  for (const site of sites) {
-    try {
-      policies.set(site, loadWrittenPolicy(site));
-    } catch {
-      // Applying that site reports it.
-    }
-  }
-  return policies;
+  return policyNames();
 }
 
 /** Those that still have a rule or a mailbox, although their policy is gone. */
@@ -58,6 +47,7 @@ export function staleSites(): string[] {
 /** The mailbox goes first: it runs on its copy of the policy, while a rule alone admits no job. */
 export function withdrawSite(site: string, say: Say): void {
   unpublish(site, say);
+  fs.rmSync(compiledFile(site), { force: true });
   for (const file of removeRules(site))
     say(`${site}: removed ${describeRule(file)}, whose policy is gone`);
 }
@@ -72,9 +62,14 @@ export async function applySite(site: string, all: Map<string, Policy>, say: Say
 
 async function putInForce(site: string, all: Map<string, Policy>, say: Say): Promise<void> {
   assertInstalled();
-  const policy = loadWrittenPolicy(site);
+  const sources = readSources(site);
+  checkWrittenFile({ ...sources.policy, errorCode: 'POLICY_INVALID' });
+  const compiled = compileSite(sources, () => [...all.values()]);
+  const { policy, settings } = compiled;
   checkPolicy(site, policy, all);
-  const accounts = resolveAccounts(policy, loadHostSettings().minUid);
+  const accounts = resolveAccounts(policy, settings.minUid);
+  storeCompiled(compiled, sources, rootsStore(site));
+  forgetWhatNamesItsFolders(site, policy, all);
 
   const sudoers = sudoCallersOf(policy);
   await writeRule(site, sudoers);
@@ -87,6 +82,14 @@ async function putInForce(site: string, all: Map<string, Policy>, say: Say): Pro
   makeWorkFolder(site, accounts, say);
   makeGateFolder(site, accounts);
   writeGateScript(site, gateScriptText(site, policy, hasOwnWebUser(site, policy, all)));
+}
+
+/** Another site's reload may name a folder that only now becomes this owner's. */
+function forgetWhatNamesItsFolders(site: string, policy: Policy, all: Map<string, Policy>): void {
+  for (const [other, theirs] of all) {
+    if (other !== site && unsafeReloads(theirs, [policy]).length > 0)
+      fs.rmSync(compiledFile(other), { force: true });
+  }
 }
 
 /** A rule may name the helper only while nobody else can replace it. */
@@ -120,7 +123,7 @@ function makeWorkFolder(site: string, { uid }: Accounts, say: Say): void {
 /** Only a root that is missing, and only where no tenant could redirect the mkdir. */
 function makeSiteRoot(
   site: string,
-  { root, owner, profile }: Policy,
+  { root, owner, application }: Policy,
   { uid, gid }: Accounts,
   say: Say,
 ): void {
@@ -131,6 +134,6 @@ function makeSiteRoot(
   makeRootFolder(dirname(root), 0o755);
   fs.mkdirSync(root, { mode: 0o700 });
   fs.chownSync(root, uid, gid);
-  fs.chmodSync(root, profile === 'suexec' ? 0o755 : 0o2750);
+  fs.chmodSync(root, application.phpRunsAsOwner ? 0o755 : 0o2750);
   say(`${site}: made ${root}`);
 }

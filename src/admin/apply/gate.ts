@@ -1,13 +1,14 @@
 // Root's part in a request gate: its script, and the directory in which the owner closes it.
 import * as fs from 'node:fs';
 import { dirname } from 'node:path';
+import { webUserOf } from '../../policy/accounts.ts';
 import { BUSY_TEXT, gateFolder, gateLock, gateScript } from '../../policy/gate.ts';
 import type { Accounts, Policy } from '../../policy/policy.schema.ts';
 import { errnoOf } from '../../protocol/errors.ts';
-import { WEB_ACCOUNTS, webUserOf } from '../../system/accounts.ts';
+import { WEB_ACCOUNTS } from '../../system/accounts.ts';
+import { setAcl } from '../../system/acl.ts';
 import { shipped } from '../../system/shipped.ts';
 import { realRootOf } from '../../system/tenant-tree.ts';
-import { setAcl } from '../../transports/mailbox/make-folders.ts';
 import { makeOwnersFolder, makeRootFolder, replaceFile } from '../files.ts';
 
 type GateAccounts = Pick<Accounts, 'uid' | 'gid' | 'webUid'>;

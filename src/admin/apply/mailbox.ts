@@ -1,15 +1,15 @@
 // Root's part in a mailbox: its folders, and a copy of the policy that the site's owner can read.
 import * as fs from 'node:fs';
-import { lookUp } from '../../policy/accounts.ts';
 import type { Policy } from '../../policy/policy.schema.ts';
 import { messageOf, SiterunError } from '../../protocol/errors.ts';
-import { CONFIG, OPERATOR_KEY, policyFile } from '../../system/paths.ts';
+import { primaryGidOf, uidOf } from '../../system/accounts.ts';
+import { setAcl } from '../../system/acl.ts';
+import { HOST_SETTINGS, OPERATOR_KEY, policyFile } from '../../system/paths.ts';
 import { readRootOwnedFile } from '../../system/root-owned.ts';
 import {
   assertFoldersClosed,
   isMadeByHand,
   makeFolders,
-  setAcl,
 } from '../../transports/mailbox/make-folders.ts';
 import { PUBLISHED, publishedFolder } from '../../transports/mailbox/setup.ts';
 import { makeRootFolder, replaceFile, type Say } from '../files.ts';
@@ -84,11 +84,10 @@ function areCopiesCurrent(site: string): boolean {
 function publish(site: string, owner: string): void {
   const folder = publishedFolder(site);
   makeRootFolder(folder, 0o700);
-  const [uid, gid] = [2, 3].map((column) => lookUp('passwd', [owner], column)[owner] ?? 0);
-  const acl = ['user::rwx', `user:${String(uid)}:r-x`, 'group::---', 'other::---'];
+  const acl = ['user::rwx', `user:${uidOf(owner)}:r-x`, 'group::---', 'other::---'];
   if (setAcl(folder, acl) !== undefined) {
     // Without ACLs, the owner's own group is the nearest thing.
-    fs.chownSync(folder, 0, gid ?? 0);
+    fs.chownSync(folder, 0, primaryGidOf(owner));
     fs.chmodSync(folder, 0o750);
   }
   for (const [name, bytes] of originalsOf(site)) replaceFile(`${folder}/${name}`, bytes, 0o644);
@@ -96,7 +95,7 @@ function publish(site: string, owner: string): void {
 
 function originalsOf(site: string): [string, Buffer][] {
   return Object.entries({
-    'siterun.yaml': `${CONFIG}/siterun.yaml`,
+    'siterun.yaml': HOST_SETTINGS,
     'operator.key.pub': `${OPERATOR_KEY}.pub`,
     'policy.yaml': policyFile(site),
   }).map(([name, path]) => [name, readRootOwnedFile(path) ?? Buffer.alloc(0)]);

@@ -2,16 +2,18 @@
 import { readFileSync } from 'node:fs';
 import { posix } from 'node:path';
 import { parseDocument } from 'yaml';
-import { lookUp } from '../../policy/accounts.ts';
-import { problemWithDeploy } from '../../policy/deploy-settings.ts';
-import { assertRootOwnedProgram } from '../../policy/load.ts';
+import { applicationOf } from '../../applications/applications.ts';
+import { problemWithDeploy } from '../../policy/compile/deploy-settings.ts';
+import { realRoot, unsafeReloads } from '../../policy/compile/root-commands.ts';
+import { inLayout } from '../../policy/layout.ts';
 import { compilePatterns, parentsOf } from '../../policy/patterns.ts';
 import type { Policy } from '../../policy/policy.schema.ts';
-import { inLayout } from '../../policy/profiles.ts';
-import { decodeText, offsetOf } from '../../policy/yaml/yaml-file.ts';
+import { assertRootOwnedProgram } from '../../policy/reloads.ts';
+import { offsetOf } from '../../policy/yaml/yaml-file.ts';
 import { SiterunError, type ErrorCode } from '../../protocol/errors.ts';
-import { policyFile, STATE } from '../../system/paths.ts';
-import { realRootOf } from '../../system/tenant-tree.ts';
+import { decodeText } from '../../protocol/plain-text.ts';
+import { gidOf, uidOf } from '../../system/accounts.ts';
+import { policyFile } from '../../system/paths.ts';
 
 /** Throws an error that names the file, the line and the key. */
 type Refuse = (key: string, problem: string, code?: ErrorCode) => never;
@@ -36,9 +38,9 @@ export function checkPolicy(
     throw new SiterunError(code, `${name}, line ${line}: "${key}" ${problem}`);
   };
   checkAccounts(policy, refuse);
-  checkReloads(policy, [policy, ...all.values()], refuse);
+  checkReloads(policy, [...all.values()], refuse);
   checkKeys(policy, refuse);
-  const wrong = problemWithDeploy(policy);
+  const wrong = problemWithDeploy(policy, applicationOf(policy));
   if (wrong) refuse(wrong.key, wrong.problem);
   if (allowOverlaps) return;
   checkMailbox(site, policy, all, refuse);
@@ -46,7 +48,7 @@ export function checkPolicy(
 }
 
 function checkAccounts(
-  { owner, group, webUser, callers, permissions, profile }: Policy,
+  { owner, group, webUser, callers, permissions, application }: Policy,
   refuse: Refuse,
 ): void {
   const demand = (
@@ -56,7 +58,7 @@ function checkAccounts(
     hint = '',
   ): void => {
     try {
-      if (name !== undefined) lookUp(database, [name]);
+      if (name !== undefined) (database === 'group' ? gidOf : uidOf)(name);
     } catch {
       const kind = database === 'group' ? 'group' : 'user';
       refuse(
@@ -69,7 +71,7 @@ function checkAccounts(
   demand('owner', owner, 'passwd');
   demand('group', group, 'group');
   demand('webUser', webUser, 'passwd');
-  if (!webUser && profile !== 'suexec')
+  if (!webUser && !application.phpRunsAsOwner)
     demand('group', group, 'passwd', 'Add webUser, the user that PHP runs as.');
   for (const caller of callers)
     demand('callers', caller.replace('%', ''), caller.startsWith('%') ? 'group' : 'passwd');
@@ -80,33 +82,10 @@ function checkAccounts(
   }
 }
 
-function checkReloads({ reload }: Policy, all: Policy[], refuse: Refuse): void {
-  const commands = Object.values(reload).flat();
-  if (commands.length === 0) return;
-  const folders = [`${STATE}/work`, ...all.flatMap(ownersFolders)];
-  for (const command of commands) {
-    assertRootOwnedProgram(command);
-    const word = command.find((candidate) => folders.some((path) => mentions(candidate, path)));
-    if (word)
-      refuse(
-        'reload',
-        `runs as root and names ${word}, which a site's owner can change. Move that file.`,
-      );
-  }
-}
-
-function ownersFolders(policy: Policy): string[] {
-  const { root, permissions, mailbox } = policy;
-  return [root, realRoot(policy), permissions.sitesFolder, mailbox].flatMap((path) => path ?? []);
-}
-
-/** Whether a word, which may be an option or shell text, holds a folder or a path inside it. */
-function mentions(word: string, folder: string): boolean {
-  const parts = word.split(folder);
-  // Neither the end of a longer path, nor the start of a longer name.
-  return parts
-    .slice(1)
-    .some((tail, at) => !/\/\.*[\w-][\w.-]*$/.test(parts[at] ?? '') && !/^[\w.-]/.test(tail));
+function checkReloads(policy: Policy, all: Policy[], refuse: Refuse): void {
+  Object.values(policy.reload).flat().forEach(assertRootOwnedProgram);
+  const [unsafe] = unsafeReloads(policy, all);
+  if (unsafe) refuse('reload', unsafe.problem);
 }
 
 /** The first entry that fits a signature decides, so a second with other limits would mislead. */
@@ -164,13 +143,4 @@ export function overlapOf(outer: Policy, inner: Policy): string | undefined {
 /** With releases, a pattern reaches only into shared/ and the releases, and those are pruned. */
 export function skipPatternFor(path: string, { layout }: Policy): string | undefined {
   return layout === 'releases' ? /^shared\/(.+)/.exec(path)?.[1] : path;
-}
-
-// Every pair of sites is compared.
-const realRoots = new WeakMap<Policy, string>();
-
-function realRoot(policy: Policy): string {
-  const real = realRoots.get(policy) ?? realRootOf(policy.root);
-  realRoots.set(policy, real);
-  return real;
 }

@@ -1,6 +1,7 @@
 // Where sudoers rules lie: in a file of their own, or on a large host joined in one.
 import { closeSync, existsSync, openSync, readdirSync, readFileSync, rmSync } from 'node:fs';
-import { loadHostSettings, resolveStateFolder } from '../../policy/load.ts';
+import { loadHostSettings } from '../../policy/compile/load.ts';
+import { resolveStateFolder } from '../../policy/root-files.ts';
 import { SiterunError, tolerate } from '../../protocol/errors.ts';
 import { flock } from '../../system/locks.ts';
 import { SITE_NAME } from '../../system/paths.ts';

@@ -1,9 +1,9 @@
 import { existsSync, rmSync } from 'node:fs';
 import { SiterunError, tolerate } from '../../protocol/errors.ts';
+import { runBounded } from '../../system/programs.ts';
 import { resolveRootOwned } from '../../system/root-owned.ts';
 import { shipped } from '../../system/shipped.ts';
 import { isWrittenBySiterun, writeDraft } from '../files.ts';
-import { runBounded } from '../run-as.ts';
 import {
   ownRuleFile,
   putRule,

@@ -1,4 +1,5 @@
-import { findUser, groupsOf, WEB_ACCOUNTS, webUserOf, type Group } from '../../system/accounts.ts';
+import { webUserOf } from '../../policy/accounts.ts';
+import { findUser, groupsOf, WEB_ACCOUNTS, type Group } from '../../system/accounts.ts';
 import { policyFile } from '../../system/paths.ts';
 import { asRoot, siterun } from '../command-line.ts';
 import { editFile, namesOf, type Finding, type Host, type Site } from './finding.ts';
@@ -21,10 +22,13 @@ export function* checkRoles(host: Host): Generator<Finding> {
   const callers = rolesIn(host).filter(({ role }) => role === 'caller');
   for (const { name, policy, accounts } of host.sites) {
     const mixed = (message: string): Finding => ({
-      ...{ id: 'mixed-roles', severity: 'warning', sites: [name], message },
+      id: 'mixed-roles',
+      severity: 'warning',
+      sites: [name],
+      message,
       cure: [editFile(policyFile(name)), siterun('apply', name)],
     });
-    if (accounts.webUid === accounts.uid && policy.profile !== 'suexec') {
+    if (accounts.webUid === accounts.uid && !policy.application.phpRunsAsOwner) {
       yield mixed(
         `PHP runs as the owner ${policy.owner}, so it can change the site's code. Name another webUser, or use the profile suexec.`,
       );
@@ -41,7 +45,7 @@ export function* checkRoles(host: Host): Generator<Finding> {
 }
 
 export function* checkGroups(host: Host): Generator<Finding> {
-  const served = host.allSites.filter(({ policy }) => policy.profile !== 'suexec');
+  const served = host.allSites.filter(({ policy }) => !policy.application.phpRunsAsOwner);
   for (const role of rolesIn(host)) {
     const { user } = role;
     for (const group of groupsOf(user)) {

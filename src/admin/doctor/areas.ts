@@ -1,6 +1,6 @@
 import { posix } from 'node:path';
+import { inLayout } from '../../policy/layout.ts';
 import type { Policy } from '../../policy/policy.schema.ts';
-import { inLayout, profileOf } from '../../policy/profiles.ts';
 
 /** A folder that the web server uses. The lists are patterns, relative to it. */
 export interface Area {
@@ -12,8 +12,8 @@ export interface Area {
 }
 
 export function areasOf(policy: Policy): Area[] {
-  const { root, docroot, profile, permissions } = policy;
-  const { writable, secrets, landmarks, skip } = profileOf(policy);
+  const { root, docroot, application, permissions } = policy;
+  const { writable, secrets, landmarks, skip } = policy.application;
   const code = {
     folder: root,
     writable,
@@ -22,8 +22,8 @@ export function areasOf(policy: Policy): Area[] {
   };
   const { sitesFolder } = permissions;
   const sites = sitesFolder ? [partOf(code, posix.join(docroot, 'sites'), sitesFolder)] : [];
-  // Under suexec the root is a home, where the web server has no business outside the docroot.
-  if (profile === 'suexec' && policy.layout === 'in-place') {
+  // Where PHP runs as the owner, the root is a home, where the web server has no business outside the docroot.
+  if (application.phpRunsAsOwner && policy.layout === 'in-place') {
     return [partOf(code, docroot, posix.join(root, docroot)), ...sites];
   }
   return [changeLists(code, root, (patterns) => inLayout(policy, patterns)), ...sites];

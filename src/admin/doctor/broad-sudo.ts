@@ -1,11 +1,11 @@
 import { basename } from 'node:path';
-import { runBounded, type Answer } from '../run-as.ts';
+import { runBounded, type Answer } from '../../system/programs.ts';
+import { firstWeakSpot } from '../weak-spot.ts';
 import { HELPER } from './callers.ts';
 import type { Finding, Host } from './finding.ts';
 import { isInstalled } from './programs.ts';
 import { rolesIn, weigh } from './roles.ts';
 import { commandsIn, commandsOf, isAlias, placeOf, rulesFor, withdraw } from './sudoers-lines.ts';
-import { firstWeakSpot } from './trust.ts';
 
 /** Programs that run other programs, or write or hand over any file. */
 const OPEN_ENDED = new RegExp(
@@ -43,7 +43,8 @@ export async function* checkBroadSudo(host: Host): AsyncGenerator<Finding> {
         : 'by a rule that is not in the local sudoers files.';
       const right = `${command === 'ALL' ? 'any command' : command} as ${target === 'ALL' ? 'any user' : target}`;
       yield {
-        ...{ id: 'broad-sudo', ...weigh(role) },
+        id: 'broad-sudo',
+        ...weigh(role),
         message: `The ${role.role} ${user} needs no key or policy to get at a site: it may run ${right}, ${source}`,
         cure: [withdraw(rule, user, keptGroups)],
       };

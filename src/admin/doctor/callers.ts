@@ -5,6 +5,7 @@ import { ruleFile, SUDOERS_FOLDER } from '../apply/rule-files.ts';
 import { isRuleCurrent } from '../apply/sudoers.ts';
 import { asRoot, shellLine } from '../command-line.ts';
 import { runAs } from '../run-as.ts';
+import { firstWeakSpot } from '../weak-spot.ts';
 import type { Finding, Host, Site } from './finding.ts';
 import { reinstall } from './installation.ts';
 import { isInstalled } from './programs.ts';
@@ -16,7 +17,6 @@ import {
   withdraw,
   type SudoersLine,
 } from './sudoers-lines.ts';
-import { firstWeakSpot } from './trust.ts';
 
 export const HELPER = `${LIBEXEC}/helper`;
 const MAX_MEMBERS = 20;
@@ -79,7 +79,7 @@ function explainRefusal(
   if (!/^(sudo|Sorry)/m.test(said) || /unable to execute|command not found/.test(said)) {
     if (
       sudoersLines().some(({ text }) => /^Defaults.*[ ,]noexec\b/.test(text)) &&
-      said.includes('exec: ')
+      said.includes('Permission denied')
     ) {
       const message = `${refusal} Under sudo's noexec it can start no program. The cure lifts that for the helper alone.`;
       return { id: 'rule-refused', message, cure: exemptHelper('noexec') };

@@ -55,7 +55,9 @@ export async function examine(only: string | undefined): Promise<Report> {
       for await (const finding of check({ ...loaded, helperTrusted, skip })) found.push(finding);
     } catch (error) {
       found.push({
-        ...{ id: 'check-failed', severity: 'error', sites: [] },
+        id: 'check-failed',
+        severity: 'error',
+        sites: [],
         message: `The check of ${subject} could not finish: ${messageOf(error)}`,
         cure: [siterun('doctor', ...(only ? [only] : []))],
       });
@@ -69,8 +71,12 @@ export async function examine(only: string | undefined): Promise<Report> {
     findings.filter(({ severity }) => severity === wanted),
   ) as [Finding[], Finding[]];
   return {
-    ...{ version: 1, errors: errors.length, warnings: warnings.length, sites: names },
-    ...{ findings: [...errors, ...warnings], unchecked: [...new Set(unchecked)] },
+    version: 1,
+    errors: errors.length,
+    warnings: warnings.length,
+    sites: names,
+    findings: [...errors, ...warnings],
+    unchecked: [...new Set(unchecked)],
   };
 }
 

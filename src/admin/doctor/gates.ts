@@ -1,9 +1,10 @@
 // Names the sites whose deploys change data and whose PHP does not run the request gate.
 import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import { applicationOf } from '../../applications/applications.ts';
 import { gateLock, gateScript, servedFile } from '../../policy/gate.ts';
 import type { Policy } from '../../policy/policy.schema.ts';
-import { readOrEmpty } from '../../system/processes.ts';
+import { readOrEmpty } from '../../system/files.ts';
 import { peekAt, realRootOf } from '../../system/tenant-tree.ts';
 import { asRoot, shellLine, siterun } from '../command-line.ts';
 import { fpmVersions, namesIn } from '../serve/layout.ts';
@@ -24,8 +25,8 @@ const CONFIGURATION = [
 ];
 const MAX_DEPTH = 5;
 
-const deploysChangeData = ({ profile, deploy }: Policy): boolean =>
-  profile === 'drupal' || deploy.migrate !== undefined;
+const deploysChangeData = (policy: Policy): boolean =>
+  applicationOf(policy).migratesByItself === true || policy.deploy.migrate !== undefined;
 
 export function* checkGates({ sites }: Host): Generator<Finding> {
   const concerned = sites.filter(({ policy }) => deploysChangeData(policy));

@@ -35,7 +35,9 @@ export async function* checkHostKeys({ sites, skip }: Host): AsyncGenerator<Find
       }
       if (await isKnown(route, owner)) continue;
       yield {
-        ...{ id: 'host-key-unknown', severity: 'error', sites: [site.name] },
+        id: 'host-key-unknown',
+        severity: 'error',
+        sites: [site.name],
         message: `${owner} knows no ssh key of ${route.entry}, and a job accepts no new one. Compare the fingerprints that the cure prints with those that the host's operator gives.`,
         cure: await learn(route, target, site),
       };
@@ -67,7 +69,9 @@ async function routeTo(target: SshTarget, site: Site): Promise<Route | undefined
       .map((path) => path.replace(/^~/, () => findUser(owner)?.home ?? ''))
       .filter((path) => path.startsWith('/'));
   return {
-    ...{ host, port, entry: alias ?? (port === '22' ? host : `[${host}]:${port}`) },
+    host,
+    port,
+    entry: alias ?? (port === '22' ? host : `[${host}]:${port}`),
     files: [
       ...(ssh.knownHostsFile ? [ssh.knownHostsFile] : filesIn('userknownhostsfile')),
       ...filesIn('globalknownhostsfile'),

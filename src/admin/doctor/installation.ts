@@ -1,19 +1,31 @@
 import * as fs from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { CONFIG, LIBEXEC, LOGS, OPERATOR_KEY, STATE } from '../../system/paths.ts';
+import {
+  COMPILED,
+  CONFIG,
+  HOST_SETTINGS,
+  LIBEXEC,
+  LOGS,
+  OPERATOR_KEY,
+  STATE,
+} from '../../system/paths.ts';
+import { isWeak } from '../../system/root-owned.ts';
 import { JOINED_RULES, ownRuleFile, sitesWithRules, SUDOERS_FOLDER } from '../apply/rule-files.ts';
 import { asRoot, siterun } from '../command-line.ts';
 import { CLI, LOGROTATE } from '../files.ts';
 import { BUNDLES } from '../install/bundles.ts';
 import { WEB_CONFIG } from '../serve/places.ts';
+import { firstWeakSpot } from '../weak-spot.ts';
 import type { Finding } from './finding.ts';
-import { firstWeakSpot, isWeak, untrusted } from './trust.ts';
+import { untrusted } from './trust.ts';
 
 const PROGRAMS = ['helper', 'parent.sh', 'node', 'sudoers-rule', ...BUNDLES].map((name) =>
   join(LIBEXEC, name),
 );
 const DATA = [
-  ...[`${CONFIG}/sites`, OPERATOR_KEY, `${OPERATOR_KEY}.pub`],
+  `${CONFIG}/sites`,
+  OPERATOR_KEY,
+  `${OPERATOR_KEY}.pub`,
   ...['locks', 'replay', 'refusals', 'work'].map((name) => join(STATE, name)),
 ];
 
@@ -32,7 +44,7 @@ export function* checkInstallation(): Generator<Finding> {
   const others = [
     CLI,
     LOGROTATE,
-    `${CONFIG}/siterun.yaml`,
+    HOST_SETTINGS,
     '/etc/sudoers',
     SUDOERS_FOLDER,
     JOINED_RULES,
@@ -59,6 +71,11 @@ export function* checkInstallation(): Generator<Finding> {
   for (const { site, path } of ofSites) {
     const spot = firstWeakSpot(path);
     if (spot && !spots.includes(spot)) yield untrusted(spot, [site]);
+  }
+
+  if (!firstWeakSpot(STATE) && firstWeakSpot(COMPILED)) {
+    const message = `Someone other than root can change ${COMPILED}, so no job starts through sudo. The next job after the cure makes it anew.`;
+    yield { id: 'untrusted-file', ...host, message, cure: [asRoot('rm', '-r', COMPILED)] };
   }
 
   const key = fs.statSync(OPERATOR_KEY, { throwIfNoEntry: false });

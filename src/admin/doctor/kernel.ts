@@ -1,10 +1,11 @@
 import type { Limits } from '../../policy/policy.schema.ts';
 import { Cgroup } from '../../supervisor/cgroup.ts';
 import { applyLimits } from '../../supervisor/limits.ts';
-import { readOrEmpty, signalAll } from '../../system/processes.ts';
+import { readOrEmpty } from '../../system/files.ts';
+import { HOST_SETTINGS } from '../../system/paths.ts';
+import { signalAll } from '../../system/processes.ts';
 import { asRoot, shellLine, siterun } from '../command-line.ts';
 import { editFile, type Finding, type Host } from './finding.ts';
-import { SETTINGS } from './policies.ts';
 
 const SYSCTL_FILE = '/etc/sysctl.d/99-zz-siterun.conf';
 
@@ -13,7 +14,9 @@ export function* checkHardLinks({ skip }: Host): Generator<Finding> {
   if (value === '') skip('fs.protected_hardlinks, which cannot be read here');
   if (value !== '0') return;
   yield {
-    ...{ id: 'hardlinks-unprotected', severity: 'warning', sites: [] },
+    id: 'hardlinks-unprotected',
+    severity: 'warning',
+    sites: [],
     message:
       "fs.protected_hardlinks is 0, so a tenant can give another's file a name in its own site, and race fix for it.",
     cure: [
@@ -37,11 +40,13 @@ export async function* checkLimits({ sites, settings }: Host): AsyncGenerator<Fi
       .flatMap((limit) => ['--unset', `limits.${limit}`]);
     const effect = required ? 'every job is refused' : 'jobs run without them';
     yield {
-      ...{ id: 'limit-unenforceable', severity: required ? 'error' : 'warning', sites: [name] },
+      id: 'limit-unenforceable',
+      severity: required ? 'error' : 'warning',
+      sites: [name],
       message: `This host cannot enforce these limits, so ${effect}: ${missed.join(', ')}. Enable their cgroup controllers, or take the limits out.`,
       cure: [
         ...(unset.length > 0 ? [siterun('site', 'set', name, ...unset)] : []),
-        ...(missed.some((limit) => limit in settings.limits) ? [editFile(SETTINGS)] : []),
+        ...(missed.some((limit) => limit in settings.limits) ? [editFile(HOST_SETTINGS)] : []),
       ],
     };
   }

@@ -1,8 +1,7 @@
-import { spawnSync } from 'node:child_process';
 import { closeSync, fstatSync } from 'node:fs';
 import { posix } from 'node:path';
 import { compilePatterns, parentsOf } from '../../policy/patterns.ts';
-import { SYSTEM_PATH } from '../../system/paths.ts';
+import { runBlocking } from '../../system/programs.ts';
 import type { TenantTree } from '../../system/tenant-tree.ts';
 import type { Area } from './areas.ts';
 
@@ -60,12 +59,8 @@ function readLabels(tree: TenantTree, samples: Sample[]): Label[] {
     const plain = pinned.filter(({ fd }) => fstatSync(fd).isFile() || fstatSync(fd).isDirectory());
     if (plain.length === 0) return [];
     const paths = plain.map(({ fd }) => `/proc/${process.pid}/fd/${fd}`);
-    const options = { env: { PATH: SYSTEM_PATH }, timeout: 30_000, encoding: 'utf8' } as const;
-    const { stdout, error } = spawnSync(
-      'stat',
-      ['--dereference', '--printf=%C\\0', ...paths],
-      options,
-    );
+    const stat = ['stat', '--dereference', '--printf=%C\\0', ...paths];
+    const { stdout, error } = runBlocking(stat, { seconds: 30 });
     const contexts = error ? [] : stdout.split('\0').slice(0, -1);
     if (contexts.length !== plain.length) throw error ?? new Error('stat cannot read the labels');
     return plain.map(({ path, writable }, index) => {

@@ -2,9 +2,9 @@ import { existsSync } from 'node:fs';
 import { messageOf } from '../../protocol/errors.ts';
 import { siterun } from '../command-line.ts';
 import { assertFit, NODE } from '../install/node-runtime.ts';
+import { firstWeakSpot } from '../weak-spot.ts';
 import type { Finding } from './finding.ts';
 import { isInstalled } from './programs.ts';
-import { firstWeakSpot } from './trust.ts';
 
 /**
  * Whether `install` would still accept the Node, which may have been updated since. The cure is no

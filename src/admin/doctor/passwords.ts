@@ -20,7 +20,9 @@ export function findPasswords(site: string): { key: string; finding: Finding }[]
         : "Keep it in a file of the owner's";
     const change = variable ? [`passEnv+=${variable}`, '--unset', key] : [`${key}=${clean}`];
     const finding: Finding = {
-      ...{ id: 'password-in-url', severity: 'warning', sites: [site] },
+      id: 'password-in-url',
+      severity: 'warning',
+      sites: [site],
       message: `The address in ${key} of ${policyFile(site)} holds a password or a token, which could reach a log or a process list. ${place}, and change it.`,
       cure: [siterun('site', 'set', site, ...change)],
     };

@@ -1,22 +1,27 @@
-import { existsSync, readdirSync } from 'node:fs';
-import { validateHostSettings } from '../../generated/root-validators.js';
+import { existsSync } from 'node:fs';
+import { validateHostSettings } from '../../generated/HostSettings.js';
 import { resolveAccounts } from '../../policy/accounts.ts';
-import { loadHostSettings, loadPolicy } from '../../policy/load.ts';
+import {
+  allPolicies,
+  loadHostSettings,
+  loadPolicy,
+  policyNames,
+} from '../../policy/compile/load.ts';
 import type { HostSettings, Policy } from '../../policy/policy.schema.ts';
+import { YamlFileError } from '../../policy/yaml/yaml-file.ts';
 import { messageOf } from '../../protocol/errors.ts';
-import { CONFIG, policyFile, SITE_NAME } from '../../system/paths.ts';
-import { allPolicies } from '../apply/apply.ts';
+import { CONFIG, HOST_SETTINGS, policyFile } from '../../system/paths.ts';
 import { checkPolicy } from '../apply/policy-checks.ts';
 import { sitesWithRules } from '../apply/rule-files.ts';
 import { siterun } from '../command-line.ts';
 import { unknownSite } from '../site/state.ts';
 import { withoutUrlSecrets } from '../url-secrets.ts';
+import { firstWeakSpot } from '../weak-spot.ts';
 import { editFile, type Finding, type Host, type Site } from './finding.ts';
 import { findPasswords } from './passwords.ts';
-import { firstWeakSpot, untrusted } from './trust.ts';
+import { untrusted } from './trust.ts';
 
 const SITES = `${CONFIG}/sites`;
-export const SETTINGS = `${CONFIG}/siterun.yaml`;
 
 interface Loaded extends Pick<Host, 'settings' | 'sites' | 'allSites'> {
   /** Of the sites to examine, whether or not their policies load. */
@@ -26,10 +31,7 @@ interface Loaded extends Pick<Host, 'settings' | 'sites' | 'allSites'> {
 
 /** Loads what the helper would, and has a finding for each thing that the helper would refuse. */
 export function loadSites(only: string | undefined, skip: Host['skip']): Loaded {
-  const files = existsSync(SITES) ? readdirSync(SITES).sort() : [];
-  const all = files
-    .flatMap((file) => /^(.*)\.yaml$/.exec(file)?.[1] ?? [])
-    .filter((name) => SITE_NAME.test(name));
+  const all = policyNames();
   if (only && existsSync(SITES) && ![...all, ...sitesWithRules()].includes(only))
     throw unknownSite(only);
   const names = all.filter((name) => name === (only ?? name));
@@ -51,8 +53,8 @@ function loadSettings(findings: Finding[]): HostSettings {
     return loadHostSettings();
   } catch (error) {
     // The check of the installation reports a file that others can change.
-    if (!firstWeakSpot(SETTINGS)) {
-      const cure = [editFile(SETTINGS)];
+    if (!firstWeakSpot(HOST_SETTINGS)) {
+      const cure = [editFile(HOST_SETTINGS)];
       findings.push({
         id: 'settings-invalid',
         severity: 'error',
@@ -88,7 +90,9 @@ function loadSite(
     return { name, policy, accounts: resolveAccounts(policy, settings.minUid) };
   } catch (error) {
     const message = withoutUrlSecrets(messageOf(error));
-    const culprit = passwords.find(({ key }) => message.includes(`"${key}" must be`));
+    const culprit = passwords.find(
+      ({ key }) => error instanceof YamlFileError && key === error.explanation?.path.join('.'),
+    );
     if (culprit) culprit.finding.severity = 'error';
     else {
       const cure = [editFile(file), siterun('apply', name)];

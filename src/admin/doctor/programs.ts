@@ -1,6 +1,6 @@
 import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { profileOf } from '../../policy/profiles.ts';
+import { applicationOf } from '../../applications/applications.ts';
 import { policyFile, SYSTEM_PATH } from '../../system/paths.ts';
 import { peekAt } from '../../system/tenant-tree.ts';
 import { asRoot } from '../command-line.ts';
@@ -13,9 +13,17 @@ const ALWAYS_NEEDED = ['sudo', 'visudo', 'runuser', 'flock', 'prlimit', 'timeout
 
 /** Each program's package in the Debian family and, where that differs, in the RHEL family. */
 const PACKAGES: Record<string, [string, string?]> = {
-  ...{ sudo: ['sudo'], visudo: ['sudo'], timeout: ['coreutils'] },
-  ...{ runuser: ['util-linux'], flock: ['util-linux'], prlimit: ['util-linux'] },
-  ...{ git: ['git'], rsync: ['rsync'], setfacl: ['acl'], php: ['php-cli'], composer: ['composer'] },
+  sudo: ['sudo'],
+  visudo: ['sudo'],
+  timeout: ['coreutils'],
+  runuser: ['util-linux'],
+  flock: ['util-linux'],
+  prlimit: ['util-linux'],
+  git: ['git'],
+  rsync: ['rsync'],
+  setfacl: ['acl'],
+  php: ['php-cli'],
+  composer: ['composer'],
   ldd: ['libc-bin', 'glibc-common'],
   keyctl: ['keyutils'],
   ssh: ['openssh-client', 'openssh-clients'],
@@ -60,7 +68,9 @@ export function* checkPrograms({ sites }: Host): Generator<Finding> {
       const where = program.startsWith('/') ? '' : ` in ${path}`;
       const cause = `There is no program ${program}${where}, for ${purpose}.`;
       yield {
-        ...{ id: 'program-missing', severity: optional ? 'warning' : 'error', sites: [site.name] },
+        id: 'program-missing',
+        severity: optional ? 'warning' : 'error',
+        sites: [site.name],
         message: packaged ? cause : `${cause} Install it, or correct the policy.`,
         cure: [packaged ? installCommand(program) : editFile(policyFile(site.name))],
       };
@@ -92,14 +102,14 @@ function needsOf({ policy }: Site): Need[] {
     },
     php
       ? { program: php, purpose: "the policy's php" }
-      : ['drupal', 'symfony'].includes(profile) && {
+      : applicationOf(policy).needsPhpCommandLine && {
           program: 'php',
           purpose: `the ${profile} command line`,
         },
     composer.program
       ? !existsSync(composer.program) && { program: composer.program, purpose: 'composer.program' }
       : usesComposer && { program: 'composer', purpose: "a deploy's build" },
-    profileOf(policy).acl && {
+    policy.application.acl && {
       program: 'setfacl',
       purpose: 'ACLs on writable folders',
       optional: !permissions.acl,

@@ -1,4 +1,4 @@
-import { webUserOf } from '../../system/accounts.ts';
+import { webUserOf } from '../../policy/accounts.ts';
 import { callersOf } from './callers.ts';
 import type { Host, Site } from './finding.ts';
 

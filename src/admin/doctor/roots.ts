@@ -1,14 +1,15 @@
 import { basename, dirname } from 'node:path';
+import { webUserOf } from '../../policy/accounts.ts';
 import { parentsOf } from '../../policy/patterns.ts';
-import { findUser, groupsOf, WEB_ACCOUNTS, webUserOf } from '../../system/accounts.ts';
+import { findUser, groupsOf, WEB_ACCOUNTS } from '../../system/accounts.ts';
 import { policyFile } from '../../system/paths.ts';
 import { isMissing, peekAt } from '../../system/tenant-tree.ts';
 import { overlapOf, skipPatternFor } from '../apply/policy-checks.ts';
 import { asRoot, asUser, siterun } from '../command-line.ts';
 import { runAs } from '../run-as.ts';
+import { firstWeakSpot } from '../weak-spot.ts';
 import { editFile, type Finding, type Host, type Site } from './finding.ts';
 import { isInstalled } from './programs.ts';
-import { firstWeakSpot } from './trust.ts';
 
 // Prints the place of the first folder that cannot be entered. The kernel judges, ACLs and all.
 const FIRST_CLOSED =
@@ -37,7 +38,8 @@ export function* checkOverlaps({ allSites }: Host): Generator<Finding> {
     const canSkip = patterns.length === nested.length;
     const cause = `The root of ${names.join(', ')} lies inside that of ${outer.name}, ${outer.policy.root}, whose jobs would change its files.`;
     yield {
-      ...{ ...about, sites: [outer.name, ...names] },
+      ...about,
+      sites: [outer.name, ...names],
       message: canSkip ? cause : `${cause} Move it out, and correct its root.`,
       cure: canSkip
         ? [
@@ -71,8 +73,9 @@ export async function* checkRoots({ sites, skip }: Host): AsyncGenerator<Finding
     }
     const above = [...new Set([policy.root, real].flatMap(parentsOf))].filter(Boolean);
     for (const { part, user, groups, entry } of visitorsOf(site)) {
-      // Under suexec, fix leaves the root itself as the host set it.
-      const folders = policy.profile === 'suexec' && part !== 'owner' ? [...above, real] : above;
+      // Where PHP runs as the owner, fix leaves the root itself as the host set it.
+      const folders =
+        policy.application.phpRunsAsOwner && part !== 'owner' ? [...above, real] : above;
       const { status, stdout, stderr } = await runAs(
         user,
         ['sh', '-c', FIRST_CLOSED, 'sh', ...folders],
@@ -99,9 +102,9 @@ export async function* checkRoots({ sites, skip }: Host): AsyncGenerator<Finding
 function visitorsOf({
   policy,
 }: Site): { part: string; user: string; groups?: string[]; entry: string }[] {
-  const { owner, group, profile } = policy;
+  const { owner, group, application } = policy;
   const visitors = [{ part: 'owner', user: owner, entry: `user:${owner}` }];
-  if (profile === 'suexec') {
+  if (application.phpRunsAsOwner) {
     const server = [group, ...WEB_ACCOUNTS].find(
       (name) => WEB_ACCOUNTS.includes(name) && findUser(name),
     );

@@ -1,10 +1,10 @@
 import { existsSync } from 'node:fs';
 import { policyFile } from '../../system/paths.ts';
+import { runBounded } from '../../system/programs.ts';
 import { rootCanMake } from '../apply/apply.ts';
 import { ruleFile, rulesOf, sitesWithRules, SUDOERS_FOLDER } from '../apply/rule-files.ts';
 import { isForeignRule } from '../apply/sudoers.ts';
 import { asRoot, asUser, shellLine, siterun } from '../command-line.ts';
-import { runBounded } from '../run-as.ts';
 import { gapsOf } from '../site/state.ts';
 import type { Finding, Host } from './finding.ts';
 import { SUDOERS, sudoersLines } from './sudoers-lines.ts';
@@ -33,7 +33,9 @@ export async function* checkSudoers(): AsyncGenerator<Finding> {
 
   for (const site of sites.filter((name) => !existsSync(policyFile(name)))) {
     yield {
-      ...{ id: 'rule-stale', severity: 'warning', sites: [site] },
+      id: 'rule-stale',
+      severity: 'warning',
+      sites: [site],
       message: `${String(rulesOf(site)[0]?.file)} has a rule for ${site}, which has no policy. Its callers would reach the next site of that name.`,
       cure: [siterun('site', 'remove', site)],
     };

@@ -1,5 +1,5 @@
 import { quote } from '../../protocol/validation.ts';
-import { readOrEmpty } from '../../system/processes.ts';
+import { readOrEmpty } from '../../system/files.ts';
 import { peekAt } from '../../system/tenant-tree.ts';
 import { asRoot } from '../command-line.ts';
 import { areasOf, type Area } from './areas.ts';

@@ -1,7 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { findUser, groupsOf } from '../../system/accounts.ts';
+import { readOrEmpty } from '../../system/files.ts';
 import { policyFile } from '../../system/paths.ts';
-import { readOrEmpty } from '../../system/processes.ts';
 import { siterun } from '../command-line.ts';
 import { editFile, namesOf, type Finding, type Host, type Site } from './finding.ts';
 import { groupBy } from './group-by.ts';
@@ -14,14 +14,14 @@ import { isInstalled } from './programs.ts';
 export function* checkSharedWebUsers({ allSites }: Host): Generator<Finding> {
   for (const [uid, sites] of groupBy(allSites, ({ accounts }) => accounts.webUid)) {
     const user = findUser(uid)?.name ?? String(uid);
-    const grouped = sites.filter(({ policy }) => policy.profile !== 'suexec');
+    const grouped = sites.filter(({ policy }) => !policy.application.phpRunsAsOwner);
     const gids = [...groupsOf(user), ...grouped.map(({ accounts }) => accounts)].map(
       ({ gid }) => gid,
     );
     const exposed = allSites.filter(
       (site) =>
         !sites.includes(site) &&
-        site.policy.profile !== 'suexec' &&
+        !site.policy.application.phpRunsAsOwner &&
         gids.includes(site.accounts.gid),
     );
     if (sites.length + exposed.length < 2) continue;
@@ -36,7 +36,9 @@ export function* checkSharedWebUsers({ allSites }: Host): Generator<Finding> {
         : 'Give each an owner of its own, outside the groups of other sites.';
     const mode = likelyMode();
     yield {
-      ...{ id: 'shared-web-user', severity: 'warning', message: `${cause} ${advice}` },
+      id: 'shared-web-user',
+      severity: 'warning',
+      message: `${cause} ${advice}`,
       sites: [...sites, ...exposed].map(({ name }) => name),
       cure: sites.flatMap((site) => isolate(site, mode)),
     };
@@ -44,7 +46,8 @@ export function* checkSharedWebUsers({ allSites }: Host): Generator<Finding> {
 }
 
 function isolate({ name, policy }: Site, mode: string): string[] {
-  if (policy.profile === 'suexec') return [editFile(policyFile(name)), siterun('apply', name)];
+  if (policy.application.phpRunsAsOwner)
+    return [editFile(policyFile(name)), siterun('apply', name)];
   const uri = policy.drush.uri ?? '';
   const serverName =
     /^(?:https?:\/\/)?([a-z0-9-]+(?:\.[a-z0-9-]+)+)(?:[:/]|$)/.exec(uri)?.[1] ?? name;

@@ -5,7 +5,7 @@ import { SiterunError } from '../../protocol/errors.ts';
 import { CONFIG, LIBEXEC, LOGS, OPERATOR_KEY, STATE, SYSTEM_PATH } from '../../system/paths.ts';
 import { shipped } from '../../system/shipped.ts';
 import { generateKeyFiles, writePublicKeyFile } from '../../transports/keys.ts';
-import { publishedSites, republishOperatorKey } from '../apply/mailbox.ts';
+import { republishOperatorKey } from '../apply/mailbox.ts';
 import {
   CLI,
   isWrittenBySiterun,
@@ -16,6 +16,7 @@ import {
 } from '../files.ts';
 import { BUNDLES } from './bundles.ts';
 import { chooseNode, linkNode } from './node-runtime.ts';
+import { restartHandlers } from './restart-handlers.ts';
 
 const FOLDERS: [string, number][] = [
   [LIBEXEC, 0o755],
@@ -82,10 +83,7 @@ export async function install(ownNode: string | undefined, say: Say): Promise<vo
     say(`Made ${OPERATOR_KEY}, with which root signs its own jobs.`);
   } else if (!fs.existsSync(`${OPERATOR_KEY}.pub`)) await writePublicKeyFile(OPERATOR_KEY);
   republishOperatorKey();
-  for (const site of isUpgrade ? publishedSites() : []) {
-    const restart = `sudo systemctl try-restart siterun-mailbox-${site}`;
-    say(`If a handler is serving the mailbox of ${site}, restart it now: ${restart}`);
-  }
+  if (isUpgrade) await restartHandlers(say);
   say(
     fs.readdirSync(`${CONFIG}/sites`).length > 0
       ? 'The policies are as they were. Next: "sudo siterun apply", then "sudo siterun doctor".'

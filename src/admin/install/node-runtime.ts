@@ -1,18 +1,18 @@
 // The Node that siterun runs on is the host's own. A link beside the helper says which.
-import { spawnSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { basename, dirname, isAbsolute, join, resolve } from 'node:path';
-import { execa } from 'execa';
 import { SiterunError, tolerate } from '../../protocol/errors.ts';
 import { NOBODY } from '../../system/accounts.ts';
 import { isSupportedNode, NODE_REMEDY } from '../../system/node-version.ts';
-import { LIBEXEC, SYSTEM_PATH } from '../../system/paths.ts';
+import { LIBEXEC } from '../../system/paths.ts';
+import { runBlocking, runBounded } from '../../system/programs.ts';
 import { resolveRootOwned } from '../../system/root-owned.ts';
-import { firstWeakSpot } from '../doctor/trust.ts';
 import { draftOf } from '../files.ts';
+import { firstWeakSpot } from '../weak-spot.ts';
 
 export const NODE = join(LIBEXEC, 'node');
 const REMEDY = `${NODE_REMEDY} Or name another with --node PATH.`;
+const DESCRIBE_ITSELF = String.raw`process.execPath + '\n' + process.versions.node`;
 const USUAL_PLACES = ['/usr/bin/node', '/usr/local/bin/node'];
 
 /** The path of a Node that root may run. It changes nothing, so an unfit one replaces none that works. */
@@ -70,11 +70,7 @@ function leadsToInstalled(path: string): boolean {
  * one of these paths runs code in the helper. ldd itself runs none of them.
  */
 function libraryPathsOf(program: string): string[] {
-  const { stdout, stderr, error } = spawnSync('ldd', [program], {
-    cwd: '/',
-    encoding: 'utf8',
-    env: { PATH: SYSTEM_PATH, LD_DEBUG: 'libs' },
-  });
+  const { stdout, stderr, error } = runBlocking(['ldd', program], { env: { LD_DEBUG: 'libs' } });
   if (error) throw new SiterunError('NOT_INSTALLED', `ldd could not start: ${error.message}`);
   // A line is "NAME => PATH (ADDRESS)". For a loader of the program's own, NAME is a path too.
   const found = stdout
@@ -113,18 +109,12 @@ export async function assertFit(program: string): Promise<void> {
   }
 
   // As nobody, because every caller and every site's owner must be able to start it too.
-  const asAnyone = execa({
-    ...{ uid: NOBODY, gid: NOBODY, cwd: '/', extendEnv: false, env: {} },
-    ...{ stdin: 'ignore', timeout: 30_000, killSignal: 'SIGKILL', reject: false },
-  });
-  const started = await asAnyone(program, [
-    '--print',
-    'process.execPath + "\\n" + process.versions.node',
-  ]);
-  if (started.failed) {
+  const asAnyone = { uid: NOBODY, gid: NOBODY, env: {}, seconds: 30 };
+  const started = await runBounded([program, '--print', DESCRIBE_ITSELF], asAnyone);
+  if (started.status !== 0) {
     throw new SiterunError(
       'USAGE',
-      `${program} does not start for an ordinary user (${started.stderr || started.originalMessage || started.shortMessage}).`,
+      `${program} does not start for an ordinary user (${started.stderr.trim()}).`,
       'Keep Node, with its libraries, where all users can read it, and give its path to --node.',
     );
   }

@@ -1,10 +1,5 @@
 import { createHash } from 'node:crypto';
-import { lookUp } from '../../policy/accounts.ts';
 import { locate } from './programs.ts';
-
-/** These throw if there is no such account. */
-export const uidOf = (user: string): number => lookUp('passwd', [user])[user] ?? -1;
-export const gidOf = (group: string): number => lookUp('group', [group])[group] ?? -1;
 
 /** useradd takes 32 characters. No site has an underscore, so no two sites get one name. */
 function accountName(prefix: string, site: string): string {

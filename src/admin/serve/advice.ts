@@ -1,8 +1,7 @@
 // What remains open or undone once a site is served.
 import { existsSync } from 'node:fs';
 import { gateFolder } from '../../policy/gate.ts';
-import { profileOf } from '../../policy/profiles.ts';
-import { readOrEmpty } from '../../system/processes.ts';
+import { readOrEmpty } from '../../system/files.ts';
 import { codeAsFrontUser } from './front-user-code.ts';
 import { placesOf } from './places.ts';
 import type { Site } from './serve.types.ts';
@@ -61,7 +60,7 @@ function selinux({ name, backend, policy }: Site): string {
       : []),
   ];
   const labels =
-    profileOf(policy).writable.length > 0
+    policy.application.writable.length > 0
       ? `\nsudo siterun doctor ${name} checks the labels of the site itself.`
       : '';
   return `SELinux is enforcing. Run once, as root:\n  ${commands.join('\n  ')}${labels}`;

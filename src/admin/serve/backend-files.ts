@@ -11,16 +11,36 @@ type Backend = NonNullable<Site['backend']>;
 
 // With those that applications' .htaccess files count on.
 const MODULES = [
-  ...['mpm_prefork', 'authz_core', 'authz_host', 'authz_user', 'authz_groupfile', 'access_compat'],
-  ...['authn_core', 'authn_file', 'auth_basic', 'alias', 'dir', 'mime', 'env', 'setenvif'],
-  ...['rewrite', 'headers', 'expires', 'filter', 'deflate', 'remoteip', 'lua'],
+  'mpm_prefork',
+  'authz_core',
+  'authz_host',
+  'authz_user',
+  'authz_groupfile',
+  'access_compat',
+  'authn_core',
+  'authn_file',
+  'auth_basic',
+  'alias',
+  'dir',
+  'mime',
+  'env',
+  'setenvif',
+  'rewrite',
+  'headers',
+  'expires',
+  'filter',
+  'deflate',
+  'remoteip',
+  'lua',
 ];
 
 export const backendModules = ({ php }: Backend): string[] =>
   php ? MODULES : [...MODULES, 'proxy', 'proxy_fcgi'];
 
 export const backendCommand = (site: string, { program }: Backend): string[] => [
-  ...[program, '-f', placesOf(site).backendConfig],
+  program,
+  '-f',
+  placesOf(site).backendConfig,
 ];
 
 export function backendConfig(site: Site, backend: Backend): string {

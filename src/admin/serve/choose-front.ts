@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { SiterunError } from '../../protocol/errors.ts';
 import { account } from '../../protocol/fields.schema.ts';
-import { readOrEmpty } from '../../system/processes.ts';
+import { readOrEmpty } from '../../system/files.ts';
 import { isRunning } from './daemons.ts';
 import { apacheOf, nginxOf } from './layout.ts';
 import type { Family, Front, ServeOptions } from './serve.types.ts';

@@ -1,5 +1,5 @@
 // Reloading the host's own servers. siterun never starts or stops one.
-import { readOrEmpty } from '../../system/processes.ts';
+import { readOrEmpty } from '../../system/files.ts';
 import { attempt, demand, hasSystemd } from './programs.ts';
 import type { Daemon } from './serve.types.ts';
 import { eventually } from './wait.ts';

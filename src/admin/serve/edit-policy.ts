@@ -1,10 +1,10 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { isDeepStrictEqual } from 'node:util';
 import { isMap, isScalar } from 'yaml';
-import { loadPolicy } from '../../policy/load.ts';
-import type { Policy } from '../../policy/policy.schema.ts';
+import { webUserOf } from '../../policy/accounts.ts';
+import { writtenPartOf } from '../../policy/compile/compile.ts';
+import { loadPolicy } from '../../policy/compile/load.ts';
 import { SiterunError } from '../../protocol/errors.ts';
-import { webUserOf } from '../../system/accounts.ts';
 import { policyFile } from '../../system/paths.ts';
 import { resolveRootOwned } from '../../system/root-owned.ts';
 import { parsePolicyDocument } from '../site/edit.ts';
@@ -46,7 +46,7 @@ export const describeChanges = (changes: PolicyChange[]): string =>
 export function editPolicy(site: Site, changes: PolicyChange[], onFailure: OnFailure): void {
   const file = resolveRootOwned(policyFile(site.name));
   const document = parsePolicyDocument(readFileSync(file));
-  const expected: Policy = structuredClone(site.policy);
+  const expected = structuredClone(writtenPartOf(site.policy));
   for (const { path, value } of changes) {
     const asText = typeof value === 'boolean' ? String(value) : value;
     document.setIn(
@@ -63,7 +63,7 @@ export function editPolicy(site: Site, changes: PolicyChange[], onFailure: OnFai
     if (at('webUser') !== -1) items.splice(at('group') + 1, 0, ...items.splice(at('webUser'), 1));
   }
   rewrite(file, document.toString(YAML_STYLE), onFailure);
-  if (isDeepStrictEqual(loadPolicy(site.name), expected)) return;
+  if (isDeepStrictEqual(writtenPartOf(loadPolicy(site.name)), expected)) return;
   throw new SiterunError(
     'POLICY_INVALID',
     `${file} cannot be edited without changing more, as when it uses YAML anchors.`,

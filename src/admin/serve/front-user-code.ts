@@ -1,7 +1,7 @@
 // The front server's user reads every site and may connect to every pool. So whatever else runs
 // tenants' code as that user undoes the separation, and siterun can only point it out.
 import { basename, dirname } from 'node:path';
-import { readOrEmpty } from '../../system/processes.ts';
+import { readOrEmpty } from '../../system/files.ts';
 import { userOf } from './choose-front.ts';
 import { isRunning } from './daemons.ts';
 import { apacheOf, fpmOf, fpmVersions, namesIn } from './layout.ts';

@@ -1,9 +1,9 @@
 // What `site serve` adds to a site's request gate.
 import { existsSync, rmSync } from 'node:fs';
+import { webUserOf } from '../../policy/accounts.ts';
 import { gateFolder, gateScript, servedFile, type Served } from '../../policy/gate.ts';
-import { findUser, webUserOf } from '../../system/accounts.ts';
+import { findUser, gidOf, uidOf } from '../../system/accounts.ts';
 import { gateScriptText, makeGateFolder } from '../apply/gate.ts';
-import { gidOf, uidOf } from './accounts.ts';
 import { fileText } from './config-text.ts';
 import { hostPort } from './ports.ts';
 import type { PlannedFile, Site } from './serve.types.ts';

@@ -1,13 +1,14 @@
 // Gives a site's files to its new group. The walk is the helper's, as for any "siterun fix".
 import { closeSync, fstatSync, readdirSync, statSync } from 'node:fs';
+import { changeInode } from '../../permissions/change-inode.ts';
+import { webUserOf } from '../../policy/accounts.ts';
 import { SiterunError } from '../../protocol/errors.ts';
 import type { Result } from '../../protocol/events.schema.ts';
-import { webUserOf } from '../../system/accounts.ts';
+import { gidOf, uidOf } from '../../system/accounts.ts';
 import { policyFile } from '../../system/paths.ts';
-import { pathOf, pinSiteRoot, repair } from '../../system/pinned.ts';
+import { pathOf, pinSiteRoot } from '../../system/pinned.ts';
 import { siterun } from '../command-line.ts';
 import type { Say } from '../files.ts';
-import { gidOf, uidOf } from './accounts.ts';
 import { describeChanges, editPolicy, policyChanges } from './edit-policy.ts';
 import type { Site } from './serve.types.ts';
 import type { OnFailure } from './undo.ts';
@@ -59,7 +60,8 @@ function giveEmptyRoot({ root, policy }: Site, gid: number): boolean {
   try {
     const stats = fstatSync(fd);
     const isEmpty = stats.uid === uid && readdirSync(pathOf(fd)).length === 0;
-    return isEmpty && repair(fd, stats, { uid, gid, mode: 0o2750 });
+    if (isEmpty) changeInode(fd, stats, { uid, gid, mode: 0o2750 });
+    return isEmpty;
   } finally {
     closeSync(fd);
   }

@@ -1,7 +1,7 @@
 // Where the Debian and RHEL families keep their servers.
 import { existsSync, readdirSync } from 'node:fs';
 import { SiterunError } from '../../protocol/errors.ts';
-import { readOrEmpty } from '../../system/processes.ts';
+import { readOrEmpty } from '../../system/files.ts';
 import { locate } from './programs.ts';
 import type { ApacheParts, Daemon, Family, Fpm, Front } from './serve.types.ts';
 
@@ -30,7 +30,11 @@ export function nginxOf(family: Family): Front {
   // nginx.org's packages for Debian have conf.d alone.
   const hasLinks = text ? /^\s*include\s.*sites-enabled/m.test(text) : family === 'debian';
   return {
-    ...{ name: 'nginx', program: locate('nginx'), package: 'nginx', unit: 'nginx', config },
+    name: 'nginx',
+    program: locate('nginx'),
+    package: 'nginx',
+    unit: 'nginx',
+    config,
     pidFile: /^\s*pid\s+([^\s;]+)/m.exec(text)?.[1] ?? '/run/nginx.pid',
     reloadSignal: 'SIGHUP',
     logs: '/var/log/nginx',
@@ -45,17 +49,27 @@ export function apacheOf(family: Family): Front {
   if (family === 'debian') {
     return {
       // Only apache2ctl sets the variables that Debian's configuration uses.
-      ...{ name: 'apache', program: locate('apache2ctl'), package: 'apache2', unit: 'apache2' },
-      ...{ pidFile: '/run/apache2/apache2.pid', reloadSignal: 'SIGUSR1' },
-      ...{ config: '/etc/apache2/apache2.conf', logs: '/var/log/apache2' },
+      name: 'apache',
+      program: locate('apache2ctl'),
+      package: 'apache2',
+      unit: 'apache2',
+      pidFile: '/run/apache2/apache2.pid',
+      reloadSignal: 'SIGUSR1',
+      config: '/etc/apache2/apache2.conf',
+      logs: '/var/log/apache2',
       placeFor: (site) => enabledByLink('/etc/apache2', site),
     };
   }
   return {
     // RHEL's apachectl passes few options on.
-    ...{ name: 'apache', program: locate('httpd'), package: 'httpd', unit: 'httpd' },
-    ...{ pidFile: '/run/httpd/httpd.pid', reloadSignal: 'SIGUSR1' },
-    ...{ config: '/etc/httpd/conf/httpd.conf', logs: '/var/log/httpd' },
+    name: 'apache',
+    program: locate('httpd'),
+    package: 'httpd',
+    unit: 'httpd',
+    pidFile: '/run/httpd/httpd.pid',
+    reloadSignal: 'SIGUSR1',
+    config: '/etc/httpd/conf/httpd.conf',
+    logs: '/var/log/httpd',
     // Named to load last: the first virtual host answers for every unknown name.
     placeFor: (site) => ({ file: `/etc/httpd/conf.d/zz-siterun-${site}.conf` }),
   };
@@ -80,14 +94,23 @@ export function fpmOf(family: Family, version: string): Fpm {
   if (family === 'debian') {
     const [folder, unit] = [`/etc/php/${version}/fpm`, `php${version}-fpm`];
     return {
-      ...{ ...common, program: locate(`php-fpm${version}`), package: unit, unit },
-      ...{ pidFile: `/run/php/${unit}.pid`, sockets: '/run/php', config: `${folder}/php-fpm.conf` },
+      ...common,
+      program: locate(`php-fpm${version}`),
+      package: unit,
+      unit,
+      pidFile: `/run/php/${unit}.pid`,
+      sockets: '/run/php',
+      config: `${folder}/php-fpm.conf`,
       placeFor: (site) => ({ file: `${folder}/pool.d/siterun-${site}.conf` }),
     };
   }
   return {
-    ...{ ...common, program: locate('php-fpm'), package: 'php-fpm', unit: 'php-fpm' },
-    ...{ pidFile: '/run/php-fpm/php-fpm.pid', sockets: '/run/php-fpm' },
+    ...common,
+    program: locate('php-fpm'),
+    package: 'php-fpm',
+    unit: 'php-fpm',
+    pidFile: '/run/php-fpm/php-fpm.pid',
+    sockets: '/run/php-fpm',
     config: '/etc/php-fpm.conf',
     placeFor: (site) => ({ file: `/etc/php-fpm.d/siterun-${site}.conf` }),
   };
@@ -95,8 +118,12 @@ export function fpmOf(family: Family, version: string): Fpm {
 
 export function sshdOf(family: Family): Daemon {
   return {
-    ...{ name: 'sshd', program: locate('sshd'), package: 'openssh-server' },
-    ...{ pidFile: '/run/sshd.pid', reloadSignal: 'SIGHUP', config: '/etc/ssh/sshd_config' },
+    name: 'sshd',
+    program: locate('sshd'),
+    package: 'openssh-server',
+    pidFile: '/run/sshd.pid',
+    reloadSignal: 'SIGHUP',
+    config: '/etc/ssh/sshd_config',
     unit: family === 'debian' ? 'ssh' : 'sshd',
     placeFor: (site) => ({ file: `/etc/ssh/sshd_config.d/siterun-${site}.conf` }),
   };

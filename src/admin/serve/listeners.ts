@@ -1,6 +1,6 @@
 import { readdirSync, readlinkSync } from 'node:fs';
 import { SiterunError } from '../../protocol/errors.ts';
-import { readOrEmpty } from '../../system/processes.ts';
+import { readOrEmpty } from '../../system/files.ts';
 import { masterOf } from './daemons.ts';
 import type { Daemon } from './serve.types.ts';
 

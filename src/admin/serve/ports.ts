@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { connect, createServer, isIPv6 } from 'node:net';
 import { SiterunError } from '../../protocol/errors.ts';
-import { readOrEmpty } from '../../system/processes.ts';
+import { readOrEmpty } from '../../system/files.ts';
 import { namesIn } from './layout.ts';
 import { placesOf, WEB_CONFIG } from './places.ts';
 

@@ -1,6 +1,6 @@
 import { existsSync, rmSync } from 'node:fs';
 import { SiterunError } from '../../protocol/errors.ts';
-import { readOrEmpty } from '../../system/processes.ts';
+import { readOrEmpty } from '../../system/files.ts';
 import type { Say } from '../files.ts';
 import { frontModules } from './apache-front.ts';
 import { backendModules } from './backend-files.ts';

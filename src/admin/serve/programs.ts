@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
-import { execa } from 'execa';
 import { SiterunError } from '../../protocol/errors.ts';
 import { IN_NEW_KEYRING } from '../../system/keyring.ts';
 import { SYSTEM_PATH } from '../../system/paths.ts';
+import { runBounded } from '../../system/programs.ts';
 
 export interface Outcome {
   ok: boolean;
@@ -11,14 +11,11 @@ export interface Outcome {
 
 /** Runs one of the host's programs, with nothing of the operator's environment or keys. */
 export async function attempt(command: string[]): Promise<Outcome> {
-  const [program, ...args] = [...IN_NEW_KEYRING, ...command];
-  const { failed, all, shortMessage } = await execa(program, args, {
-    ...{ extendEnv: false, env: { PATH: SYSTEM_PATH, LC_ALL: 'C' }, cwd: '/', stdin: 'ignore' },
-    // Detached, so that no other user's program gets hold of the operator's terminal.
-    ...{ all: true, reject: false, timeout: 120_000, detached: true },
-  });
-  // execa's message ends with the whole command line.
-  return { ok: !failed, output: all?.trim() || (shortMessage?.split(': ')[0] ?? '') };
+  const bounds = { wrapper: IN_NEW_KEYRING, seconds: 120, maxOutput: 64 * 1024 * 1024 };
+  const { status, all } = await runBounded(command, bounds);
+  if (status === 0) return { ok: true, output: all.trim() };
+  const ending = status === undefined ? 'It was killed.' : `It ended with status ${status}.`;
+  return { ok: false, output: all.trim() || ending };
 }
 
 /** As `attempt`, for a program that must succeed. Returns what it printed. */

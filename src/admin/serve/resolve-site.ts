@@ -2,12 +2,12 @@
 import { createHash } from 'node:crypto';
 import { closeSync, readlinkSync } from 'node:fs';
 import { posix } from 'node:path';
-import { loadHostSettings, loadPolicy } from '../../policy/load.ts';
+import { allPolicies, loadHostSettings, loadPolicy } from '../../policy/compile/load.ts';
 import type { Policy } from '../../policy/policy.schema.ts';
 import { SiterunError } from '../../protocol/errors.ts';
 import { policyFile } from '../../system/paths.ts';
 import { pathOf, pinSiteRoot } from '../../system/pinned.ts';
-import { allPolicies, listSites } from '../apply/apply.ts';
+import { listSites } from '../apply/apply.ts';
 import { checkPolicy } from '../apply/policy-checks.ts';
 import { loginOf } from './accounts.ts';
 import { chooseFront, chooseFrontUser } from './choose-front.ts';
@@ -26,10 +26,10 @@ export async function resolveSite(name: string, options: ServeOptions): Promise<
   const policy = loadPolicy(name);
   checkPolicy(name, policy, others);
   others.delete(name);
-  if (policy.profile === 'suexec') {
+  if (policy.application.phpRunsAsOwner) {
     throw new SiterunError(
       'POLICY_INVALID',
-      'Under the profile suexec PHP runs as the owner, and so can rewrite its own code.',
+      `Under the profile ${policy.profile} PHP runs as the owner, and so can rewrite its own code.`,
       `Choose another profile in ${policyFile(name)}, or keep the host's own suEXEC set-up.`,
     );
   }
@@ -41,7 +41,14 @@ export async function resolveSite(name: string, options: ServeOptions): Promise<
   if (options.sftp) assertMountable(folders.root);
 
   const site = {
-    ...{ name, policy, options, family, front, frontUser, fpm, ...folders },
+    name,
+    policy,
+    options,
+    family,
+    front,
+    frontUser,
+    fpm,
+    ...folders,
     ...chooseWebAccount({ name, policy, options, frontUser }, others),
     limits: webLimitsOf({ ...loadHostSettings().limits, ...policy.limits }, options.maxRequests),
     tls: tlsOf(options),

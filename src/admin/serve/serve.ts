@@ -1,9 +1,9 @@
 import { openSync } from 'node:fs';
-import { resolveStateFolder } from '../../policy/load.ts';
+import { resolveStateFolder } from '../../policy/root-files.ts';
 import { SiterunError } from '../../protocol/errors.ts';
+import { uidOf } from '../../system/accounts.ts';
 import { flock } from '../../system/locks.ts';
 import { policyFile } from '../../system/paths.ts';
-import { uidOf } from './accounts.ts';
 import { activate, retire, type Changed, type Voice } from './activate.ts';
 import { adviceFor } from './advice.ts';
 import { checkSite, checkSyntax } from './checks.ts';

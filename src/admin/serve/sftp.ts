@@ -1,13 +1,13 @@
 // A login that can do nothing but SFTP, in a chroot that holds nothing but the site.
-import { existsSync, readFileSync, statSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { decodeText } from '../../policy/yaml/yaml-file.ts';
 import { messageOf, SiterunError } from '../../protocol/errors.ts';
-import { findUser } from '../../system/accounts.ts';
-import { readOrEmpty } from '../../system/processes.ts';
+import { decodeText } from '../../protocol/plain-text.ts';
+import { findUser, gidOf, uidOf } from '../../system/accounts.ts';
+import { readAtMost, readOrEmpty } from '../../system/files.ts';
 import { resolveRootOwned } from '../../system/root-owned.ts';
 import { makeRootFolder, type Say } from '../files.ts';
-import { addUserCommand, gidOf, loginOf, uidOf } from './accounts.ts';
+import { addUserCommand, loginOf } from './accounts.ts';
 import { assertPlainPath, fileText, indent } from './config-text.ts';
 import { placesOf } from './places.ts';
 import { demand } from './programs.ts';
@@ -39,7 +39,7 @@ export async function keysFile(site: string, files: string[] = []): Promise<stri
   const { default: sshpk } = await import('sshpk');
   const keys = files.flatMap((file) => {
     try {
-      const lines = decodeText(readFileSync(file)).match(/^\s*[^#\s].*/gm);
+      const lines = decodeText(readAtMost(file, 1024 * 1024)).match(/^\s*[^#\s].*/gm);
       if (!lines) throw new Error('it is empty');
       return lines.map((line) => {
         const key = sshpk.parseKey(line.trim(), 'ssh');
@@ -100,7 +100,11 @@ export async function makeLogin(site: Site, onFailure: OnFailure, say: Say): Pro
   const login = loginOf(site.name);
   const [uid, gid] = [uidOf(site.policy.owner), gidOf(site.group)];
   const ids = (user: { uid: number; gid: number }): string[] => [
-    ...['--non-unique', '--uid', String(user.uid), '--gid', String(user.gid)],
+    '--non-unique',
+    '--uid',
+    String(user.uid),
+    '--gid',
+    String(user.gid),
   ];
   const present = findUser(login);
   if (present && present.comment !== commentFor(site.name)) {

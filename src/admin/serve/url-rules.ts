@@ -1,6 +1,6 @@
 // Which URLs a site refuses, as regular expressions that nginx and Apache read alike.
+import { applicationOf } from '../../applications/applications.ts';
 import type { Policy } from '../../policy/policy.schema.ts';
-import { profileOf } from '../../policy/profiles.ts';
 
 export interface Refusal {
   reason: string;
@@ -11,23 +11,9 @@ export interface Refusal {
 const FLAGS = '(?si)';
 const PHP = String.raw`\.ph(p\d*|ps|t|tml|ar)`;
 
-/** What applications keep inside their docroot, and guard with a .htaccess or not at all. */
-const INTERNALS: Partial<Record<Policy['profile'], string[]>> = {
-  drupal: [
-    String.raw`^/sites/[^/]+/(private|files/(private|php|config_[^/]+))(/|$)`,
-    String.raw`\.(engine|install|make|module|profile|po|sh|sql|sqlite|theme|twig|tpl(\.php)?|xtmpl|yml)$`,
-  ],
-  wordpress: [String.raw`^/wp-content/debug\.log$`],
-};
-
-/** What lies outside the docroot, unless that is the site's root. */
-const BESIDE_DOCROOT: typeof INTERNALS = {
-  drupal: ['^/private/'],
-  symfony: ['^/(var|config|src|templates|bin)/'],
-};
-
 export function refusalsOf(policy: Policy): Refusal[] {
-  const { secrets, writable } = profileOf(policy);
+  const { secrets, writable } = policy.application;
+  const { always = [], besideDocroot = [] } = applicationOf(policy).deniedUrls ?? {};
   const because = (reason: string, regexes: string[]): Refusal[] =>
     [...new Set(regexes)].map((regex) => ({ reason, regex: FLAGS + regex }));
   return [
@@ -48,8 +34,8 @@ export function refusalsOf(policy: Policy): Refusal[] {
       String.raw`^/vendor/(composer/|.*\.php(/|$))|^/auth\.json$|/composer\.(json|lock)$`,
     ]),
     ...because("The application's own files", [
-      ...(INTERNALS[policy.profile] ?? []),
-      ...((policy.docroot === '.' && BESIDE_DOCROOT[policy.profile]) || []),
+      ...always,
+      ...(policy.docroot === '.' ? besideDocroot : []),
     ]),
   ];
 }
@@ -59,7 +45,7 @@ export function refusalsOf(policy: Policy): Refusal[] {
  * the first part that those cannot express, so it may cover more than its pattern but never less.
  */
 export function writableWildcards(policy: Policy): string[] {
-  const wildcards = inDocroot(profileOf(policy).writable, policy).map((parts) => {
+  const wildcards = inDocroot(policy.application.writable, policy).map((parts) => {
     const end = parts.indexOf('**');
     const plain = (part: string): string => part.replace(/[^\w.@+,=~-]+/g, '*');
     return (end === -1 ? parts : parts.slice(0, end)).map((part) => `/${plain(part)}`).join('');

@@ -1,9 +1,10 @@
 // The user that a site's PHP runs as, and the group through which it and the front server read.
+import { webUserOf } from '../../policy/accounts.ts';
 import type { Policy } from '../../policy/policy.schema.ts';
 import { SiterunError } from '../../protocol/errors.ts';
-import { findGroup, findUser, membersOf, WEB_ACCOUNTS, webUserOf } from '../../system/accounts.ts';
+import { findGroup, findUser, membersOf, uidOf, WEB_ACCOUNTS } from '../../system/accounts.ts';
 import type { Say } from '../files.ts';
-import { addUserCommand, loginOf, uidOf, webNameOf } from './accounts.ts';
+import { addUserCommand, loginOf, webNameOf } from './accounts.ts';
 import { attempt, demand } from './programs.ts';
 import type { Site } from './serve.types.ts';
 import type { OnFailure } from './undo.ts';

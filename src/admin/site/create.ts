@@ -1,8 +1,9 @@
 import { existsSync, lstatSync } from 'node:fs';
 import { SiterunError } from '../../protocol/errors.ts';
 import { findUser } from '../../system/accounts.ts';
+import { runBounded } from '../../system/programs.ts';
 import type { Say } from '../files.ts';
-import { runAs, runBounded } from '../run-as.ts';
+import { runAs } from '../run-as.ts';
 
 /** An ordinary account that nobody can log in to, with a group of its own and a home for ssh keys. */
 export async function createOwner(site: string, name: string, say: Say): Promise<void> {

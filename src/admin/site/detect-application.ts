@@ -1,18 +1,16 @@
 import { posix } from 'node:path';
-import type { Policy } from '../../policy/policy.schema.ts';
+import { applicationOf, APPLICATIONS } from '../../applications/applications.ts';
 import type { TenantTree } from '../../system/tenant-tree.ts';
 import { given, undecided, type Detected } from './detected.ts';
 
-type Profile = Policy['profile'];
-
 interface Sighting {
-  profile: Profile;
+  profile: string;
   docroot: string;
   marks: string[];
 }
 
-export interface Application {
-  profile: Detected<Profile>;
+export interface DetectedApplication {
+  profile: Detected;
   docroot: Detected;
 }
 
@@ -27,20 +25,13 @@ const DOCROOTS = [
   'httpdocs',
   'www',
 ];
-const USUAL_DOCROOT: Record<Profile, string> = {
-  drupal: 'web',
-  wordpress: '.',
-  symfony: 'public',
-  suexec: 'public_html',
-  generic: '.',
-};
 
 /** Tells the application by the names in its tree. `code` is the folder that holds the live code. */
 export function detectApplication(
   tree: TenantTree | undefined,
   code: string,
-  flags: { profile?: Profile; docroot?: string },
-): Application {
+  flags: { profile?: string; docroot?: string },
+): DetectedApplication {
   const has = (path: string): boolean => tree?.stat(posix.join(code, path)) !== undefined;
   const folders = (tree?.names(code) ?? []).filter((name) => /^\w[\w.-]*$/.test(name));
   const docroots = flags.docroot ? [flags.docroot] : [...new Set([...DOCROOTS, ...folders])];
@@ -58,23 +49,20 @@ export function detectApplication(
     value: first?.profile ?? 'generic',
     because,
   };
-  const usual = { value: USUAL_DOCROOT[profile.value], because: `usual for ${profile.value}` };
+  const usual = {
+    value: applicationOf({ profile: profile.value }).usualDocroot,
+    because: `usual for ${profile.value}`,
+  };
   const docroot =
     given(flags.docroot, '--docroot') ?? (first ? { value: first.docroot, because } : usual);
   return { profile, docroot };
 }
 
 function applicationsIn(docroot: string, has: (path: string) => boolean): Sighting[] {
-  const inside = (...names: string[]): string[] => names.map((name) => posix.join(docroot, name));
-  const options: [Profile, string[]][] = [
-    ['drupal', inside('index.php', 'sites')],
-    ['wordpress', inside('index.php', 'wp-content')],
-  ];
-  if (docroot === 'public') options.push(['symfony', ['bin/console', 'public/index.php']]);
-  if (docroot === 'web') options.push(['symfony', ['bin/console', 'web/app.php']]);
-  return options
-    .filter(([, marks]) => marks.every(has))
-    .map(([profile, marks]) => ({ profile, docroot, marks }));
+  return Object.entries(APPLICATIONS).flatMap(([profile, { marksFor }]) => {
+    const marks = marksFor(docroot);
+    return marks?.every(has) ? [{ profile, docroot, marks }] : [];
+  });
 }
 
 function plainSiteIn(docroot: string, has: (path: string) => boolean): Sighting[] {

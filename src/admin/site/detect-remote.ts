@@ -1,5 +1,5 @@
 import { posix } from 'node:path';
-import { policySchema } from '../../policy/policy.schema.ts';
+import { policySchema } from '../../policy/compile/schema.ts';
 import { quote } from '../../protocol/validation.ts';
 import type { TenantTree } from '../../system/tenant-tree.ts';
 import { withoutUrlSecrets } from '../url-secrets.ts';

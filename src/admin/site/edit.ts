@@ -1,12 +1,12 @@
 import { isCollection, isMap, isNode, isSeq, parseDocument, type Document } from 'yaml';
-import { loadPolicy } from '../../policy/load.ts';
+import { webUserOf } from '../../policy/accounts.ts';
+import { loadPolicy } from '../../policy/compile/load.ts';
 import type { Policy } from '../../policy/policy.schema.ts';
-import { reloadsOf } from '../../policy/profiles.ts';
-import { decodeText } from '../../policy/yaml/yaml-file.ts';
+import { reloadsOf } from '../../policy/reloads.ts';
 import { messageOf, SiterunError } from '../../protocol/errors.ts';
-import { stepType } from '../../protocol/fields.schema.ts';
+import { decodeText } from '../../protocol/plain-text.ts';
 import { quote } from '../../protocol/validation.ts';
-import { webUserOf } from '../../system/accounts.ts';
+import { STEP_TYPES, STEPS } from '../../steps/steps.ts';
 import { policyFile } from '../../system/paths.ts';
 import { readRootOwnedFile } from '../../system/root-owned.ts';
 import type { Say } from '../files.ts';
@@ -85,7 +85,7 @@ function takeOut(text: string, list: unknown): void {
 /** What a list that the policy leaves out amounts to, so that adding to it takes nothing away. */
 function defaultOf(path: Path, saved: () => Policy): unknown[] {
   const key = path.filter((part) => typeof part === 'string').join('.');
-  if (key === 'keys.steps') return stepType.enum.filter((type) => type !== 'restore');
+  if (key === 'keys.steps') return STEP_TYPES.filter((type) => !STEPS[type].needsGrant);
   if (key === 'git.branches') return saved().git?.branches ?? [];
   if (key === 'permissions.adoptFrom') return [webUserOf(saved())];
   return key === 'deploy.reload' ? reloadsOf(saved()) : [];

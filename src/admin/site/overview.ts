@@ -1,16 +1,18 @@
 // What `site list` and `site show` print.
 import { lstatSync } from 'node:fs';
 import { Document, isScalar, visit } from 'yaml';
-import { loadHostSettings, loadPolicy } from '../../policy/load.ts';
-import type { Policy } from '../../policy/policy.schema.ts';
-import { inLayout, profileOf } from '../../policy/profiles.ts';
+import { webUserOf } from '../../policy/accounts.ts';
+import { writtenPartOf } from '../../policy/compile/compile.ts';
+import { allPolicies, loadHostSettings, loadPolicy } from '../../policy/compile/load.ts';
+import { inLayout } from '../../policy/layout.ts';
+import type { WrittenPolicy } from '../../policy/policy.schema.ts';
+import { isAboutWholeJob, type AuditRecord } from '../../protocol/audit-record.ts';
 import { alignColumns } from '../../report/columns.ts';
-import { webUserOf } from '../../system/accounts.ts';
 import { policyFile, workFolder } from '../../system/paths.ts';
-import { allPolicies, listSites } from '../apply/apply.ts';
+import { listSites } from '../apply/apply.ts';
 import { sudoCallersOf } from '../apply/mailbox.ts';
 import { ruleFile } from '../apply/rule-files.ts';
-import { readAuditLog, type AuditRecord } from '../audit-log.ts';
+import { readAuditLog } from '../audit-log.ts';
 import type { Say } from '../files.ts';
 import { withoutUrlSecrets } from '../url-secrets.ts';
 import { YAML_STYLE } from './policy-text.ts';
@@ -18,14 +20,16 @@ import { stateOf, unknownSite, type SiteState } from './state.ts';
 
 const DEFAULT_TIMEOUT = '30m';
 
-export interface SiteDetails extends SiteState {
+type ShownState = Omit<SiteState, 'policy'> & { policy?: WrittenPolicy };
+
+export interface SiteDetails extends ShownState {
   files: { policy: string; rule?: string; work: string };
   /** What the profile and the policy come to, as patterns inside the root. */
   paths: { writable: string[]; secrets: string[] };
   lastJob?: Pick<AuditRecord, 'id' | 'time' | 'caller' | 'key'> & { status: string };
 }
 
-export function allSites(note: Say): SiteState[] {
+export function allSites(note: Say): ShownState[] {
   const sites = listSites(note);
   const policies = allPolicies(sites);
   return sites.map((site) => withEffectivePolicy(stateOf(site, policies)));
@@ -35,7 +39,7 @@ export async function detailsOf(site: string, note: Say): Promise<SiteDetails> {
   const sites = listSites(() => undefined);
   if (!lstatSync(policyFile(site), { throwIfNoEntry: false })) throw unknownSite(site);
   const policy = loadPolicy(site);
-  const { writable, secrets } = profileOf(policy);
+  const { writable, secrets } = policy.application;
   const rule = sudoCallersOf(policy).length > 0 ? ruleFile(site) : undefined;
   return {
     ...withEffectivePolicy(stateOf(site, allPolicies(sites))),
@@ -45,9 +49,14 @@ export async function detailsOf(site: string, note: Say): Promise<SiteDetails> {
   };
 }
 
-export function siteTable(sites: SiteState[]): string[] {
+export function siteTable(sites: ShownState[]): string[] {
   const rows = sites.map(({ site, state, policy, deployed }) => [
-    ...[site, state, policy?.owner, policy?.profile, policy?.layout, policy?.root],
+    site,
+    state,
+    policy?.owner,
+    policy?.profile,
+    policy?.layout,
+    policy?.root,
     policy?.callers.join(','),
     (deployed?.revision ?? deployed?.artifact)?.slice(0, 12),
   ]);
@@ -65,25 +74,26 @@ export function detailsText({ policy, ...state }: SiteDetails): string {
 }
 
 /** With the defaults that the schema cannot give. People paste this, so no address keeps a password. */
-function withEffectivePolicy(state: SiteState): SiteState {
+function withEffectivePolicy(state: SiteState): ShownState {
   const { policy } = state;
   if (!policy) return state;
   const webUser = webUserOf(policy);
   const { adoptFrom = [webUser] } = policy.permissions;
-  const effective: Policy = {
-    ...policy,
+  const effective: WrittenPolicy = {
+    ...writtenPartOf(policy),
     webUser,
-    permissions: { ...policy.permissions, adoptFrom, acl: profileOf(policy).acl },
+    permissions: { ...policy.permissions, adoptFrom, acl: policy.application.acl },
     limits: { timeout: DEFAULT_TIMEOUT, ...loadHostSettings().limits, ...policy.limits },
   };
-  const masked = (_: string, value: unknown): unknown =>
+  const hideSecrets = (_: string, value: unknown): unknown =>
     typeof value === 'string' ? withoutUrlSecrets(value) : value;
-  return { ...state, policy: JSON.parse(JSON.stringify(effective, masked)) as Policy };
+  return { ...state, policy: JSON.parse(JSON.stringify(effective, hideSecrets)) as WrittenPolicy };
 }
 
 async function lastJobOf(site: string, note: Say): Promise<SiteDetails['lastJob']> {
   let last: SiteDetails['lastJob'];
   for await (const record of readAuditLog(site, note)) {
+    if (!isAboutWholeJob(record)) continue;
     const { event, id, time, caller, key, dryRun } = record;
     if (event === 'started' && !dryRun) last = { id, time, caller, key, status: 'unfinished' };
     else if (last?.status === 'unfinished' && last.id === id && event !== 'refused') {

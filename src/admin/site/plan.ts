@@ -1,7 +1,8 @@
 // What `site add` would write. Nothing here changes anything.
 import { posix } from 'node:path';
-import { detectMultisite, type Multisite } from '../../applications/drupal/detect-multisite.ts';
-import { loadHostSettings } from '../../policy/load.ts';
+import type { Multisite } from '../../applications/application.ts';
+import { applicationOf } from '../../applications/applications.ts';
+import { loadHostSettings } from '../../policy/compile/load.ts';
 import type { Key, Policy } from '../../policy/policy.schema.ts';
 import { SiterunError } from '../../protocol/errors.ts';
 import { findGroup, findUser } from '../../system/accounts.ts';
@@ -9,7 +10,7 @@ import { LIBEXEC, LOGS, STATE, workFolder } from '../../system/paths.ts';
 import { isMissing, realRootOf, TenantTree } from '../../system/tenant-tree.ts';
 import { withoutUrlSecrets } from '../url-secrets.ts';
 import { detectGroup, detectOwner, witnessesIn } from './detect-accounts.ts';
-import { detectApplication, type Application } from './detect-application.ts';
+import { detectApplication, type DetectedApplication } from './detect-application.ts';
 import { detectLayout, type Layout } from './detect-layout.ts';
 import { detectRemote, type Remote } from './detect-remote.ts';
 import { given, undecided, type Detected } from './detected.ts';
@@ -32,7 +33,7 @@ export interface AddOptions {
   dryRun?: boolean;
 }
 
-export interface Plan extends Application {
+export interface Plan extends DetectedApplication {
   root: string;
   owner: Detected;
   group: Detected;
@@ -51,13 +52,40 @@ export interface Plan extends Application {
 }
 
 const SYSTEM_TREES = [
-  ...['/etc', '/boot', '/dev', '/proc', '/sys', '/run', '/root', '/bin', '/sbin', '/lib'],
-  ...['/usr/bin', '/usr/sbin', '/usr/lib', '/usr/local/bin', LIBEXEC, STATE, LOGS],
+  '/etc',
+  '/boot',
+  '/dev',
+  '/proc',
+  '/sys',
+  '/run',
+  '/root',
+  '/bin',
+  '/sbin',
+  '/lib',
+  '/usr/bin',
+  '/usr/sbin',
+  '/usr/lib',
+  '/usr/local/bin',
+  LIBEXEC,
+  STATE,
+  LOGS,
 ];
 const SHARED_FOLDERS = ['/home', '/tmp', '/var/tmp', '/opt', '/usr/share'];
 const PERSONAL = [
-  ...['.ssh', '.gnupg', '.netrc', '.my.cnf', '.pgpass', '.git-credentials', '.aws'],
-  ...['.bash_history', '.mysql_history', '.config', '.composer', '.drush', 'Maildir', 'mail'],
+  '.ssh',
+  '.gnupg',
+  '.netrc',
+  '.my.cnf',
+  '.pgpass',
+  '.git-credentials',
+  '.aws',
+  '.bash_history',
+  '.mysql_history',
+  '.config',
+  '.composer',
+  '.drush',
+  'Maildir',
+  'mail',
 ];
 
 export function planSite(site: string, options: AddOptions): Plan {
@@ -102,12 +130,14 @@ function planFor(site: string, tree: TenantTree | undefined, options: AddOptions
     throw undecided('the profile', [seen], cure);
   }
 
-  const suexec = profile.value === 'suexec';
+  const { phpRunsAsOwner, detectMultisite } = applicationOf({ profile: profile.value });
   const ownGroup = (account && findGroup(account.gid)?.name) ?? owner.value;
   const group =
     given(options.group, '--group') ??
-    (suexec ? { value: ownGroup, because: "the owner's own" } : detectGroup(witnesses, minUid));
-  if (!suexec && !options.webUser && findGroup(group.value) && !findUser(group.value)) {
+    (phpRunsAsOwner
+      ? { value: ownGroup, because: "the owner's own" }
+      : detectGroup(witnesses, minUid));
+  if (!phpRunsAsOwner && !options.webUser && findGroup(group.value) && !findUser(group.value)) {
     const seen = `no user is named like the group ${group.value}`;
     throw undecided('whom PHP runs as', [seen], 'Settle it with --web-user USER.');
   }
@@ -120,12 +150,22 @@ function planFor(site: string, tree: TenantTree | undefined, options: AddOptions
     );
   }
   return {
-    ...{ root, owner, group, profile, docroot, layout, callers, keys, gitUrl: remote.url },
+    root,
+    owner,
+    group,
+    profile,
+    docroot,
+    layout,
+    callers,
+    keys,
+    gitUrl: remote.url,
     webUser: given(options.webUser, '--web-user'),
-    multisite:
-      tree && profile.value === 'drupal' ? detectMultisite(tree, code, docroot.value) : undefined,
+    multisite: tree && detectMultisite?.(tree, code, docroot.value),
     branches: options.branch ?? [...new Set([remote.branch ?? 'main', 'main', 'master'])],
-    skip: isHome && !suexec ? PERSONAL.filter((name) => name === '.ssh' || tree?.stat(name)) : [],
+    skip:
+      isHome && !phpRunsAsOwner
+        ? PERSONAL.filter((name) => name === '.ssh' || tree?.stat(name))
+        : [],
     makes: { owner: !account, root: !tree },
     notes: notesOn(site, remote),
   };

@@ -1,8 +1,9 @@
 import * as fs from 'node:fs';
 import { basename } from 'node:path';
-import { policySchema, type Key } from '../../policy/policy.schema.ts';
-import { decodeText } from '../../policy/yaml/yaml-file.ts';
+import { policySchema } from '../../policy/compile/schema.ts';
+import type { Key } from '../../policy/policy.schema.ts';
 import { errnoOf, SiterunError } from '../../protocol/errors.ts';
+import { decodeText } from '../../protocol/plain-text.ts';
 
 const MAX_BYTES = 16 * 1024;
 const LINE = new RegExp(policySchema.properties.keys.items.properties.publicKey.pattern);

@@ -1,7 +1,7 @@
 import { lstatSync, renameSync, rmSync } from 'node:fs';
-import { loadPolicy } from '../../policy/load.ts';
+import { loadPolicy } from '../../policy/compile/load.ts';
 import { messageOf, SiterunError, tolerate } from '../../protocol/errors.ts';
-import { LOGS, policyFile, STATE, workFolder } from '../../system/paths.ts';
+import { compiledFile, LOGS, policyFile, STATE, workFolder } from '../../system/paths.ts';
 import { readRootOwnedFile } from '../../system/root-owned.ts';
 import { unpublish } from '../apply/mailbox.ts';
 import { describeRule, removeRules, ruleFile } from '../apply/rule-files.ts';
@@ -28,6 +28,7 @@ export function removeSite(site: string, say: Say): void {
   const policy = tolerate(() => loadPolicy(site));
   const copy = tolerate(() => keepCopy(site));
   rmSync(file);
+  rmSync(compiledFile(site), { force: true });
   say(`${site}: removed ${file}${copy ? `; a copy is ${copy}` : ''}`);
   const files = policy ? `${policy.root}, the user ${policy.owner}` : "the site's files and owner";
   say(`Kept ${files}, ${workFolder(site)} (backups, saved work) and the log in ${LOGS}.`);

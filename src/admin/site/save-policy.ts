@@ -1,12 +1,11 @@
 import * as fs from 'node:fs';
-import { validatePolicy } from '../../generated/root-validators.js';
 import { resolveAccounts } from '../../policy/accounts.ts';
-import { loadHostSettings } from '../../policy/load.ts';
-import { parseYamlFile } from '../../policy/yaml/yaml-file.ts';
+import { compilePolicy } from '../../policy/compile/compile.ts';
+import { allPolicies, loadHostSettings } from '../../policy/compile/load.ts';
 import { messageOf, SiterunError } from '../../protocol/errors.ts';
 import { CONFIG, policyFile } from '../../system/paths.ts';
 import { resolveRootOwned } from '../../system/root-owned.ts';
-import { allPolicies, applySite, listSites } from '../apply/apply.ts';
+import { applySite, listSites } from '../apply/apply.ts';
 import { unpublishIfStale } from '../apply/mailbox.ts';
 import { checkPolicy } from '../apply/policy-checks.ts';
 import { callersInRule, writeRule } from '../apply/sudoers.ts';
@@ -24,7 +23,7 @@ const quiet: Say = () => undefined;
  */
 export function vetPolicy(site: string, text: string, unmade?: string): void {
   const bytes = Buffer.from(text);
-  const policy = parseYamlFile({ name: DRAFT, bytes, errorCode: 'POLICY_INVALID' }, validatePolicy);
+  const policy = compilePolicy(site, { name: DRAFT, bytes });
   for (const key of ['owner', 'group'] as const) if (policy[key] === unmade) policy[key] = SOME_ID;
   const all = allPolicies(listSites(quiet)).set(site, policy);
   checkPolicy(site, policy, all, { draft: { name: DRAFT, text } });

@@ -1,6 +1,6 @@
 import { lstatSync } from 'node:fs';
 import { resolveAccounts } from '../../policy/accounts.ts';
-import { loadHostSettings, loadPolicy } from '../../policy/load.ts';
+import { loadHostSettings, loadPolicy } from '../../policy/compile/load.ts';
 import type { Policy } from '../../policy/policy.schema.ts';
 import { asSiterunError, SiterunError } from '../../protocol/errors.ts';
 import { workFolder } from '../../system/paths.ts';

@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { tolerate } from '../../protocol/errors.ts';
-import { readOrEmpty } from '../../system/processes.ts';
+import { readOrEmpty } from '../../system/files.ts';
 
 const UPDATE_FILE = /\.(install|post_update\.php|deploy\.php)$/;
 const UPDATE_FUNCTION = /\bfunction\s+(\w+_(?:update_\d+|post_update_\w+|deploy_\w+))\s*\(/g;

@@ -1,12 +1,7 @@
 // The sites of a Drupal multisite, by the directories under sites/ that have a settings.php.
 import { posix } from 'node:path';
 import type { TenantTree } from '../../system/tenant-tree.ts';
-
-/** The policy's `drush` keys. Without `uri`, the first site is sites/default. */
-export interface Multisite {
-  uri?: string;
-  uris: string[];
-}
+import type { Multisite } from '../application.ts';
 
 const SITE_DIRECTORY = /^[A-Za-z0-9][\w.-]*$/;
 const ALIAS = /^\s*\$sites\[['"]([a-z][a-z0-9.-]*)['"]\]\s*=\s*['"]([\w.-]+)['"]\s*;/gm;

@@ -1,19 +1,16 @@
 import { existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Maintenance } from '../../deploy/hooks.ts';
-import { writeFlushed } from '../../system/files.ts';
-import { readOrEmpty } from '../../system/processes.ts';
+import { readOrEmpty, writeFlushed } from '../../system/files.ts';
 import type { Context } from '../../worker/context.ts';
+import type { DeployHooks, Maintenance } from '../hooks.ts';
 
 // WordPress ignores this file once the time in it is ten minutes old. So it is always now for a
 // visitor, and long ago for the command that updates the database.
 const CLOSED = "<?php // Written by siterun.\n$upgrading = PHP_SAPI === 'cli' ? 0 : time();\n";
 
-export const MAINTENANCE_FILE = '.maintenance';
+const fileIn = ({ root, policy }: Context): string => join(root, policy.docroot, '.maintenance');
 
-const fileIn = ({ root, policy }: Context): string => join(root, policy.docroot, MAINTENANCE_FILE);
-
-export const wordPressMaintenance: Maintenance = {
+const maintenance: Maintenance = {
   set(on, code) {
     const file = fileIn(code);
     rmSync(file, { force: true });
@@ -22,3 +19,5 @@ export const wordPressMaintenance: Maintenance = {
   },
   isOn: (code) => Promise.resolve(readOrEmpty(fileIn(code)) === CLOSED),
 };
+
+export const hooks: DeployHooks = { maintenance };

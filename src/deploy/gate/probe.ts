@@ -3,10 +3,10 @@ import { randomUUID } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { BUSY_TEXT, gateFolder, servedFile, type Served } from '../../policy/gate.ts';
-import { errnoOf, messageOf } from '../../protocol/errors.ts';
+import { reasonOf } from '../../protocol/errors.ts';
 import { toMilliseconds } from '../../protocol/quantities.ts';
 import { parseJson } from '../../protocol/validation.ts';
-import { readOrEmpty } from '../../system/processes.ts';
+import { readOrEmpty } from '../../system/files.ts';
 import type { Context } from '../../worker/context.ts';
 import { authorizationOf, getPage, type Address } from '../get-page.ts';
 import { otherHostsOf } from '../multisite.ts';
@@ -52,7 +52,7 @@ export async function probeGate(site: Context): Promise<Probe> {
     return { mark: markFor(greetings, served, site), bypass };
   } catch (error) {
     site.signal.throwIfAborted();
-    const reason = errnoOf(error) ?? messageOf(error);
+    const reason = reasonOf(error);
     return { fault: `its state in ${gateFolder(name)} cannot be written (${reason})` };
   }
 }

@@ -7,8 +7,8 @@ import { toMilliseconds } from '../../protocol/quantities.ts';
 import type { Context } from '../../worker/context.ts';
 import { codeOf, updatesData, type Deployment } from '../deployment.ts';
 import { writeJournal, type Gate } from '../journal.ts';
-import type { Stage } from '../recipes.ts';
 import { pauseWorkers } from '../root-requests.ts';
+import type { Stage } from '../stage.ts';
 import { awaitLastRequest, isMarked, markIdentity, removeMark, writeMark } from './files.ts';
 import { isServedBySiterun, probeGate } from './probe.ts';
 

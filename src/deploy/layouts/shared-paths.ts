@@ -3,7 +3,6 @@ import { basename, dirname, join, relative } from 'node:path';
 import { openFolder } from '../../permissions/owner/open-folder.ts';
 import { compilePatterns, parentsOf } from '../../policy/patterns.ts';
 import type { Policy } from '../../policy/policy.schema.ts';
-import { profileOf } from '../../policy/profiles.ts';
 import { removeTree, type Context } from '../../worker/context.ts';
 import { settingsFolders, withFoldersOpen } from '../../worker/folders.ts';
 import { matching } from '../../worker/matching.ts';
@@ -13,7 +12,7 @@ const look = (path: string): fs.Stats | undefined => fs.lstatSync(path, { throwI
 
 /** Secrets are shared if the server has them. One that only the commit has is code. */
 function patternsOf(policy: Policy): { always: string[]; writable: string[]; all: string[] } {
-  const profile = profileOf(policy);
+  const profile = policy.application;
   // Symfony compiles its own code's paths into var/cache.
   const writable = profile.writable.filter(
     (pattern) => !profile.generated.includes(`${pattern}/**`),
@@ -59,7 +58,7 @@ export async function linkSharedPaths(code: Context): Promise<void> {
     fs.symlinkSync(relative(dirname(link), target), link);
   }
   // The web user could not make a writable folder that is not shared.
-  for (const pattern of profileOf(policy).writable.filter((other) => !writable.includes(other))) {
+  for (const pattern of policy.application.writable.filter((other) => !writable.includes(other))) {
     for (const path of placesFor(pattern, root))
       if (!look(join(root, path))) fs.mkdirSync(join(root, path), { recursive: true });
   }

@@ -1,6 +1,6 @@
 import { closeSync, constants, existsSync, openSync } from 'node:fs';
+import { inLayout } from '../../policy/layout.ts';
 import { parentsOf } from '../../policy/patterns.ts';
-import { inLayout, profileOf } from '../../policy/profiles.ts';
 import { SiterunError } from '../../protocol/errors.ts';
 import { pathOf } from '../../system/pinned.ts';
 import type { Context } from '../../worker/context.ts';
@@ -20,7 +20,7 @@ interface Folder {
  */
 export async function enforceAcls(pass: Pass, context: Context): Promise<void> {
   const { policy, accounts, channel } = context;
-  const writable = inLayout(policy, profileOf(policy).writable);
+  const writable = inLayout(policy, policy.application.writable);
   const onTheWay = matcher(['.', ...writable.flatMap(parentsOf)]);
   const batch: Folder[] = [];
   const flush = (): Promise<void> => enforceOn(batch.splice(0), pass, context);

@@ -1,15 +1,16 @@
 // Finds the folders in which something may be wrong, so that root's walk can leave the rest alone.
 // Nothing here changes a file, and any doubt means that root walks the whole site.
 import type { Stats } from 'node:fs';
+import { inLayout } from '../../policy/layout.ts';
 import { parentsOf } from '../../policy/patterns.ts';
-import { inLayout, profileOf } from '../../policy/profiles.ts';
 import { MAX_SCOPE_FOLDERS, type Scope } from '../../protocol/worker.schema.ts';
-import { mountPoints } from '../../system/pinned.ts';
+import { mountPoints } from '../../system/mounts.ts';
+import { toSitePath } from '../../system/pinned.ts';
 import type { Context } from '../../worker/context.ts';
-import { toSitePath, type SitePath } from '../../worker/folders.ts';
+import type { SitePath } from '../../worker/folders.ts';
+import type { Entry } from '../entry.ts';
 import { matcher, rulebookOf } from '../rules.ts';
 import { pauseFor, walk } from '../walk.ts';
-import type { Entry } from '../walk.types.ts';
 import { findSuspects, testsFor } from './find-suspects.ts';
 
 // What the helper accepts in one message.
@@ -17,7 +18,7 @@ const MAX_BYTES = 900_000;
 const MAX_STARTING_POINTS = 500;
 
 /** Looks at the whole site, or only `within` some of its folders. */
-export async function scout(context: Context, within?: SitePath[]): Promise<Scope | undefined> {
+export async function findDrift(context: Context, within?: SitePath[]): Promise<Scope | undefined> {
   const { policy, accounts, signal } = context;
   const rules = rulebookOf(policy, accounts);
   const isMixed = mixedFolders(context);
@@ -61,7 +62,10 @@ export async function scout(context: Context, within?: SitePath[]): Promise<Scop
   }
 
   let entries = await walk(policy, {
-    ...{ ...rules, adoptUids: accounts.adoptUids, change: false, enters },
+    ...rules,
+    adoptUids: accounts.adoptUids,
+    change: false,
+    enters,
     pause: () => pauseFor(signal),
     onDrift: ({ path }) => suspect(path),
     onObstacle({ path, depth }, obstacle) {
@@ -87,7 +91,7 @@ function inHalves(paths: SitePath[]): SitePath[][] {
 
 /** The folders below which a pattern of the policy can begin to apply, or a mount lies. */
 function mixedFolders({ policy, siteRoot }: Context): RegExp {
-  const { skip, secrets, writable, rules } = profileOf(policy);
+  const { skip, secrets, writable, rules } = policy.application;
   const patterns = [...skip, ...secrets, ...writable, ...rules.map(({ path }) => path)];
   // The separate sites folder has a path in the site, but find could not reach it by that.
   if (policy.permissions.sitesFolder) patterns.push(`${policy.docroot}/sites/**/*`);

@@ -1,9 +1,8 @@
 import { readlinkSync, realpathSync, statSync } from 'node:fs';
 import { posix } from 'node:path';
-import { inLayout, profileOf } from '../../policy/profiles.ts';
-import { asBytes } from '../../system/pinned.ts';
+import { inLayout } from '../../policy/layout.ts';
+import { asBytes, toSitePath } from '../../system/pinned.ts';
 import type { Context } from '../../worker/context.ts';
-import { toSitePath } from '../../worker/folders.ts';
 import { readable } from '../findings.ts';
 import { matcher } from '../rules.ts';
 import { survey, type Pass } from './survey.ts';
@@ -14,7 +13,7 @@ export const PHP_NAME = /\.(php\d?|phtml|phar|pht)(\.[^/]*)?$/i;
 /** Finds what no mode can mend: PHP among the uploads, and links that lead astray. */
 export function findHazards({ findings, pause }: Pass, context: Context): Promise<void> {
   const { root, policy, accounts } = context;
-  const generated = matcher(inLayout(policy, profileOf(policy).generated));
+  const generated = matcher(inLayout(policy, policy.application.generated));
   const { sitesFolder } = policy.permissions;
   const trees = [root, ...(sitesFolder ? [realpathSync(sitesFolder)] : [])].map(
     (tree) => `${toSitePath(tree)}/`,

@@ -1,6 +1,7 @@
 import * as fs from 'node:fs';
 import { posix } from 'node:path';
-import { errnoOf, SiterunError } from '../../protocol/errors.ts';
+import { errnoOf, reasonOf, SiterunError } from '../../protocol/errors.ts';
+import { readAtMost } from '../../system/files.ts';
 import type { Context } from '../../worker/context.ts';
 import { putInPlace } from '../../worker/put-in-place.ts';
 import { PHP_NAME } from './hazards.ts';
@@ -41,9 +42,9 @@ export function spreadPhpIni(
 
 function readSource(source: string, { policy }: Context): Buffer {
   try {
-    return fs.readFileSync(source);
+    return readAtMost(source, 1024 * 1024);
   } catch (error) {
-    const cause = `${policy.owner} cannot read ${source} (${String(errnoOf(error))}).`;
+    const cause = `${policy.owner} cannot read ${source} (${reasonOf(error)}).`;
     throw new SiterunError(
       'STEP_FAILED',
       cause,

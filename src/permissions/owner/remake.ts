@@ -2,11 +2,12 @@
 // with all as it was, if that cannot be done. Like the walk, they go through pinned folders only.
 import { createHash, randomUUID } from 'node:crypto';
 import * as fs from 'node:fs';
+import { SETGID } from '../../system/modes.ts';
 import { asBytes, pathOf, pin } from '../../system/pinned.ts';
-import { differs } from '../rules.ts';
-import type { Ownership, Pinned } from '../walk.types.ts';
+import type { Ownership, Pinned } from '../entry.ts';
+import { differs } from '../wanted.ts';
 import { openFolder } from './open-folder.ts';
-import { mayChmod, SETGID } from './setgid.ts';
+import { mayChmod } from './setgid.ts';
 
 const inside = (folder: number, name: string): string | Buffer =>
   asBytes(`${pathOf(folder)}/${name}`);

@@ -1,6 +1,5 @@
 import type { Stats } from 'node:fs';
-
-export const SETGID = 0o2000;
+import { SETGID } from '../../system/modes.ts';
 
 export const isMemberOf = (gid: number): boolean => process.getgroups?.().includes(gid) ?? false;
 

@@ -1,10 +1,11 @@
 import { existsSync, type Stats } from 'node:fs';
 import { pathOf } from '../../system/pinned.ts';
 import type { Context } from '../../worker/context.ts';
+import type { Entry } from '../entry.ts';
 import type { Findings } from '../findings.ts';
-import { ownershipOf, rulebookOf } from '../rules.ts';
-import { walk } from '../walk.ts';
-import type { Entry, Plan } from '../walk.types.ts';
+import { rulebookOf } from '../rules.ts';
+import { walk, type Plan } from '../walk.ts';
+import { ownershipOf } from '../wanted.ts';
 
 /** One run of the owner's part of the permissions step. */
 export interface Pass {
@@ -15,7 +16,7 @@ export interface Pass {
 
 interface Visitor {
   /** Sees each entry that is no folder, while its folder is the working one. */
-  onFile?: (entry: Entry, stats: Stats) => void;
+  onFile?: (entry: Entry, inode: Stats) => void;
   enters?: Plan['enters'];
   pause: Plan['pause'];
 }
@@ -29,7 +30,10 @@ export async function survey(
   { policy, accounts }: Context,
 ): Promise<void> {
   await walk(policy, {
-    ...{ ...rulebookOf(policy, accounts), adoptUids: [], change: false, pause },
+    ...rulebookOf(policy, accounts),
+    adoptUids: [],
+    change: false,
+    pause,
     wanted(entry, stats) {
       if (!stats.isDirectory()) onFile?.(entry, stats);
       return ownershipOf(stats);

@@ -1,7 +1,6 @@
 import { parentsOf } from '../../policy/patterns.ts';
-import { walk } from '../walk.ts';
-import type { Walk } from '../walk.types.ts';
-import { repairAsOwner } from './change-inode.ts';
+import { walk, type Walk } from '../walk.ts';
+import { changeInodeAsOwner } from './change-inode.ts';
 
 // One for each level of folders that must be made anew.
 const MAX_PASSES = 50;
@@ -15,9 +14,9 @@ export const walkAsOwner: Walk = async (policy, plan) => {
     const remade = new Set<string>();
     const count = await walk(policy, {
       ...plan,
-      repair(fd, stats, ownership, entry) {
-        const done = repairAsOwner({ fd, stats, entry }, ownership);
-        if (done === 'remade') remade.add(entry.path);
+      changeAsOwner(inode, ownership) {
+        const done = changeInodeAsOwner(inode, ownership);
+        if (done === 'remade') remade.add(inode.entry.path);
         return done !== 'left';
       },
       enters: (entry, ...rest) =>

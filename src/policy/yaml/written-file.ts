@@ -1,17 +1,11 @@
-// What `apply` and the CLI add for a file that a person has just written: limits that keep a refusal
-// quick, and advice. Root's code for a job needs neither, since its files have been through `apply`.
+// What a file that a person has just written needs beside a parser: limits that keep a refusal
+// quick, and advice.
 import { CST, isScalar, Lexer, parseDocument, visit } from 'yaml';
-import { validatePolicy } from '../../generated/root-validators.js';
-import { SiterunError } from '../../protocol/errors.ts';
+import { decodeText } from '../../protocol/plain-text.ts';
 import { quote, type Validator } from '../../protocol/validation.ts';
-import { policyFile } from '../../system/paths.ts';
-import { readRootOwnedFile } from '../../system/root-owned.ts';
-import { loadPolicy } from '../load.ts';
-import type { Policy } from '../policy.schema.ts';
 import { nearest } from './spelling.ts';
-import { decodeText, parseYamlFile } from './yaml-file.ts';
+import { parseYamlFile, YamlFileError, type YamlFile } from './yaml-file.ts';
 
-type File = Parameters<typeof parseYamlFile>[0];
 type Refuse = (offset: number, problem: string) => never;
 
 const MAX_CHARACTERS = 1024 * 1024;
@@ -19,29 +13,32 @@ const MAX_CHARACTERS = 1024 * 1024;
 const MAX_VALUES = 10_000;
 const MAX_DEPTH = 32;
 
-export function loadWrittenPolicy(site: string): Policy {
-  const name = policyFile(site);
-  const bytes = readRootOwnedFile(name);
-  // With no file, the plain loader has the words for that.
-  if (!bytes) return loadPolicy(site);
-  return parseWrittenFile({ name, bytes, errorCode: 'POLICY_INVALID' }, validatePolicy);
+export function parseWrittenFile<T>(file: YamlFile, validate: Validator<T>): T {
+  checkWrittenFile(file);
+  return parseWithAdvice(file, validate);
 }
 
-export function parseWrittenFile<T>(file: File, validate: Validator<T>): T {
+export function checkWrittenFile(file: YamlFile): void {
   const text = decodeText(file.bytes);
-  const refuse = (offset: number, problem: string): never => {
-    const line = text.slice(0, offset).split('\n').length;
-    throw new SiterunError(file.errorCode, `${file.name}, line ${line}: ${problem}`);
-  };
-  checkLimits(text, refuse);
-  checkJsonComments(text, refuse);
+  checkLimits(text, refuserFor(file, text));
+  checkJsonComments(text, refuserFor(file, text));
+}
+
+export function parseWithAdvice<T>(file: YamlFile, validate: Validator<T>): T {
   try {
     return parseYamlFile(file, validate);
   } catch (error) {
-    checkDuplicateKeys(text, refuse);
-    if (error instanceof SiterunError) error.message += adviceFor(error.message, text);
+    const text = decodeText(file.bytes);
+    checkDuplicateKeys(text, refuserFor(file, text));
+    if (error instanceof YamlFileError) error.message += adviceFor(error, text);
     throw error;
   }
+}
+
+function refuserFor(file: YamlFile, text: string): Refuse {
+  return (offset, problem) => {
+    throw new YamlFileError(file, text.slice(0, offset).split('\n').length, problem);
+  };
 }
 
 /** Reads only as far as the first limit that is passed. */
@@ -104,17 +101,17 @@ function checkDuplicateKeys(text: string, refuse: Refuse): void {
   });
 }
 
-function adviceFor(message: string, text: string): string {
-  const line = text.split('\n')[Number(/, line (\d+): /.exec(message)?.[1]) - 1] ?? '';
+function adviceFor({ line: number, explanation }: YamlFileError, text: string): string {
+  const line = text.split('\n')[number - 1] ?? '';
   if (/^[^#]*[\u00a0\u2000-\u200b]/.test(line))
     return ' That line holds a no-break space, as text from a web page may. Type that space again.';
   if (line.startsWith('```')) return " Take out Markdown's ``` lines.";
-  const missing = /([^".]*)" is missing/.exec(message)?.[1];
-  const typed = missing && nearest(missing, line.match(/[\w-]+(?="?:)/g) ?? []);
-  if (typed) return ` Is "${typed}" meant to be "${missing}"?`;
-  const [, key, known = ''] =
-    /([^".]*)" is not a known key \(known here: ([^)]*)\)/.exec(message) ?? [];
-  if (key === undefined) return '';
-  const meant = nearest(key, known.split(', '));
+  const key = explanation?.path.at(-1);
+  if (!explanation || key === undefined) return '';
+  if (explanation.isMissing) {
+    const typed = nearest(key, line.match(/[\w-]+(?="?:)/g) ?? []);
+    return typed ? ` Is "${typed}" meant to be "${key}"?` : '';
+  }
+  const meant = nearest(key, explanation.knownKeys ?? []);
   return meant ? ` Did you mean "${meant}"?` : '';
 }

@@ -3,9 +3,10 @@ import { syncTree } from '../../worker/artifact/sync-tree.ts';
 import { removeTree, stagingFolder, type Context } from '../../worker/context.ts';
 import { writeDeployed } from '../../worker/deployed.ts';
 import { assertOwnedByOwner } from '../../worker/folders.ts';
+import type { ArtifactStep } from './definition.ts';
 
 /** Makes the site's code that of the artifact, which was checked and unpacked before the first step. */
-export async function artifact(context: Context): Promise<WorkerReport> {
+export async function run(_: ArtifactStep, context: Context): Promise<WorkerReport> {
   const { job, dryRun } = context;
   assertOwnedByOwner('.', context);
   const { files, secrets } = await syncTree(stagingFolder(context), context);

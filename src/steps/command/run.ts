@@ -1,8 +1,8 @@
-import type { StepOf } from '../../protocol/job.schema.ts';
 import type { WorkerReport } from '../../protocol/worker.schema.ts';
-import type { Context } from '../../worker/context.ts';
+import { enterLiveCode, type Context } from '../../worker/context.ts';
 import { runProgram } from '../../worker/programs.ts';
+import type { CommandStep } from './definition.ts';
 
-export function command({ name }: StepOf<'command'>, context: Context): Promise<WorkerReport> {
-  return runProgram(context.policy.commands[name] ?? [], context);
+export function run({ name }: CommandStep, site: Context): Promise<WorkerReport> {
+  return runProgram(site.policy.commands[name] ?? [], enterLiveCode(site));
 }

@@ -1,18 +1,19 @@
 import { beginDeployment, layoutOf } from '../../deploy/deployment.ts';
 import { dryRun } from '../../deploy/dry-run.ts';
 import { authorizationOf } from '../../deploy/get-page.ts';
-import { PREPARED, recipeOf } from '../../deploy/recipes.ts';
+import { recipeOf } from '../../deploy/recipes.ts';
 import { recover } from '../../deploy/recover.ts';
 import { readReleases, type Release } from '../../deploy/release-records.ts';
 import { runRecipe } from '../../deploy/run-recipe.ts';
+import { PREPARED } from '../../deploy/stage.ts';
 import { SiterunError } from '../../protocol/errors.ts';
-import type { StepOf } from '../../protocol/job.schema.ts';
 import type { WorkerReport } from '../../protocol/worker.schema.ts';
 import type { Context } from '../../worker/context.ts';
 import { assertOwnedByOwner } from '../../worker/folders.ts';
 import { newStamp } from '../../worker/stored.ts';
+import type { DeployStep } from './definition.ts';
 
-export async function deploy(step: StepOf<'deploy'>, site: Context): Promise<WorkerReport> {
+export async function run(step: DeployStep, site: Context): Promise<WorkerReport> {
   assertOwnedByOwner('.', site);
   await recover(site);
   // Found at the health check, a missing password would undo a sound deploy.
@@ -25,7 +26,7 @@ export async function deploy(step: StepOf<'deploy'>, site: Context): Promise<Wor
   const database = step.database ?? true;
   const inTwoJobs = step.release !== undefined;
   const fields = { kind: 'deploy', release, previous, database, inTwoJobs } as const;
-  const deployment = { ...beginDeployment(fields, site), step };
+  const deployment = { ...(await beginDeployment(fields, site)), step };
   const recipe = recipeOf(deployment.journal);
   const stages = step.release
     ? recipe.slice(recipe.findIndex(([stage]) => stage === PREPARED))

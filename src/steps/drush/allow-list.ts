@@ -23,3 +23,15 @@ export const BUILT_IN_DRUSH: Record<string, string[]> = {
   'updatedb:status': ['format'],
   version: ['format'],
 };
+
+/** Those that write no file. core:requirements does: it makes sites/default read-only. */
+export const READ_ONLY_DRUSH = [
+  'config:status',
+  'core:status',
+  'deploy:hook-status',
+  'maint:get',
+  'maint:status',
+  'pm:list',
+  'updatedb:status',
+  'version',
+];

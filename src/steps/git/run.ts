@@ -1,5 +1,4 @@
 import { join } from 'node:path';
-import type { StepOf } from '../../protocol/job.schema.ts';
 import type { WorkerReport } from '../../protocol/worker.schema.ts';
 import type { Context } from '../../worker/context.ts';
 import { assertOwnedByOwner } from '../../worker/folders.ts';
@@ -7,9 +6,10 @@ import { examineCheckout, performCheckout } from '../../worker/git/checkout.ts';
 import { fetchAll } from '../../worker/git/fetch.ts';
 import { withRepository } from '../../worker/git/open.ts';
 import { resolveCommit } from '../../worker/git/resolve.ts';
+import type { GitStep } from './definition.ts';
 
 /** Fetches and examines everything, submodules too, before it changes the first file. */
-export async function git(step: StepOf<'git'>, context: Context): Promise<WorkerReport> {
+export async function run(step: GitStep, context: Context): Promise<WorkerReport> {
   assertOwnedByOwner('.', context);
   assertOwnedByOwner('.git', context);
   return withRepository(join(context.root, '.git'), context, async (repository, url) => {

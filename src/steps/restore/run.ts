@@ -1,16 +1,16 @@
 import { dumpsOf, verifiedBackup, type Backup } from '../../deploy/backups.ts';
-import { beginDeployment, layoutOf, newCode } from '../../deploy/deployment.ts';
+import { beginDeployment, layoutOf, newCode, type Deployment } from '../../deploy/deployment.ts';
 import { dryRun } from '../../deploy/dry-run.ts';
-import { DEFAULT_URI, hasSeveralSites, urisOf } from '../../deploy/multisite.ts';
+import { urisOf } from '../../deploy/multisite.ts';
 import { recipeOf } from '../../deploy/recipes.ts';
 import { recover } from '../../deploy/recover.ts';
 import { runRecipe } from '../../deploy/run-recipe.ts';
 import { SiterunError } from '../../protocol/errors.ts';
-import type { StepOf } from '../../protocol/job.schema.ts';
 import type { WorkerReport } from '../../protocol/worker.schema.ts';
 import type { Context } from '../../worker/context.ts';
+import type { RestoreStep } from './definition.ts';
 
-export async function restore({ backup }: StepOf<'restore'>, site: Context): Promise<WorkerReport> {
+export async function run({ backup }: RestoreStep, site: Context): Promise<WorkerReport> {
   await recover(site);
   const record = await verifiedBackup(backup, site);
   const live = await layoutOf(site.policy.layout).live(site);
@@ -20,7 +20,7 @@ export async function restore({ backup }: StepOf<'restore'>, site: Context): Pro
       'No release is live whose commands could restore it. Deploy one first.',
     );
   const fields = { release: live, previous: live, database: true, pending: true, restores: backup };
-  const deployment = beginDeployment({ kind: 'restore', ...fields }, site);
+  const deployment = await beginDeployment({ kind: 'restore', ...fields }, site);
   if (!deployment.application.database) {
     throw new SiterunError(
       'BACKUP_UNUSABLE',
@@ -28,15 +28,17 @@ export async function restore({ backup }: StepOf<'restore'>, site: Context): Pro
       'Add deploy.backup and deploy.restore.',
     );
   }
-  assertCoversItsSites(record, newCode(deployment));
+  assertCoversItsSites(record, deployment);
   const recipe = recipeOf(deployment.journal);
   return site.dryRun ? dryRun(recipe, deployment) : runRecipe(recipe, deployment);
 }
 
 /** A database that the policy no longer names would be replaced without being saved first. */
-function assertCoversItsSites(backup: Backup, code: Context): void {
-  if (!backup.others && !hasSeveralSites(code)) return;
-  const known = urisOf(code).map((uri) => uri ?? DEFAULT_URI);
+function assertCoversItsSites(backup: Backup, deployment: Deployment): void {
+  const { multisite } = deployment.application;
+  const code = newCode(deployment);
+  if (!backup.others && !multisite?.hasSeveralSites(code)) return;
+  const known = urisOf(deployment, code).map((uri) => multisite?.nameOf(uri, code.policy));
   const unknown = dumpsOf(backup).find(({ uri }) => uri !== undefined && !known.includes(uri));
   if (!unknown) return;
   throw new SiterunError(

@@ -7,14 +7,11 @@ import { describeRelease, readReleases, type Release } from '../../deploy/releas
 import { dataNote } from '../../deploy/report.ts';
 import { runRecipe } from '../../deploy/run-recipe.ts';
 import { SiterunError } from '../../protocol/errors.ts';
-import type { StepOf } from '../../protocol/job.schema.ts';
 import type { WorkerReport } from '../../protocol/worker.schema.ts';
 import type { Context } from '../../worker/context.ts';
+import type { RollbackStep } from './definition.ts';
 
-export async function rollback(
-  { to, from }: StepOf<'rollback'>,
-  site: Context,
-): Promise<WorkerReport> {
+export async function run({ to, from }: RollbackStep, site: Context): Promise<WorkerReport> {
   // Whoever asks for this after a job was cut short wants the release before it, not two back.
   const left = readJournal(site);
   const meant = left !== undefined && (from === undefined || from === left.release?.id);
@@ -52,7 +49,7 @@ export async function rollback(
   ).filter((other) => layout.has(other, site));
   const release = usable.at(-1) ?? refuse(to, site);
 
-  const deployment = beginDeployment(
+  const deployment = await beginDeployment(
     { kind: 'rollback', release, previous, database: false },
     site,
   );
@@ -68,23 +65,24 @@ function withDataNote(report: WorkerReport, passed: Release[], { job }: Context)
   if (!change) return report;
   const note = dataNote(change.backup, job.site);
   return {
-    ...{ ...report, summary: `${report.summary ?? ''} ${note}` },
+    ...report,
+    summary: `${report.summary ?? ''} ${note}`,
     details: { ...report.details, backup: change.backup },
     error: report.error && { ...report.error, message: `${report.error.message} ${note}` },
   };
 }
 
 function refuse(to: string | undefined, { job }: Context): never {
-  const cure = `The site is untouched. Deploy the commit that you want, or see: siterun status ${job.site}`;
+  const remedy = `The site is untouched. Deploy the commit that you want, or see: siterun status ${job.site}`;
   if (to)
     throw new SiterunError(
       'RELEASE_UNKNOWN',
       `There is no release ${to} that has been live.`,
-      cure,
+      remedy,
     );
   throw new SiterunError(
     'NOTHING_TO_ROLL_BACK',
     'No good release is older than the live one.',
-    cure,
+    remedy,
   );
 }

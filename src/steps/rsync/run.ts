@@ -1,16 +1,17 @@
 import { mkdirSync, realpathSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { parentsOf } from '../../policy/patterns.ts';
-import { profileOf } from '../../policy/profiles.ts';
 import { SiterunError } from '../../protocol/errors.ts';
-import type { StepOf } from '../../protocol/job.schema.ts';
 import type { WorkerReport } from '../../protocol/worker.schema.ts';
-import type { Context } from '../../worker/context.ts';
-import { lookAt, toSitePath, withFoldersOpen } from '../../worker/folders.ts';
+import { toSitePath } from '../../system/pinned.ts';
+import { enterLiveCode, type Context } from '../../worker/context.ts';
+import { lookAt, withFoldersOpen } from '../../worker/folders.ts';
 import { sshCommand } from '../../worker/ssh.ts';
 import { patternsBelow, runRsync } from '../../worker/sync.ts';
+import type { RsyncStep } from './definition.ts';
 
-export async function rsync(step: StepOf<'rsync'>, context: Context): Promise<WorkerReport> {
+export async function run(step: RsyncStep, site: Context): Promise<WorkerReport> {
+  const context = enterLiveCode(site);
   const { policy, root, dryRun } = context;
   const source = policy.rsync[step.source];
   if (!source) throw new Error(`the rsync source ${step.source} was admitted, yet is missing`);
@@ -25,7 +26,7 @@ export async function rsync(step: StepOf<'rsync'>, context: Context): Promise<Wo
     to = join(context.tmp, 'not-yet-there');
   }
 
-  const { writable, secrets, skip } = profileOf(policy);
+  const { writable, secrets, skip } = policy.application;
   const isUploads = patternsBelow(source.to, writable).includes('');
   const kept = patternsBelow(source.to, [...writable, ...secrets, ...skip, '**/.git']).filter(
     Boolean,
@@ -35,7 +36,9 @@ export async function rsync(step: StepOf<'rsync'>, context: Context): Promise<Wo
       from: source.from.replace(/\/*$/, '/'),
       to,
       options: [
-        ...['--times', '--safe-links', `--rsh=${sshCommand(policy, source.port)}`],
+        '--times',
+        '--safe-links',
+        `--rsh=${sshCommand(policy, source.port)}`,
         ...(isUploads ? [] : ['--executability', '--delay-updates']),
         ...(source.delete ? ['--delete-after'] : []),
       ],

@@ -6,13 +6,14 @@ import { willFinish } from '../../deploy/recover.ts';
 import { describeRelease, readReleases } from '../../deploy/release-records.ts';
 import { lastStage } from '../../deploy/report.ts';
 import { gateLock } from '../../policy/gate.ts';
-import type { WorkerReport } from '../../protocol/worker.schema.ts';
+import { MAX_LISTED, type WorkerReport } from '../../protocol/worker.schema.ts';
 import type { Context } from '../../worker/context.ts';
 import { readDeployed } from '../../worker/deployed.ts';
 import { checkoutIn } from '../../worker/git/repository.ts';
+import type { StatusStep } from './definition.ts';
 
 /** What is live, with the releases and backups that there are, and any deploy that was cut short. */
-export async function status(context: Context): Promise<WorkerReport> {
+export async function run(_: StatusStep, context: Context): Promise<WorkerReport> {
   const report =
     context.policy.layout === 'releases'
       ? await statusOfRelease(context)
@@ -45,7 +46,10 @@ export async function status(context: Context): Promise<WorkerReport> {
     channel.say(`backup  ${id}  ${bytes} bytes, ${reason}${kept ? ', kept from pruning' : ''}`);
   const details = {
     ...report.details,
-    ...(releases.length + backups.length > 0 && { releases, backups }),
+    ...(releases.length + backups.length > 0 && {
+      releases: releases.slice(0, MAX_LISTED),
+      backups: backups.slice(0, MAX_LISTED),
+    }),
   };
 
   const journal = readJournal(context);

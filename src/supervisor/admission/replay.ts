@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
-import { validateReplayRecord } from '../../generated/root-validators.js';
+import { validateReplayRecord } from '../../generated/ReplayRecord.js';
 import { errnoOf, messageOf, SiterunError } from '../../protocol/errors.ts';
-import type { Job } from '../../protocol/job.schema.ts';
+import type { Job } from '../../steps/job.schema.ts';
 import { writeStored } from '../../system/files.ts';
 import type { ReplayRecord } from './replay.schema.ts';
 
@@ -14,8 +14,8 @@ export function checkNotReplayed(job: Job, file: string): void {
   // A clock that was set back makes a forgotten job look fresh again.
   if (Date.parse(job.expiresAt) <= forgottenUpTo) {
     const cause = `This host's clock once read ${new Date(forgottenUpTo).toISOString()} or later`;
-    const cure = `Correct the clock. If it is right now, wait an hour, then delete ${file}.`;
-    throw new SiterunError('JOB_REPLAYED', `${cause}, so this job may have run before. ${cure}`);
+    const remedy = `Correct the clock. If it is right now, wait an hour, then delete ${file}.`;
+    throw new SiterunError('JOB_REPLAYED', `${cause}, so this job may have run before. ${remedy}`);
   }
 }
 
@@ -48,6 +48,6 @@ function readRecord(file: string): ReplayRecord {
   } catch (error) {
     if (errnoOf(error) === 'ENOENT') return { version: 1, forgottenUpTo: 0, jobs: {} };
   }
-  const cure = 'Wait an hour, by when each job in it has expired, then delete it.';
-  throw new SiterunError('STATE_UNUSABLE', `The replay record ${file} is unreadable. ${cure}`);
+  const remedy = 'Wait an hour, by when each job in it has expired, then delete it.';
+  throw new SiterunError('STATE_UNUSABLE', `The replay record ${file} is unreadable. ${remedy}`);
 }

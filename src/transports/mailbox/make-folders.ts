@@ -1,9 +1,8 @@
-import { spawnSync } from 'node:child_process';
 import * as fs from 'node:fs';
-import { lookUp } from '../../policy/accounts.ts';
 import type { Policy } from '../../policy/policy.schema.ts';
 import { SiterunError } from '../../protocol/errors.ts';
-import { SYSTEM_PATH } from '../../system/paths.ts';
+import { gidOf, uidOf } from '../../system/accounts.ts';
+import { setAcl } from '../../system/acl.ts';
 import { assertClosedFolder, foldersOf } from './layout.ts';
 
 const BY_HAND = 'or make the two folders by hand, as docs/mailbox.md shows.';
@@ -31,11 +30,9 @@ export function assertFoldersClosed(mailbox: string): void {
  * that name exactly the policy's callers and owner. The default ACLs do the same for each file.
  */
 export function makeFolders(mailbox: string, { owner, callers }: Policy): void {
-  const idOf = (database: 'passwd' | 'group', name: string): string =>
-    String(lookUp(database, [name])[name]);
-  const theOwner = [`user:${idOf('passwd', owner)}`];
+  const theOwner = [`user:${uidOf(owner)}`];
   const theCallers = callers.map((name) =>
-    name.startsWith('%') ? `group:${idOf('group', name.slice(1))}` : `user:${idOf('passwd', name)}`,
+    name.startsWith('%') ? `group:${gidOf(name.slice(1))}` : `user:${uidOf(name)}`,
   );
   const { requests, responses } = foldersOf(mailbox);
   for (const [folder, writers, readers] of [
@@ -51,10 +48,14 @@ export function makeFolders(mailbox: string, { owner, callers }: Policy): void {
     // The sticky bit keeps one caller from removing or cancelling another's request.
     if (!(stats.mode & 0o1000)) fs.chmodSync(folder, 0o1700);
     const trouble = setAcl(folder, [
-      ...['user::rwx', 'group::---', 'other::---'],
+      'user::rwx',
+      'group::---',
+      'other::---',
       ...readers.map((who) => `${who}:r-x`),
       ...writers.map((who) => `${who}:rwx`),
-      ...['default:user::rw-', 'default:group::---', 'default:other::---'],
+      'default:user::rw-',
+      'default:group::---',
+      'default:other::---',
       ...readers.map((who) => `default:${who}:r--`),
     ]);
     if (trouble === undefined) continue;
@@ -66,14 +67,4 @@ export function makeFolders(mailbox: string, { owner, callers }: Policy): void {
       cure,
     );
   }
-}
-
-/** Replaces a path's ACL. Returns what went wrong, if anything. */
-export function setAcl(path: string, entries: string[]): string | undefined {
-  const { error, status, stderr } = spawnSync('setfacl', [`--set=${entries.join()}`, '--', path], {
-    env: { PATH: SYSTEM_PATH },
-    encoding: 'utf8',
-  });
-  if (error) return 'there is no setfacl';
-  return status === 0 ? undefined : stderr.trim().split(': ').at(-1);
 }

@@ -4,9 +4,12 @@ import { STATUSES, type JobEvent } from '../../protocol/events.schema.ts';
 import * as field from '../../protocol/fields.schema.ts';
 import { findingSchema } from '../../protocol/findings.schema.ts';
 import { workerMessageSchema } from '../../protocol/worker.schema.ts';
+import { STEP_TYPES } from '../../steps/steps.ts';
 
 const text = { type: 'string', maxLength: 1024 * 1024 } as const;
 const id = field.text('^[0-9a-fA-F-]{36}$', 'a UUID');
+
+const stepType = { type: 'string', enum: STEP_TYPES } as const;
 
 const event = (name: JobEvent['event'], properties: object, required: string[]) =>
   field.record({ event: { const: name }, ...properties }, ['event', ...required]);
@@ -16,7 +19,7 @@ const scalar = { type: ['string', 'number', 'boolean'] } as const;
 const step = {
   type: 'object',
   required: ['type'],
-  properties: { type: field.stepType, adopt: field.listOf(text) },
+  properties: { type: stepType, adopt: field.listOf(text) },
   additionalProperties: {
     type: [...scalar.type, 'array', 'object'],
     items: scalar,
@@ -25,14 +28,16 @@ const step = {
 } as const;
 
 const stepResult = {
-  type: field.stepType,
+  type: stepType,
   status: { enum: [...STATUSES, 'skipped'] },
   changed: field.flag,
   durationMs: field.count,
   summary: text,
   details: field.record({
     ...workerMessageSchema.oneOf[3].properties.details.properties,
-    ...{ entries: field.count, wrong: field.count, skipped: field.count },
+    entries: field.count,
+    wrong: field.count,
+    skipped: field.count,
     findings: field.listOf(findingSchema),
   }),
 };

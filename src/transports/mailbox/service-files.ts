@@ -5,7 +5,8 @@ import { quote } from '../../protocol/validation.ts';
 import { systemdProperties } from '../../supervisor/limits.ts';
 import { LIBEXEC } from '../../system/paths.ts';
 import { shipped } from '../../system/shipped.ts';
-import { loadTerms, type Setup } from './setup.ts';
+import type { Setup } from './setup.ts';
+import { loadTerms } from './terms.ts';
 
 /** With a policy of the owner's own, it is a unit for "systemctl --user". */
 export function unitFor(setup: Setup): string {

@@ -2,14 +2,11 @@
 import * as fs from 'node:fs';
 import { userInfo } from 'node:os';
 import { dirname, resolve } from 'node:path';
-import { validateHostSettings, validatePolicy } from '../../generated/root-validators.js';
-import { lookUp } from '../../policy/accounts.ts';
-import { operatorKeyOf } from '../../policy/load.ts';
-import type { Policy } from '../../policy/policy.schema.ts';
-import { parseWrittenFile } from '../../policy/yaml/written-file.ts';
-import { errnoOf, SiterunError } from '../../protocol/errors.ts';
-import type { Validator } from '../../protocol/validation.ts';
-import type { Gate } from '../../supervisor/admission/admit.types.ts';
+import { loadOrCompile, type CompiledSite, type Sources } from '../../policy/compiled.ts';
+import type { Key, Policy } from '../../policy/policy.schema.ts';
+import { operatorKeyOf } from '../../policy/root-files.ts';
+import { errnoOf, SiterunError, tolerate } from '../../protocol/errors.ts';
+import { uidOf } from '../../system/accounts.ts';
 import { STATE, workFolder } from '../../system/paths.ts';
 import { readRootOwnedFile, resolveChecking } from '../../system/root-owned.ts';
 
@@ -28,7 +25,10 @@ export interface SetupOptions {
   workFolder?: string;
 }
 
-export type Terms = Pick<Gate, 'settings' | 'extraKeys'> & { policy: Policy & { mailbox: string } };
+export interface Terms extends CompiledSite {
+  policy: Policy & { mailbox: string };
+  extraKeys: Key[];
+}
 
 /** The handler's records and its audit log. */
 export const recordsFolder = ({ workFolder }: Setup): string => `${workFolder}/mailbox`;
@@ -54,24 +54,36 @@ export function setupOf(site: string, options: SetupOptions): Setup {
   return { site, policyFile: resolve(options.policy), workFolder: resolve(folder) };
 }
 
-export function loadTerms({ site, policyFile }: Setup): Terms {
+/** `compile` turns the policy and the host's settings, as they are now, into what a job reads. */
+export function readTerms(
+  { site, policyFile }: Setup,
+  compile: (sources: Sources) => CompiledSite,
+): Terms {
   const name = policyFile ?? `${publishedFolder(site)}/policy.yaml`;
   const bytes = policyFile ? readOwnFile(policyFile) : readPublished(site, 'policy.yaml');
-  const { mailbox, ...policy } = parse(name, bytes, validatePolicy);
+  const settingsBytes = policyFile ? Buffer.alloc(0) : readPublished(site, 'siterun.yaml');
+  const operators = policyFile ? [] : [readPublished(site, 'operator.key.pub')];
+  const { policy, settings } = compile({
+    site,
+    policy: { name, bytes },
+    settings: { name: `${dirname(name)}/siterun.yaml`, bytes: settingsBytes },
+  });
+  const { mailbox } = policy;
   if (mailbox === undefined)
     throw new SiterunError('POLICY_INVALID', `${name} has no mailbox. Add "mailbox: FOLDER".`);
-  const settings = policyFile ? Buffer.alloc(0) : readPublished(site, 'siterun.yaml');
-  const operators = policyFile ? [] : [readPublished(site, 'operator.key.pub')];
-  return {
-    policy: { ...policy, mailbox },
-    settings: parse(`${dirname(name)}/siterun.yaml`, settings, validateHostSettings),
-    extraKeys: operators.map(operatorKeyOf),
-  };
+  return { policy: { ...policy, mailbox }, settings, extraKeys: operators.map(operatorKeyOf) };
+}
+
+/** For a job, which loads no compiler. The owner keeps the compiled copy among its other records. */
+export function loadCachedTerms(setup: Setup): Terms {
+  const file = `${recordsFolder(setup)}/compiled.json`;
+  const store = { file, read: () => tolerate(() => fs.readFileSync(resolveOwnPath(file))) };
+  return readTerms(setup, (sources) => loadOrCompile(sources, store));
 }
 
 export function assertIsOwner({ owner }: Policy): void {
   const uid = process.getuid?.();
-  if (uid !== 0 && lookUp('passwd', [owner])[owner] === uid) return;
+  if (uid !== 0 && uidOf(owner) === uid) return;
   const cause = `A mailbox is its site's owner's, and this is not ${owner}.`;
   throw new SiterunError('USAGE', cause, `Run the command as ${owner}.`);
 }
@@ -93,10 +105,6 @@ export function resolveOwnPath(path: string): string {
   if (!sticky[0] || real === resolve(path)) return real;
   const cause = `${path} is not trusted: it has a link on the way, and others can put one in ${sticky[0]}.`;
   throw new SiterunError('FILE_UNTRUSTED', cause, 'Name a path of your own that has none.');
-}
-
-function parse<T>(name: string, bytes: Buffer, validate: Validator<T>): T {
-  return parseWrittenFile({ name, bytes, errorCode: 'POLICY_INVALID' }, validate);
 }
 
 function readOwnFile(path: string): Buffer {

@@ -1,12 +1,13 @@
 import * as fs from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { parseEnvelope, parseJob } from '../../protocol/envelope.ts';
+import { parseEnvelope } from '../../protocol/envelope.ts';
 import { errnoOf, SiterunError } from '../../protocol/errors.ts';
 import type { JobEvent, Result } from '../../protocol/events.schema.ts';
-import type { Job } from '../../protocol/job.schema.ts';
 import { toMilliseconds } from '../../protocol/quantities.ts';
+import type { Job } from '../../steps/job.schema.ts';
+import { parseJob } from '../../steps/job.ts';
 import { pathOf } from '../../system/pinned.ts';
-import { CANCEL_PATIENCE_MS, type Submission } from '../sudo/transport.ts';
+import { CANCEL_PATIENCE_MS, type Submission, type Transport } from '../transport.ts';
 import { Request } from './caller/request.ts';
 import { ResponseReader } from './caller/response.ts';
 import {
@@ -20,7 +21,10 @@ import {
 import { handlerLost } from './response.ts';
 import { Waker } from './waker.ts';
 
-export interface Mailbox {
+/** Long enough for a handler that cron starts each minute. */
+export const DEFAULT_PICKUP = '90s';
+
+interface Mailbox {
   folder: string;
   /** How long a handler may take to claim the request. */
   pickup: string;
@@ -35,8 +39,15 @@ interface Wait {
   cancel: AbortSignal;
 }
 
-/** Leaves a job in a mailbox and follows it to its result. Aborting `cancel` cancels the job. */
-export async function submitThroughMailbox(
+export const mailbox: Transport = {
+  isChosenBy: (options) => options.mailbox !== undefined,
+  defaultHost: () => undefined,
+  delayOf: ({ pickup = DEFAULT_PICKUP }) => pickup,
+  submit: (submission, { mailbox: folder = '', pickup = DEFAULT_PICKUP }, onEvent, cancel) =>
+    submitThroughMailbox(submission, { folder, pickup }, onEvent, cancel),
+};
+
+async function submitThroughMailbox(
   submission: Submission,
   mailbox: Mailbox,
   onEvent: Wait['onEvent'],

@@ -1,7 +1,5 @@
-import { spawn } from 'node:child_process';
 import { Socket } from 'node:net';
 import type { Readable, Writable } from 'node:stream';
-import { errnoOf } from '../../protocol/errors.ts';
 import { LIBEXEC } from '../../system/paths.ts';
 import { signalAll } from '../../system/processes.ts';
 
@@ -20,7 +18,7 @@ export interface HelperProcess {
   leave: () => void;
 }
 
-export function openHelper(site: string): HelperProcess {
+export async function openHelper(site: string): Promise<HelperProcess> {
   return takeEarlyHelper(site) ?? startHelper(site);
 }
 
@@ -41,31 +39,24 @@ function takeEarlyHelper(site: string): HelperProcess | undefined {
   return { input, output, leave, ending, terminate: () => signalAll([pid], 'SIGTERM') };
 }
 
-function startHelper(site: string): HelperProcess {
+async function startHelper(site: string): Promise<HelperProcess> {
+  const { startProgram } = await import('../../system/programs.ts');
   const sudo = process.geteuid?.() === 0 ? [] : ['sudo', '-n'];
-  const [program = HELPER, ...args] = [...sudo, HELPER, 'run', site];
-  // With no terminal, sudo can neither prompt nor put a pseudo-terminal between the pipes.
-  // Not execa, whose loading would delay the job.
-  const child = spawn(program, args, {
-    // "sudo -u jenkins siterun" may start in a folder that is closed to that user.
-    cwd: '/',
+  const helper = startProgram([...sudo, HELPER, 'run', site], {
     env: { ...process.env, LC_ALL: 'C' },
-    detached: true,
+    stdio: ['pipe', 'pipe', 'pipe'],
+    // With no terminal, sudo can neither prompt nor put a pseudo-terminal between the pipes.
+    inOwnSession: true,
   });
-  let stderr = '';
-  child.stderr.on('data', (chunk: Buffer) => (stderr = (stderr + chunk.toString()).slice(-4000)));
-  const ended = new Promise<string>((resolve) => {
-    child.on('error', (error) => resolve(errnoOf(error) ?? error.message));
-    child.on('close', (status, signal) => resolve(signal ?? `exit status ${String(status)}`));
-  });
-  return {
-    input: child.stdin.on('error', () => undefined),
-    output: child.stdout,
-    terminate: () => child.kill('SIGTERM'),
-    ending: () => ended.then((how) => ({ stderr, how })),
-    leave() {
-      child.unref();
-      child.stdio.forEach((pipe) => pipe?.destroy());
-    },
-  };
+  const { stdin, stdout, stderr, terminate, leave } = helper;
+  if (!stdin || !stdout) throw new Error('the helper could not be started');
+  let said = '';
+  stderr?.on('data', (chunk: Buffer) => (said = (said + chunk.toString()).slice(-4000)));
+
+  async function ending(): ReturnType<HelperProcess['ending']> {
+    const { exitCode, signal, code } = await helper.ended;
+    const how = exitCode === undefined ? String(signal ?? code) : `exit status ${exitCode}`;
+    return { stderr: said, how };
+  }
+  return { input: stdin, output: stdout, terminate, ending, leave };
 }

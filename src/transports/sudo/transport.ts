@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { userInfo } from 'node:os';
+import { hostname, userInfo } from 'node:os';
 import type { Writable } from 'node:stream';
 import { SiterunError } from '../../protocol/errors.ts';
 import type { JobEvent, Result } from '../../protocol/events.schema.ts';
@@ -7,15 +7,21 @@ import { parseJson } from '../../protocol/validation.ts';
 import { ByteReader } from '../../system/byte-reader.ts';
 import { policyFile } from '../../system/paths.ts';
 import type { Artifact } from '../artifact.ts';
+import { CANCEL_PATIENCE_MS, type Submission, type Transport } from '../transport.ts';
 import { HELPER, openHelper, type HelperProcess } from './helper-process.ts';
 
-export const CANCEL_PATIENCE_MS = 30_000;
-
-export interface Submission {
-  site: string;
-  envelope: string;
-  artifact?: Artifact;
-}
+export const sudo: Transport = {
+  isChosenBy: ({ mailbox }) => mailbox === undefined,
+  defaultHost: hostname,
+  delayOf: () => '0s',
+  submit(submission, { pickup }, onEvent, cancel) {
+    if (pickup === undefined) return submitThroughSudo(submission, onEvent, cancel);
+    throw new SiterunError(
+      'USAGE',
+      '--pickup is for a mailbox. Add --mailbox DIR, or leave it out.',
+    );
+  },
+};
 
 /** Hands a job to the helper and follows it to its result. Aborting `cancel` cancels the job. */
 export async function submitThroughSudo(
@@ -29,8 +35,9 @@ export async function submitThroughSudo(
       `${HELPER} is missing. On this host, run: sudo siterun install`,
     );
   }
+  const helper = await openHelper(site);
+  if (cancel.aborted) helper.leave();
   cancel.throwIfAborted();
-  const helper = openHelper(site);
   helper.input.write(`${envelope}\n`);
   let sending = artifact !== undefined;
   if (artifact) {

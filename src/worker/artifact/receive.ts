@@ -3,7 +3,6 @@ import { createWriteStream, existsSync, rmSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
-import { profileOf } from '../../policy/profiles.ts';
 import { messageOf, SiterunError } from '../../protocol/errors.ts';
 import { megabytes } from '../../protocol/quantities.ts';
 import { progressReporter } from '../../system/progress-reporter.ts';
@@ -37,7 +36,7 @@ export async function receiveArtifact(context: Context): Promise<void> {
  * A build may lack the other landmarks, which can be folders that the site keeps.
  */
 function assertLooksLikeSite(context: Context): void {
-  const [landmark] = profileOf(context.policy).landmarks;
+  const [landmark] = context.policy.application.landmarks;
   if (!landmark || existsSync(join(stagingFolder(context), landmark))) return;
   const cause = `it has no ${landmark}, as a ${context.policy.profile} site must.`;
   throw new SiterunError(

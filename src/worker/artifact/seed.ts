@@ -2,7 +2,6 @@ import { createHash } from 'node:crypto';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { compilePatterns } from '../../policy/patterns.ts';
-import { profileOf } from '../../policy/profiles.ts';
 import type { Context } from '../context.ts';
 import { readDeployed } from '../deployed.ts';
 import { matching } from '../matching.ts';
@@ -26,7 +25,7 @@ export function seedKeptPaths(
   secrets: Record<string, string>;
 } {
   const { root, policy, dryRun, channel } = context;
-  const paths = profileOf(policy);
+  const paths = policy.application;
   const isSecret = compilePatterns(paths.secrets);
   const secrets = { ...readDeployed(context).secrets };
   let files = 0;

@@ -1,7 +1,4 @@
-import { posix } from 'node:path';
-import { MAINTENANCE_FILE } from '../../applications/wordpress/hooks.ts';
 import type { Policy } from '../../policy/policy.schema.ts';
-import { profileOf } from '../../policy/profiles.ts';
 import type { Context } from '../context.ts';
 import { settingsFolders, withFoldersOpen } from '../folders.ts';
 import { runRsync } from '../sync.ts';
@@ -9,16 +6,14 @@ import { seedKeptPaths } from './seed.ts';
 
 /** What is the server's and not the build's, so that a sync neither replaces nor deletes it. */
 export function keptPaths(policy: Policy): string[] {
-  const { writable, secrets, skip } = profileOf(policy);
-  const maintenance =
-    policy.profile === 'wordpress' ? [posix.join(policy.docroot, MAINTENANCE_FILE)] : [];
+  const { writable, secrets, skip, kept } = policy.application;
   return [
     ...writable,
     ...secrets,
     ...skip,
     ...policy.artifact.keep,
     ...policy.deploy.shared,
-    ...maintenance,
+    ...kept,
     '**/.git',
   ];
 }

@@ -4,9 +4,12 @@ import { assertOwnedByOwner, fromSitePath, lookAt, type SitePath } from '../fold
 import { capture } from '../programs.ts';
 
 const SETTINGS = [
-  ...['core.hooksPath=/dev/null', 'core.fsmonitor=false', 'submodule.recurse=false'],
+  'core.hooksPath=/dev/null',
+  'core.fsmonitor=false',
+  'submodule.recurse=false',
   // A collection left in the background would be killed with the job, every time.
-  ...['gc.autoDetach=false', 'maintenance.autoDetach=false'],
+  'gc.autoDetach=false',
+  'maintenance.autoDetach=false',
 ].flatMap((setting) => ['-c', setting]);
 
 export interface DirtyPath {
@@ -67,14 +70,12 @@ export class Repository {
   async dirtyPaths({ refreshIndex = true } = {}): Promise<DirtyPath[]> {
     const { stdout } = await this.runInTree([
       ...(refreshIndex ? [] : ['--no-optional-locks']),
-      ...[
-        'status',
-        '--porcelain=v2',
-        '-z',
-        '--no-renames',
-        '--untracked-files=no',
-        '--ignore-submodules=all',
-      ],
+      'status',
+      '--porcelain=v2',
+      '-z',
+      '--no-renames',
+      '--untracked-files=no',
+      '--ignore-submodules=all',
     ]);
     return stdout.split('\0').flatMap((row): DirtyPath[] => {
       const fields = row.split(' ');

@@ -2,7 +2,7 @@ import { allowedMeanings } from '../../policy/allowed-refs.ts';
 import { compilePatterns } from '../../policy/patterns.ts';
 import type { Policy } from '../../policy/policy.schema.ts';
 import { SiterunError } from '../../protocol/errors.ts';
-import type { StepOf } from '../../protocol/job.schema.ts';
+import type { StepOf } from '../../steps/steps.ts';
 import { fromSitePath } from '../folders.ts';
 import { BRANCHES, TAGS } from './fetch.ts';
 import type { Repository } from './repository.ts';

@@ -49,7 +49,15 @@ test('it runs after the reload, tries again, and checks a certificate unless tol
 
   const running = deployWith(
     { ...health, verifyTls: false, retries: 20 },
-    { reload: { php: [['/usr/bin/touch', '/run/reloaded']] } },
+    // The look for the gate has had 503s of its own by then.
+    {
+      reload: {
+        php: [
+          ['/usr/bin/truncate', '--size=0', '/var/log/nginx/access.log'],
+          ['/usr/bin/touch', '/run/reloaded'],
+        ],
+      },
+    },
   );
   await server.until(
     `test -e /run/reloaded && grep -q '503 .*siterun' /var/log/nginx/access.log && touch /run/warm`,

@@ -77,6 +77,16 @@ describe.concurrent('with no sudoers rule, a deploy and a rollback work', () => 
     });
     await server.sh(`kill -KILL $(systemctl show --value -p MainPID ${unit})`);
     await site.ok({ type: 'status' });
+
+    const handler = () => server.sh(`systemctl show --value -p MainPID ${unit}`);
+    const [before, install] = [await handler(), '/opt/siterun/bin/siterun install'];
+    // A job holds this lock.
+    expect(await server.sh(`flock ${site.work} ${install}`)).toContain(`systemctl restart ${unit}`);
+    expect(await handler()).toBe(before);
+    expect(await server.sh(install)).toContain(`Restarted ${unit}`);
+    expect(await handler()).not.toBe(before);
+    await site.ok({ type: 'status' });
+
     await server.sh(`systemctl stop ${unit}`);
     expect(await server.sh(`systemctl show --value -p Result ${unit}`)).toBe('success');
 

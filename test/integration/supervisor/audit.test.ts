@@ -31,6 +31,8 @@ test('admission, outcome and refusal are logged with caller, key, job, origin, s
   };
   expect(await site.audit()).toMatchObject([
     { event: 'started', ...who, owner: site.owner, steps },
+    { event: 'repair-started', id, occasion: 'after-step' },
+    { event: 'repair-finished', id, status: 'succeeded' },
     {
       event: 'finished',
       ...who,
@@ -44,6 +46,39 @@ test('admission, outcome and refusal are logged with caller, key, job, origin, s
   expect(
     await server.sh(`stat -c '%U %a' /var/log/siterun /var/log/siterun/${site.name}.jsonl`),
   ).toBe('root 700\nroot 600');
+});
+
+test('each repair and root command of a deploy is logged, with what it came to', async () => {
+  const repository = await server.addRepository('reloaded');
+  await repository.commit('touch a');
+  const [stop, start, php] = ['stop', 'start', 'php'].map((word) => [['/bin/echo', word]]);
+  const site = await server.addSite({
+    layout: 'releases',
+    git: { url: repository.url },
+    reload: { stop, start, php, broken: [['/bin/false']] },
+    commands: { migrate: ['true'] },
+    deploy: { migrate: 'migrate', pause: ['stop'], resume: ['start'], reload: ['php'] },
+  });
+  const { id } = await site.run([
+    { type: 'deploy', ref: 'main' },
+    { type: 'reload', name: 'broken' },
+  ]);
+  const records = (await site.audit()).slice(1, -1);
+  const both = (kind, about, outcome = { status: 'succeeded' }) => [
+    { event: `${kind}-started`, id, caller: 'jenkins', key: 'pipeline', ...about },
+    { event: `${kind}-finished`, id, ...about, ...outcome },
+  ];
+  expect(records).toMatchObject([
+    ...both('repair', { occasion: 'request' }, { entries: expect.any(Number), skipped: 0 }),
+    ...both('reload', { name: 'stop', commands: stop }),
+    ...both('repair', { occasion: 'request' }),
+    ...both('reload', { name: 'php', commands: php }),
+    ...both('reload', { name: 'start', commands: start }),
+    ...both('reload', { name: 'broken' }, { status: 'failed', error: { code: 'STEP_FAILED' } }),
+  ]);
+  expect((await server.sh(`siterun log ${site.name}`)).split('\n')).toHaveLength(2);
+  const { lastJob } = JSON.parse(await server.sh(`siterun site show ${site.name} --json`));
+  expect(lastJob).toMatchObject({ id, status: 'failed' });
 });
 
 test('the start is in the log while the first step runs', async () => {
@@ -108,13 +143,15 @@ test('refusals stop being logged at 100 an hour, and jobs do not', async () => {
     'refused',
     true,
     'started',
+    'repair-started',
+    'repair-finished',
     'finished',
   ]);
   expect(JSON.stringify(records[0]).length).toBeLessThan(2000);
   await site.send('junk, which has a count of its own');
   await server.sh(`touch -d '1 hour ago' ${counter}`);
   await site.send(site.sign({ steps: [huge] }));
-  expect(await site.audit()).toHaveLength(6);
+  expect(await site.audit()).toHaveLength(8);
 });
 
 test('values from passEnv reach no event and no log, even in pieces', async () => {
@@ -184,10 +221,10 @@ test('siterun log shows a table over rotated files, and filters by job and time'
   ]);
   expect(
     (await log(`--job ${ids[0].slice(0, 8)} --json`)).map((line) => JSON.parse(line).event),
-  ).toEqual(['started', 'finished']);
+  ).toEqual(['started', 'repair-started', 'repair-finished', 'finished']);
   expect(await log(`--since ${between}`)).toHaveLength(2);
   expect(await log(`--until ${between}`)).toHaveLength(4);
   expect((await server.run(['siterun', 'log', site.name])).stderr).toContain(
-    'line 3: not a record',
+    'line 5: not a record',
   );
 });

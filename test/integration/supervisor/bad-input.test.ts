@@ -76,6 +76,7 @@ describe('a worker', async () => {
   const site = await hostile.addSite({
     reload: { php: [['/usr/bin/touch', '/run/reloaded']], cache: [['/usr/bin/true']] },
     deploy: { reload: ['cache'] },
+    passEnv: ['TOKEN'],
   });
   const say = (message) => `console.log(${JSON.stringify(JSON.stringify(message))});`;
   const READY = say({ event: 'done', changed: false });
@@ -91,11 +92,10 @@ describe('a worker', async () => {
     ['sends junk', 'console.log("\\0\\x1b[2J")'],
     ['floods one line', 'for (;;) try { require("fs").writeSync(1, "x".repeat(65536)) } catch {}'],
     [
-      'floods warnings',
-      `for (let i = 0; i < 2000; i++) ${say({ event: 'warning', message: 'x' })}`,
+      'asks for a root step that the job does not hold',
+      say({ event: 'request', type: 'reload', name: 'php' }),
     ],
-    ['asks for a root step that the job does not hold', say({ event: 'request', reload: 'php' })],
-    ['asks for a repair outside a deploy', say({ event: 'request' })],
+    ['asks for a repair outside a deploy', say({ event: 'request', type: 'repair' })],
     ['sends a result of its own', say({ event: 'result', status: 'succeeded' })],
     [
       'claims a refusal',
@@ -116,29 +116,60 @@ describe('a worker', async () => {
   });
 
   test.each([
-    ['a reload that the recipe does not have', say({ event: 'request', reload: 'php' })],
-    ["the recipe's reload without end", say({ event: 'request', reload: 'cache' }).repeat(5)],
+    [
+      'a reload that the recipe does not have',
+      say({ event: 'request', type: 'reload', name: 'php' }),
+    ],
+    [
+      'a pause that the recipe does not have',
+      say({ event: 'request', type: 'pause', name: 'php' }),
+    ],
+    ['repairs without end', say({ event: 'request', type: 'repair' }).repeat(17)],
+    [
+      "the recipe's reload without end",
+      say({ event: 'request', type: 'reload', name: 'cache' }).repeat(5),
+    ],
   ])('that in a deploy asks for %s is cut off', async (_, code) => {
     expect((await runWith(code, [{ type: 'rollback' }])).error.code).toBe('WORKER_MISBEHAVED');
     expect(await hostile.exists('/run/reloaded')).toBe(false);
   });
 
-  test('that misbehaves while it scouts for fix is heard no more', async () => {
+  test('that gives 1,100 warnings succeeds, and none of them is lost', async () => {
+    const warn = "console.log(JSON.stringify({ event: 'warning', message: `number ${i}.` }))";
+    const result = await runWith(`for (let i = 1; i <= 1100; i++) ${warn}; ${READY}`);
+    expect(result.exit).toBe(0);
+    expect(result.warnings).toHaveLength(51);
+    expect(result.shown.match(/warning: number \d+\./g)).toHaveLength(1100);
+  });
+
+  test('whose reports outgrow the result loses their details, and not its job', async () => {
+    const releases = Array(100).fill({ id: '20270105-100000-1a2b', state: 'x'.repeat(8000) });
+    const report = say({ event: 'done', changed: false, details: { releases } });
+    const result = await runWith(report.repeat(7), Array(7).fill({ type: 'status' }));
+    expect(result.exit).toBe(0);
+    expect(result.steps.map(({ details }) => details !== undefined)).toEqual([
+      ...Array(5).fill(true),
+      false,
+      false,
+    ]);
+  });
+
+  test('that misbehaves while it looks for drift is heard no more', async () => {
     const later = say({ event: 'warning', message: 'still here' }) + READY;
-    const result = await runWith(say({ event: 'request' }) + later, [FIX]);
+    const result = await runWith(say({ event: 'request', type: 'repair' }) + later, [FIX]);
     expect(result).toMatchObject({ error: { code: 'WORKER_MISBEHAVED' }, warnings: [] });
   });
 
   test('that misbehaves in a check cannot hide behind drift', async () => {
     await site.asOwner('touch loose; chmod 666 loose');
-    const result = await runWith(say({ event: 'request' }), [CHECK]);
+    const result = await runWith(say({ event: 'request', type: 'repair' }), [CHECK]);
     expect(result.error.code).toBe('WORKER_MISBEHAVED');
     expect(result.steps[0].details.wrong).toBe(1);
   });
 
   test.each([
     ['fix', READY.repeat(2), FIX],
-    ['a rollback', say({ event: 'request' }) + READY, { type: 'rollback' }],
+    ['a rollback', say({ event: 'request', type: 'repair' }) + READY, { type: 'rollback' }],
   ])(
     "that sends many warnings in %s is cut short, and root's own still come",
     async (_, rest, step) => {
@@ -146,7 +177,11 @@ describe('a worker', async () => {
       await site.asRoot('touch strangers; chown outsider strangers');
       const { warnings } = await runWith(flood + rest, [step]);
       await site.asRoot('rm strangers');
-      expect(warnings).toEqual([...Array(50).fill('x'), expect.stringContaining('1 skipped')]);
+      expect(warnings).toEqual([
+        ...Array(50).fill('x'),
+        expect.stringContaining('over 50 warnings'),
+        expect.stringContaining('1 skipped'),
+      ]);
     },
   );
 
@@ -155,7 +190,9 @@ describe('a worker', async () => {
     const echo = `require('readline').createInterface({ input: process.stdin }).on('line', (line) => {
       if (line.includes('"reply"')) console.log(JSON.stringify({ event: 'done', changed: false, summary: line }));
     })`;
-    const { steps } = await runWith(say({ event: 'request' }) + echo, [{ type: 'rollback' }]);
+    const { steps } = await runWith(say({ event: 'request', type: 'repair' }) + echo, [
+      { type: 'rollback' },
+    ]);
     expect(steps[0].summary).toContain('1 repaired');
     expect(steps[0].summary).not.toContain('loose');
   });

@@ -71,3 +71,19 @@ test('a limit that cannot be enforced is a warning or, if required, a refusal th
     warnings: [expect.stringContaining('memory, processes')],
   });
 });
+
+test.each([['locks'], ['locks rss']])(
+  'with %s capped in limits.conf, a job runs and its children still end with it',
+  async (items) => {
+    const lines = items.split(' ').map((item) => `* hard ${item} 1024\n`);
+    await bare.write('/etc/security/limits.d/capped.conf', lines.join(''));
+    const site = await bare.addSite(
+      scripts({ leave: 'setsid -f env -i sleep 900; grep locks /proc/self/limits' }),
+    );
+    const { shown } = await site
+      .ok(command('leave'))
+      .finally(() => bare.sh('rm /etc/security/limits.d/capped.conf'));
+    expect(shown).toMatch(/Max file locks +1024 +1024/);
+    expect((await bare.run(['pgrep', '-u', site.owner])).stdout).toBe('');
+  },
+);

@@ -42,6 +42,29 @@ test('a busy site answers 75, names the holder and does not use the job up; its 
   expect((await one.send(envelope)).exit).toBe(0);
 });
 
+test.each([
+  ['NAME_NOT_IN_POLICY', { steps: [command('unknown')] }],
+  ['DRUSH_NOT_ALLOWED', { steps: [{ type: 'drush', command: 'php:eval' }] }],
+  ['STEP_NOT_ALLOWED', { steps: [{ type: 'git', ref: 'main' }] }],
+  ['ENV_NOT_ALLOWED', { ...MARK, env: { TOKEN: 'x' }, wait: '5m' }],
+])('a forbidden job for a busy site gets its refusal, %s, at once', async (code, job) => {
+  const release = await hold(one);
+  const result = await one.send(one.sign(job));
+  await release();
+  expect(result).toMatchObject({ exit: 77, error: { code } });
+});
+
+test('a command that is withdrawn while its job waits no longer runs', async ({
+  onTestFinished,
+}) => {
+  onTestFinished(() => one.setPolicy({}));
+  const release = await hold(one);
+  const { ended } = await queue(one);
+  await one.setPolicy({ commands: {} });
+  await release();
+  expect((await ended).error.code).toBe('NAME_NOT_IN_POLICY');
+});
+
 test('a job cannot put off its watchdog by asking to wait past its own expiry', async () => {
   const job = {
     steps: [command('hold')],
@@ -173,7 +196,7 @@ test('a job that waits through an upgrade does not meet the new worker, and is n
   const envelope = one.sign({ ...MARK, wait: '5m' });
   const running = one.helper({ input: envelope });
   await printed(running, /"event":"waiting"/);
-  await bundles('worker.cjs helper.cjs', '/build/s/"[0-9a-f]\\{16\\}"/"later"/');
+  await bundles('worker.cjs helper.cjs compiler.cjs', 's/"[0-9a-f]\\{16\\}"/"later"/');
   await release();
   expect(outcomeOf(await running)).toMatchObject({ exit: 75, error: { code: 'HOST_BUSY' } });
   expect((await one.send(envelope)).exit).toBe(0);
@@ -185,6 +208,6 @@ test('a killed job is logged once, however many refusals come before the next jo
   const refused = site.sign({ steps: [command('unknown')] });
   for (const input of [refused, refused, site.sign(MARK)]) await site.send(input);
   expect((await site.audit()).map(({ event }) => event).join(' ')).toBe(
-    'refused refused interrupted started finished',
+    'refused refused interrupted started repair-started repair-finished finished',
   );
 });

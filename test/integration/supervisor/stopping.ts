@@ -99,11 +99,13 @@ export function testStopping(server) {
       # runuser suspends itself along with its child.
       pkill -CONT -x runuser || :`);
     const { id } = outcomeOf(await running);
+    // A job that is refused ends nothing.
+    expect((await site.run(command('unknown'))).exit).toBe(77);
     expect(await server.sh(`pgrep -u ${site.owner} -cfx 'sleep 90[01]'`)).toBe('2');
     await site.ok(command('quick'));
     expect(await site.asOwner('cat leftovers')).toBe('');
     await onlyBystanderLeft();
-    expect((await site.audit())[1]).toMatchObject({ event: 'interrupted', id });
+    expect((await site.audit())[2]).toMatchObject({ event: 'interrupted', id });
     await server.until(`! find /sys/fs/cgroup -name 'siterun-${site.name}_*' | grep .`);
   });
 }

@@ -1,12 +1,15 @@
 import { expect, test } from 'vitest';
-import { problemWithDeploy } from '../../../src/policy/deploy-settings.ts';
+import { problemWithDeploy } from '../../../src/policy/compile/deploy-settings.ts';
 
 const problemWith = (deploy) =>
-  problemWithDeploy({
-    commands: { a: ['true'] },
-    reload: { a: [['/usr/bin/true']] },
-    deploy: { pause: [], resume: [], ...deploy },
-  });
+  problemWithDeploy(
+    {
+      commands: { a: ['true'] },
+      reload: { a: [['/usr/bin/true']] },
+      deploy: { pause: [], resume: [], ...deploy },
+    },
+    {},
+  );
 
 test.each([
   ['maintenanceOn', 'maintenanceOff', 'a'],

@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
 import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { validatePolicy } from '../../../src/generated/root-validators.js';
+import { validateWrittenPolicy } from '../../../src/generated/WrittenPolicy.js';
 import { compilePatterns } from '../../../src/policy/patterns.ts';
 
 fc.configureGlobal({ seed: 20270105, numRuns: 1000 });
@@ -29,12 +29,12 @@ test('a path that the policy accepts is in normal form and stays inside the site
         { rsync: { x: { from: '/x', to: path } } },
         { permissions: { skip: [path] } },
       ];
-      if (inSite.some((fields) => validatePolicy({ ...base, ...fields }))) {
+      if (inSite.some((fields) => validateWrittenPolicy({ ...base, ...fields }))) {
         accepted++;
         expect(posix.relative('/site', posix.resolve('/site', path)) || '.').toBe(path);
         expect(`${posix.resolve('/site', path)}/`).toMatch(/^\/site\/[^\n\0]*$/);
       }
-      if (validatePolicy({ ...base, root: path })) {
+      if (validateWrittenPolicy({ ...base, root: path })) {
         expect(posix.resolve(path)).toBe(path);
         expect(path).not.toBe('/');
       }

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { validateJobFile } from '../../../src/generated/client-validators.js';
+import { validateJobFile } from '../../../src/generated/JobFile.js';
 import { parseWrittenFile } from '../../../src/policy/yaml/written-file.ts';
 
 const JOB = '{\n  "steps": [{ "type": "git", "ref": "1.10" }]\n}\n';

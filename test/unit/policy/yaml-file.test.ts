@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { validatePolicy } from '../../../src/generated/root-validators.js';
+import { validateWrittenPolicy } from '../../../src/generated/WrittenPolicy.js';
 import { parseYamlFile } from '../../../src/policy/yaml/yaml-file.ts';
 
 const POLICY = `version: 1
@@ -13,7 +13,7 @@ keys: []
 const parse = (bytes) =>
   parseYamlFile(
     { name: 'alpha.yaml', bytes: Buffer.from(bytes), errorCode: 'POLICY_INVALID' },
-    validatePolicy,
+    validateWrittenPolicy,
   );
 
 test.each([

@@ -1,6 +1,7 @@
 import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { parseEnvelope, parseJob, signedBytes } from '../../../src/protocol/envelope.ts';
+import { parseEnvelope, signedBytes } from '../../../src/protocol/envelope.ts';
+import { parseJob } from '../../../src/steps/job.ts';
 import { makePayload, PAYLOAD_TYPE } from '../../support/signer.ts';
 
 fc.configureGlobal({ seed: 20270105, numRuns: 300 });

@@ -1,45 +1,79 @@
+// What root loads for a job, by the bundler's own record, against what the security page says.
 import { readFileSync } from 'node:fs';
+import { isBuiltin } from 'node:module';
 import { expect, test } from 'vitest';
 
-const metafile = JSON.parse(readFileSync('dist/metafile.json', 'utf8'));
-const ROOTS = ['start', 'helper', 'second-thread', 'pino'];
-const bundles = ROOTS.map((name) => metafile.outputs[`dist/${name}.cjs`]);
-const inputs = [...new Set(bundles.flatMap((bundle) => Object.keys(bundle.inputs)))];
-const imports = bundles.flatMap((bundle) => bundle.imports);
-const own = inputs.filter((path) => path.startsWith('src/') && !path.startsWith('src/generated/'));
+const read = (path) => readFileSync(path, 'utf8');
+const linesOf = (path) => read(path).split('\n').length - 1;
+const { outputs } = JSON.parse(read('dist/metafile.json'));
+const page = read('docs/security.md');
 
-test('root runs no code of the worker, the client or the CLI', () => {
-  const folders = new Set(own.map((path) => path.split('/')[1]));
-  expect([...folders].sort()).toEqual([
-    'permissions',
-    'policy',
-    'protocol',
-    'root',
-    'steps',
-    'supervisor',
-    'system',
-  ]);
-});
-
-test('its only third-party code is yaml, and pino with what pino needs', () => {
-  const { packages } = JSON.parse(readFileSync('package-lock.json', 'utf8'));
-  const allowed = new Set(['yaml', 'pino']);
-  for (const name of allowed) {
-    Object.keys(packages[`node_modules/${name}`].dependencies ?? {}).forEach((other) =>
-      allowed.add(other),
-    );
-  }
-  const bundled = inputs.flatMap(
-    (path) => /.*node_modules\/((?:@[^/]+\/)?[^/]+)/.exec(path)?.[1] ?? [],
+const inputsOf = (names) => [
+  ...new Set(names.flatMap((name) => Object.keys(outputs[`dist/${name}.cjs`].inputs))),
+];
+const ownFilesOf = (names) => inputsOf(names).filter((path) => /^src\/(?!generated\/)/.test(path));
+const packagesOf = (names) => [
+  ...new Set(
+    inputsOf(names).flatMap((path) => /.*node_modules\/((?:@[^/]+\/)?[^/]+)/.exec(path)?.[1] ?? []),
+  ),
+];
+const loadedBy = (name) =>
+  [...new Set(outputs[`dist/${name}.cjs`].imports.map(({ path }) => path))].filter(
+    (path) => !isBuiltin(path),
   );
-  expect(bundled).toContain('pino');
-  expect(bundled.filter((name) => !allowed.has(name))).toEqual([]);
+
+const EVERY_JOB = ['start', 'helper', 'second-thread'];
+
+test.each([[EVERY_JOB], [['mailbox-job']]])(
+  "%j hold no YAML parser, no application's code and no package",
+  (names) => {
+    const foreign =
+      /^src\/(policy\/(compile|yaml)|applications|databases|deploy|worker|admin|cli)\/|\/run\.ts$/;
+    expect(
+      ownFilesOf(names).filter((path) => foreign.test(path) && path !== 'src/supervisor/run.ts'),
+    ).toEqual([]);
+    expect(packagesOf(names)).toEqual([]);
+    expect(names.flatMap(loadedBy)).toEqual(['./pino.cjs']);
+  },
+);
+
+test("the compiler loads yaml alone, and holds no code of the worker's", () => {
+  expect(
+    ownFilesOf(['compiler']).filter((path) => /^src\/(worker|deploy|databases)\//.test(path)),
+  ).toEqual([]);
+  expect(loadedBy('compiler').sort()).toEqual(['./hooks.ts', './yaml.cjs']);
+  expect(packagesOf(['compiler', 'yaml'])).toEqual(['yaml']);
 });
 
-test('it loads nothing at run time but those bundles and what is built into Node', async () => {
-  const { isBuiltin } = await import('node:module');
-  expect(imports.length).toBeGreaterThan(0);
-  expect(imports.map(({ path }) => path).filter((path) => !isBuiltin(path))).toEqual([
-    './pino.cjs',
-  ]);
+test('the security page names each package that root loads', () => {
+  expect(loadedBy('pino')).toEqual([]);
+  expect(packagesOf(['pino'])).toContain('pino');
+  expect(packagesOf(['pino']).filter((name) => !page.includes(`\`${name}\``))).toEqual([]);
+});
+
+const numberIn = (cell) => Number(cell.replaceAll(',', ''));
+const expectAbout = (stated, actual, what) =>
+  expect(Math.abs(numberIn(stated) - actual), `${what} has ${actual} lines`).toBeLessThanOrEqual(
+    Math.max(5, actual * 0.05),
+  );
+
+test("it lists the source of every job's root side, file by file, with its size", () => {
+  const rows = [...page.matchAll(/^\| `(src\/\S+\/)` \| ([\d,]+) \| (.+) \|$/gm)];
+  const listed = rows.flatMap(([, folder, lines, names]) => {
+    const files = names.split(', ').map((name) => `${folder}${name}.ts`);
+    expectAbout(
+      lines,
+      files.map(linesOf).reduce((a, b) => a + b),
+      folder,
+    );
+    return files;
+  });
+  expect(listed.sort()).toEqual(ownFilesOf(EVERY_JOB).sort());
+});
+
+test('it gives the size of each installed file that root runs', () => {
+  const rows = [...page.matchAll(/^\| `(helper|[\w-]+\.(?:cjs|sh))` \| ([\d,]+) \|/gm)];
+  for (const [, name, lines] of rows) expectAbout(lines, linesOf(`dist/${name}`), name);
+  const bundles = [...EVERY_JOB, 'pino', 'compiler', 'yaml'].map((name) => `${name}.cjs`);
+  expect(rows.map(([, name]) => name).sort()).toEqual(['helper', 'parent.sh', ...bundles].sort());
 });

@@ -69,3 +69,10 @@ test.each([
 ])('%s gets its own message', async (_, content, message) => {
   await expect(load(content)).rejects.toThrow(message);
 });
+
+test('a key file with no end is refused', async () => {
+  await expect(loadSigningKey('/dev/zero')).rejects.toMatchObject({
+    code: 'KEY_UNUSABLE',
+    message: expect.stringContaining('larger than 64 KiB'),
+  });
+});

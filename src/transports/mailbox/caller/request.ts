@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import * as fs from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { SiterunError } from '../../../protocol/errors.ts';
-import type { Submission } from '../../sudo/transport.ts';
+import type { Submission } from '../../transport.ts';
 import {
   FILE_MODE,
   fileOf,

@@ -1,10 +1,10 @@
 import * as fs from 'node:fs';
-import { validateResponseEvent } from '../../../generated/client-validators.js';
+import { validateResponseEvent } from '../../../generated/ResponseEvent.js';
 import { errnoOf, SiterunError } from '../../../protocol/errors.ts';
 import type { JobEvent } from '../../../protocol/events.schema.ts';
 import { statusOf } from '../../../protocol/events.ts';
-import type { Job } from '../../../protocol/job.schema.ts';
 import { parseJson } from '../../../protocol/validation.ts';
+import type { Job } from '../../../steps/job.schema.ts';
 import { isGone, NotAPlainFile, openPlainFile } from '../layout.ts';
 import { Pulse } from '../pulse.ts';
 import { KNOWN_EVENTS } from '../response.schema.ts';

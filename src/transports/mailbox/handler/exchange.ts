@@ -1,19 +1,20 @@
-import { spawn, type ChildProcess } from 'node:child_process';
+import type { ChildProcess, StdioOptions } from 'node:child_process';
 import { closeSync } from 'node:fs';
 import { asSiterunError, messageOf, SiterunError } from '../../../protocol/errors.ts';
 import type { JobEvent, Result } from '../../../protocol/events.schema.ts';
 import { makeResult } from '../../../protocol/events.ts';
-import { NODE_FLAGS } from '../../../system/paths.ts';
+import { nodeArgumentsFor } from '../../../system/shipped.ts';
+import { startSystemProgram } from '../../../system/system-programs.ts';
 import { foldersOf, SILENCE_SECONDS } from '../layout.ts';
 import { Pulse, touch } from '../pulse.ts';
 import { append, handlerLost, resultOf } from '../response.ts';
-import type { Errand } from './environment.ts';
+import type { JobArguments } from './environment.ts';
 import { openRequest } from './request.ts';
 
-const JOB = [...NODE_FLAGS, `${__dirname}/start.cjs`, 'mailbox-job.cjs'];
+const JOB = nodeArgumentsFor('mailbox-job.cjs');
 
 /** What the exchanges of one handler share. */
-export interface Desk extends Omit<Errand, 'callerUid'> {
+export interface HandlerState extends Omit<JobArguments, 'callerUid'> {
   /** The descriptor of the handler's presence. */
   presence: number;
   say: (line: string) => void;
@@ -24,16 +25,16 @@ export interface Desk extends Omit<Errand, 'callerUid'> {
 export class Exchange {
   readonly #name: string;
   readonly #response: number;
-  readonly #desk: Desk;
+  readonly #state: HandlerState;
   readonly #callersPulse = new Pulse();
   #process?: ChildProcess;
   #stopped = false;
   #toldToWait = false;
 
-  constructor(name: string, response: number, desk: Desk) {
+  constructor(name: string, response: number, state: HandlerState) {
     this.#name = name;
     this.#response = response;
-    this.#desk = desk;
+    this.#state = state;
   }
 
   get started(): boolean {
@@ -42,16 +43,14 @@ export class Exchange {
 
   /** The request is opened only after the claim, so one that was withdrawn meanwhile never runs. */
   start(): void {
-    const { setup, mailbox, presence } = this.#desk;
+    const { setup, mailbox, presence } = this.#state;
     let request;
     try {
       request = openRequest(foldersOf(mailbox), this.#name);
-      const errand: Errand = { setup, mailbox, callerUid: request.stats.uid };
+      const given: JobArguments = { setup, mailbox, callerUid: request.stats.uid };
+      const stdio: StdioOptions = [request.fd, this.#response, 'pipe', 'ipc', presence];
       // In a session of its own, it hears of a Ctrl-C only from the handler.
-      this.#process = spawn(process.execPath, [...JOB, JSON.stringify(errand)], {
-        ...{ cwd: '/', env: {}, detached: true },
-        stdio: [request.fd, this.#response, 'pipe', 'ipc', presence],
-      });
+      this.#process = startSystemProgram(process.execPath, [...JOB, JSON.stringify(given)], stdio);
     } catch (error) {
       return this.#finish(asSiterunError(error));
     } finally {
@@ -62,7 +61,6 @@ export class Exchange {
       'data',
       (chunk: Buffer) => (said = (said + chunk.toString()).slice(-500)),
     );
-    this.#process.on('error', (error) => (said = error.message));
     this.#process.on('close', (status, signal) => {
       const how = said.trim() || (signal ?? `exit status ${String(status)}`);
       this.#finish(handlerLost(setup.site, `lost the job's process (${how})`));
@@ -78,7 +76,7 @@ export class Exchange {
   /** Stops the job if its caller has cancelled or gone. */
   watchCaller(): void {
     try {
-      const { fd, stats } = openRequest(foldersOf(this.#desk.mailbox), this.#name);
+      const { fd, stats } = openRequest(foldersOf(this.#state.mailbox), this.#name);
       closeSync(fd);
       this.#callersPulse.note(stats);
     } catch (error) {
@@ -98,12 +96,12 @@ export class Exchange {
     this.#stopped = true;
     if (!this.#process) this.#finish(reason);
     else if (this.#process.connected)
-      this.#process.send({ code: reason.code, message: reason.message }, () => undefined);
+      this.#process.send({ code: reason.code, sentences: reason.sentences }, () => undefined);
   }
 
   /** Answers with the error, unless the job's process has answered. */
   #finish(error: SiterunError): void {
-    const { setup, say, onFinished } = this.#desk;
+    const { setup, say, onFinished } = this.#state;
     let result: Result | undefined;
     this.#tolerate(() => (result = resultOf(this.#response)));
     if (!result) this.#append((result = makeResult(setup.site, error)));
@@ -122,7 +120,7 @@ export class Exchange {
     try {
       action();
     } catch (error) {
-      this.#desk.say(
+      this.#state.say(
         `${this.#name}: cannot answer (${messageOf(error)}). Check the mailbox's disk.`,
       );
     }

@@ -4,7 +4,7 @@ import { assertFoldersClosed } from '../make-folders.ts';
 import { claim, handlerLost } from '../response.ts';
 import { recordsFolder, type Setup } from '../setup.ts';
 import { Waker } from '../waker.ts';
-import { Exchange, type Desk } from './exchange.ts';
+import { Exchange, type HandlerState } from './exchange.ts';
 import { prepareToServe } from './prepare.ts';
 import { Presence } from './presence.ts';
 import { lookAtRequest } from './request.ts';
@@ -18,7 +18,7 @@ const RECEIPT_PATIENCE_MS = 1000;
 
 /** Claims a mailbox's requests, has a process answer each, and clears away what is finished. */
 export class Handler {
-  readonly #desk: Desk;
+  readonly #state: HandlerState;
   readonly #folders: Folders;
   readonly #presence: Presence;
   readonly #waker: Waker;
@@ -39,12 +39,12 @@ export class Handler {
       this.#finishedAt = performance.now();
       this.#waker.wake();
     };
-    this.#desk = { setup, mailbox, presence: this.#presence.descriptor, say, onFinished };
+    this.#state = { setup, mailbox, presence: this.#presence.descriptor, say, onFinished };
   }
 
   /** Runs until it is stopped or, with `once`, until there is nothing left to do. */
   async serve(once: boolean): Promise<void> {
-    const { setup, mailbox, say } = this.#desk;
+    const { setup, mailbox, say } = this.#state;
     const pulse = setInterval(() => this.#exchanges.forEach((one) => one.showLife()), PULSE_MS);
     let choresAt = -Infinity;
     let trouble: SiterunError | undefined;
@@ -82,14 +82,14 @@ export class Handler {
   /** Takes no more requests, and cancels those in hand. `serve` returns once they are answered. */
   stop(): void {
     this.#stopping = true;
-    const reason = handlerLost(this.#desk.setup.site, 'was stopped');
+    const reason = handlerLost(this.#state.setup.site, 'was stopped');
     for (const exchange of this.#exchanges.values()) exchange.stop(reason);
     this.#waker.wake();
   }
 
   #takeRequests(): void {
     if (this.#stopping) return;
-    assertFoldersClosed(this.#desk.mailbox);
+    assertFoldersClosed(this.#state.mailbox);
     const names = namesOf(this.#folders, 'job');
     this.#backlog ??= new Set(names);
     const claimed = new Set(names.length > 0 ? namesOf(this.#folders, 'events') : []);
@@ -100,7 +100,7 @@ export class Handler {
       if (!request || isLeftover(request)) continue;
       const response = claim(fileOf(this.#folders, name, 'events'), this.#presence.id);
       if (response !== undefined)
-        this.#exchanges.set(name, new Exchange(name, response, this.#desk));
+        this.#exchanges.set(name, new Exchange(name, response, this.#state));
     }
   }
 
@@ -124,7 +124,7 @@ export class Handler {
   }
 
   #doChores(first: boolean): void {
-    const { setup, say } = this.#desk;
+    const { setup, say } = this.#state;
     rotateLog(recordsFolder(setup), setup.site);
     if (!first && this.#othersResponses === 0) return;
     this.#presence.buryDead((handler) => {

@@ -5,7 +5,7 @@ import type { JobEvent } from '../../../protocol/events.schema.ts';
 import { Caller } from '../../../supervisor/caller.ts';
 import { handleJob } from '../../../supervisor/handle-job.ts';
 import { handlerLost } from '../response.ts';
-import { ownerStation, type Errand } from './environment.ts';
+import { OWNERS_POWERS, ownersEnvironment, type JobArguments } from './environment.ts';
 
 // Unlike a pipe, a file does not make a step wait for its reader, and the disk may be shared.
 const MAX_OUTPUT_MIB = 64;
@@ -27,10 +27,13 @@ class MailboxCaller extends Caller {
 }
 
 process.umask(0o077);
-const errand = JSON.parse(process.argv[2] ?? '') as Errand;
+const given = JSON.parse(process.argv[2] ?? '') as JobArguments;
 const caller = new MailboxCaller();
-process.on('message', ({ code, message }: SiterunError) =>
-  caller.stop(new SiterunError(code, message)),
+// A handler that an earlier release started sends no sentences.
+process.on('message', ({ code, message, sentences = [message] }: SiterunError) =>
+  caller.stop(new SiterunError(code, ...sentences)),
 );
-process.on('disconnect', () => caller.stop(handlerLost(errand.setup.site, 'was killed')));
-void handleJob(ownerStation(errand), caller).then((result) => caller.exitWith(result));
+process.on('disconnect', () => caller.stop(handlerLost(given.setup.site, 'was killed')));
+void handleJob(ownersEnvironment(given), OWNERS_POWERS, caller).then((result) =>
+  caller.exitWith(result),
+);

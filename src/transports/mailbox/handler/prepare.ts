@@ -1,7 +1,8 @@
 import * as fs from 'node:fs';
 import { messageOf, SiterunError } from '../../../protocol/errors.ts';
 import { assertFoldersClosed, isMadeByHand, makeFolders } from '../make-folders.ts';
-import { assertIsOwner, loadTerms, recordsFolder, resolveOwnPath, type Setup } from '../setup.ts';
+import { assertIsOwner, recordsFolder, resolveOwnPath, type Setup } from '../setup.ts';
+import { loadTerms } from '../terms.ts';
 
 /** Checks and makes all that a handler needs before its first request. Returns the mailbox. */
 export function prepareToServe(setup: Setup): string {

@@ -27,7 +27,7 @@ export function openRequest(folders: Folders, name: string): { fd: number; stats
       'Give it the mode 640, and check its folder.',
     );
   }
-  if (!file) throw new SiterunError('CANCELLED', 'Cancelled by the caller. Run the job again.');
+  if (!file) throw new SiterunError('CANCELLED', 'Cancelled by the caller.', 'Run the job again.');
   if (file.stats.size > 0) return file;
   fs.closeSync(file.fd);
   throw new SiterunError('JOB_MISSING', `${path} is empty.`, cure);

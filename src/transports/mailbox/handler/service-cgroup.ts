@@ -1,5 +1,5 @@
 import { Cgroup, UNIFIED } from '../../../supervisor/cgroup.ts';
-import { readOrEmpty } from '../../../system/processes.ts';
+import { readOrEmpty } from '../../../system/files.ts';
 
 const LIMIT_FILE = /^(memory|cpu|pids)\.(max|limit_in_bytes|cfs_quota_us)$/;
 

@@ -53,7 +53,8 @@ test('the programs are missing', async () => {
 
 test.each([
   ['chown jenkins', `${HELPER}.cjs`],
-  ['chmod o+w', '/usr/local/libexec/siterun/node'],
+  ['chmod o+w', '/usr/bin/node'],
+  ['chmod g+w', '/usr/local/libexec/siterun/parent.sh'],
   ['chmod g+w', '/usr/local'],
   ['chown dev', '/etc/siterun/sites'],
   ['setfacl -m u:jenkins:rw', site.policyFile],

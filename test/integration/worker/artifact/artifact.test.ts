@@ -146,6 +146,8 @@ test.each([
     /maxUnpackedSize/,
   ],
   ['for n in range(50): add(str(n))', /maxEntries/],
+  ["for n in range(10): add(f'{n}/' + 'a/' * 25 + 'file')", /maxEntries/],
+  ["add('sparse', b'S')", /SparseFile/],
 ])('an archive with %s fails with the site unchanged', async (entries, message) => {
   await expectUnchanged(await archive(entries), message);
 });

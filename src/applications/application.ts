@@ -1,0 +1,40 @@
+import type { ApplicationPaths, Rule } from '../policy/policy.schema.ts';
+import { TenantTree } from '../system/tenant-tree.ts';
+import type { DeployHooks } from './hooks.ts';
+
+/** All that siterun knows of one kind of application. A path may start with DOCROOT. */
+export interface Application {
+  paths: Partial<ApplicationPaths>;
+  /** They come before the policy's own, which so win. */
+  rules?: Rule[];
+  phpRunsAsOwner?: boolean;
+  makesFilesReadOnly?: boolean;
+
+  /** For `site add`, where there is no code to look at. */
+  usualDocroot: string;
+  /** The paths by which `site add` knows it with this docroot. Undefined if it does not. */
+  marksFor: (docroot: string) => string[] | undefined;
+  /** Its presence allows `deploy.multisite`. `code` is the folder that holds the live code. */
+  detectMultisite?: (tree: TenantTree, code: string, docroot: string) => Multisite | undefined;
+
+  /** For `site serve`: regular expressions for the URLs that it refuses. */
+  deniedUrls?: {
+    /** What the application keeps inside its docroot, and guards with a .htaccess or not at all. */
+    always?: string[];
+    /** What lies outside the docroot, unless that is the site's root. */
+    besideDocroot?: string[];
+  };
+
+  /** For `doctor`. */
+  needsPhpCommandLine?: boolean;
+  migratesByItself?: boolean;
+
+  /** What it does in a deploy. Only the worker loads this. */
+  loadHooks?: () => Promise<{ hooks: DeployHooks }>;
+}
+
+/** The policy's `drush` keys. Without `uri`, the first site is the default one. */
+export interface Multisite {
+  uri?: string;
+  uris: string[];
+}

@@ -1,0 +1,56 @@
+import type { Policy } from '../policy/policy.schema.ts';
+import type { Context } from '../worker/context.ts';
+
+/** What an application does in a deploy. A recipe leaves out the stages that it has nothing for. */
+export interface DeployHooks {
+  /** Throws if the new code could not run the rest, while nothing has changed yet. */
+  assertUsable?: (code: Context) => void;
+  isPending?: (code: Context) => Promise<boolean>;
+  sharesCaches?: SharedCaches;
+  maintenance?: Maintenance;
+  database?: Database;
+  migrate?: (code: Context) => Promise<unknown>;
+  /** Whether `migrate` leaves the caches fresh. */
+  migrateClearsCache?: boolean;
+  clearCache?: (code: Context) => Promise<unknown>;
+  multisite?: MultisiteHooks;
+}
+
+/**
+ * Set for an application in which any run of one release rewrites caches that the other reads, as
+ * Drupal's list of hooks is. Its new code does not run until it is live.
+ */
+export interface SharedCaches {
+  boots: (code: Context) => Promise<boolean>;
+  /** Judged by the files alone. */
+  bringsUpdate: (live: Context, next: Context) => boolean;
+}
+
+export interface Maintenance {
+  /** Otherwise it may be a mark in a release's directory, and is set in each that visitors can reach. */
+  isInDatabase?: boolean;
+  set: (on: boolean, code: Context) => Promise<unknown>;
+  /** Undefined if there is no telling. */
+  isOn?: (code: Context) => Promise<boolean | undefined>;
+}
+
+export interface Database {
+  /** A policy's command is not, since it may be a script that only the new release has. */
+  isReachedByOldCode?: boolean;
+  /** May return the names of the tables, which `load` then gets back. */
+  dump: (file: string, code: Context) => Promise<string[] | undefined>;
+  load: (file: string, code: Context, tables?: string[]) => Promise<unknown>;
+}
+
+/** For code that can serve several sites. Each hook works on the site that `code.uri` names. */
+export interface MultisiteHooks {
+  /** Of the sites that a deploy covers. Undefined stands for the default one. */
+  urisOf: (code: Context) => (string | undefined)[];
+  /** What a backup's record calls the site at this address. */
+  nameOf: (uri: string | undefined, policy: Policy) => string;
+  hasSeveralSites: (code: Context) => boolean;
+  /** Texts that are equal for two sites with the same database, and with the same tables in it. */
+  connectionOf: (code: Context) => Promise<{ database: string; prefix: string }>;
+  /** The variables that point a policy's command at the site. */
+  variablesFor: (code: Context) => Record<string, string>;
+}

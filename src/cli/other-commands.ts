@@ -1,0 +1,24 @@
+import { addApply } from './apply.ts';
+import { addDoctor } from './doctor.ts';
+import { addInstall } from './install.ts';
+import { addKeygen } from './keygen.ts';
+import { addLog } from './log.ts';
+import { addMailbox } from './mailbox.ts';
+import { addSign } from './sign.ts';
+import { addSite } from './site.ts';
+import { addSubmit } from './submit.ts';
+import { addUninstall } from './uninstall.ts';
+
+/** All that do not build a job and run it. */
+export const OTHER_COMMANDS = [
+  addSign,
+  addSubmit,
+  addKeygen,
+  addInstall,
+  addSite,
+  addApply,
+  addDoctor,
+  addLog,
+  addMailbox,
+  addUninstall,
+];

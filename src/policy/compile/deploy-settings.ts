@@ -1,0 +1,49 @@
+import type { Application } from '../../applications/application.ts';
+import type { WrittenPolicy } from '../policy.schema.ts';
+
+const COMMANDS = [
+  ...(['build', 'pending', 'maintenanceOn', 'maintenanceOff'] as const),
+  ...(['backup', 'migrate', 'restore', 'clearCache'] as const),
+];
+const RELOADS = ['reload', 'pause', 'resume'] as const;
+const PAIRS = [
+  ['maintenanceOn', 'maintenanceOff'],
+  ['backup', 'restore'],
+  ['pause', 'resume'],
+] as const;
+
+/** A mistake under `deploy` that the schema cannot see. It must not first show halfway through one. */
+export function problemWithDeploy(
+  policy: WrittenPolicy,
+  application: Pick<Application, 'detectMultisite'>,
+): { key: string; problem: string } | undefined {
+  const { deploy, commands, reload } = policy;
+  const namesAt = (key: (typeof COMMANDS | typeof RELOADS)[number]): string[] =>
+    [deploy[key] ?? []].flat();
+  const lists = [
+    ...COMMANDS.map((key) => [key, commands, 'commands'] as const),
+    ...RELOADS.map((key) => [key, reload, 'reload'] as const),
+  ];
+  for (const [key, known, where] of lists) {
+    const unknown = namesAt(key).find((name) => !Object.hasOwn(known, name));
+    if (unknown)
+      return {
+        key: `deploy.${key}`,
+        problem: `names ${unknown}, which is not under "${where}". Add it there.`,
+      };
+  }
+  for (const pair of PAIRS) {
+    const given = pair.find((key) => namesAt(key).length > 0);
+    const missing = pair.find((key) => namesAt(key).length === 0);
+    if (given && missing) {
+      return { key: `deploy.${given}`, problem: `needs deploy.${missing} beside it. Add that.` };
+    }
+  }
+  if (deploy.multisite && !application.detectMultisite) {
+    return {
+      key: 'deploy.multisite',
+      problem: `is not for the profile ${policy.profile}. Take it out.`,
+    };
+  }
+  return undefined;
+}

@@ -1,0 +1,46 @@
+// Policies straight from their YAML, for the compiler and the operator's commands.
+import { existsSync, readdirSync } from 'node:fs';
+import { CONFIG, SITE_NAME } from '../../system/paths.ts';
+import type { SourceFile } from '../compiled.ts';
+import type { HostSettings, Policy } from '../policy.schema.ts';
+import { readPolicySource, readSettingsSource } from '../root-files.ts';
+import { checkWrittenFile } from '../yaml/written-file.ts';
+import { compilePolicy, compileSettings } from './compile.ts';
+
+/** As a job would find it. */
+export const loadPolicy = (site: string): Policy => compilePolicy(site, readPolicySource(site));
+
+/** For a file that a person has just written, within the limits that keep a refusal quick. */
+export function compileWrittenPolicy(site: string, source: SourceFile): Policy {
+  checkWrittenFile({ ...source, errorCode: 'POLICY_INVALID' });
+  return compilePolicy(site, source);
+}
+
+export const loadWrittenPolicy = (site: string): Policy =>
+  compileWrittenPolicy(site, readPolicySource(site));
+
+export const loadHostSettings = (): HostSettings => compileSettings(readSettingsSource());
+
+export const siteOfFile = (name: string): string | undefined =>
+  name.endsWith('.yaml') && SITE_NAME.test(name.slice(0, -5)) ? name.slice(0, -5) : undefined;
+
+/** The sites that have a policy. */
+export function policyNames(): string[] {
+  const folder = `${CONFIG}/sites`;
+  return (existsSync(folder) ? readdirSync(folder) : [])
+    .sort()
+    .flatMap((name) => siteOfFile(name) ?? []);
+}
+
+/** Each policy that loads, by site. */
+export function allPolicies(sites: string[]): Map<string, Policy> {
+  const policies = new Map<string, Policy>();
+  for (const site of sites) {
+    try {
+      policies.set(site, loadWrittenPolicy(site));
+    } catch {
+      // Applying that site reports it.
+    }
+  }
+  return policies;
+}

@@ -1,0 +1,32 @@
+// The compiler as a program: a request on its standard input, and an answer on its standard output.
+import { text } from 'node:stream/consumers';
+import { asSiterunError } from '../../protocol/errors.ts';
+import type { CompilerAnswer, CompilerRequest, SourceFile } from '../compiled.ts';
+import type { Policy } from '../policy.schema.ts';
+import { compileSite } from './compile.ts';
+import { allPolicies, policyNames } from './load.ts';
+
+function answerTo(request: CompilerRequest): CompilerAnswer {
+  const decode = ({ name, base64 }: CompilerRequest['policy']): SourceFile => ({
+    name,
+    bytes: Buffer.from(base64, 'base64'),
+  });
+  const sources = {
+    site: request.site,
+    policy: decode(request.policy),
+    settings: decode(request.settings),
+  };
+  // Only root runs reloads, and only root can read the other sites' policies.
+  const others = (): Policy[] =>
+    process.geteuid?.() === 0 ? [...allPolicies(policyNames()).values()] : [];
+  try {
+    return { build: SITERUN_BUILD, compiled: compileSite(sources, others) };
+  } catch (thrown) {
+    const { code, message } = asSiterunError(thrown);
+    return { build: SITERUN_BUILD, error: { code, message } };
+  }
+}
+
+void text(process.stdin).then((input) => {
+  process.stdout.write(JSON.stringify(answerTo(JSON.parse(input) as CompilerRequest)));
+});

@@ -1,2 +1,0 @@
-export const composerWrites = (command: string): boolean =>
-  command === 'install' || command === 'dump-autoload';

@@ -1,0 +1,64 @@
+// What a job asks for, against what its key and the policy allow.
+import { OPERATOR, type Key, type Policy } from '../../policy/policy.schema.ts';
+import { checkReload } from '../../policy/reloads.ts';
+import { SiterunError } from '../../protocol/errors.ts';
+import { toBytes } from '../../protocol/quantities.ts';
+import { demand } from '../../protocol/validation.ts';
+import type { Job } from '../../steps/job.schema.ts';
+import { checkArtifactIsTaken } from '../../steps/job.ts';
+import { definitionOf, reloadsFor } from '../../steps/steps.ts';
+
+export function checkNeedsNoRoot({ steps }: Job, policy: Policy): void {
+  const because = 'which needs root, and a job from a mailbox has none.';
+  for (const step of steps) {
+    if (step.type === 'reload') {
+      const cause = `The job has the reload "${step.name}", ${because}`;
+      throw new SiterunError('STEP_NOT_ALLOWED', cause, 'Take that step out, or use sudo.');
+    }
+    const reloads = reloadsFor(step, policy);
+    if (reloads.length > 0) {
+      const cause = `A ${step.type} of this site runs the reload "${reloads.join('", "')}", ${because}`;
+      const remedy =
+        policy.deploy.pause.length > 0
+          ? 'Use sudo, or set deploy.reload, deploy.pause and deploy.resume to [] in the policy.'
+          : 'Put "deploy.reload: []" in the policy, or use sudo.';
+      throw new SiterunError('STEP_NOT_ALLOWED', cause, remedy);
+    }
+    if (step.type === 'permissions' && step.adopt) {
+      const cause = `The job adopts another user's files, ${because}`;
+      throw new SiterunError('ADOPT_NOT_ALLOWED', cause, 'Run it as root, without --mailbox.');
+    }
+  }
+}
+
+export function checkKeyAllowsSteps({ steps }: Job, key: Key): void {
+  for (const step of steps) {
+    const { needsGrant } = definitionOf(step);
+    if (key.steps) {
+      demand('STEP_NOT_ALLOWED', step.type, key.steps, `steps of the key ${key.name}`);
+    } else if (needsGrant && key.name !== OPERATOR) {
+      const cause = `${needsGrant}, so a key may do it only if its steps say so.`;
+      throw new SiterunError('STEP_NOT_ALLOWED', cause, 'Run it with sudo and no --key.');
+    }
+  }
+}
+
+export function checkRootCommands({ steps }: Job, policy: Policy): void {
+  for (const name of steps.flatMap((step) => reloadsFor(step, policy))) checkReload(name, policy);
+}
+
+export function checkArtifact(job: Job, policy: Policy): void {
+  checkArtifactIsTaken(job);
+  const { maxSize } = policy.artifact;
+  if (!job.artifact || job.artifact.size <= toBytes(maxSize)) return;
+  const remedy = 'Make it smaller, or raise artifact.maxSize in the policy.';
+  throw new SiterunError('JOB_TOO_LARGE', `The artifact is larger than ${maxSize}.`, remedy);
+}
+
+export function checkVariables({ env = {} }: Job, { passEnv }: Policy): void {
+  for (const name of Object.keys(env)) demand('ENV_NOT_ALLOWED', name, passEnv, 'passEnv');
+}
+
+export function checkPolicyAllowsSteps({ steps }: Job, key: Key, policy: Policy): void {
+  for (const step of steps) definitionOf(step).check(step, policy, key);
+}
