@@ -72,6 +72,8 @@ copyFileSync('src/admin/install/cli.sh', 'dist/cli.sh');
 copyFileSync('src/deploy/gate/gate.php', 'dist/gate.php');
 copyFileSync('sudoers.d/siterun-SITE', 'dist/sudoers-rule');
 copyFileSync('systemd/siterun-mailbox-SITE.service', 'dist/mailbox-unit');
+copyFileSync('systemd/siterun-recover.service', 'dist/siterun-recover.service');
+copyFileSync('systemd/siterun-recover.timer', 'dist/siterun-recover.timer');
 copyFileSync('cron.d/siterun-mailbox-SITE', 'dist/mailbox-cron');
 copyFileSync('logrotate.d/siterun', 'dist/logrotate');
 

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { asSiterunError, exitStatusOf } from '../protocol/errors.ts';
 import { formatError } from '../report/progress.ts';
-import { defineCommand, parseSite, print, requireRoot } from './options.ts';
+import { defineCommand, parseSite, print, requireRootsTurn } from './options.ts';
 
 export function addApply(program: Command): void {
   defineCommand(
@@ -12,7 +12,7 @@ export function addApply(program: Command): void {
   )
     .argument('[site]', 'default: every site', parseSite)
     .action(async (only: string | undefined) => {
-      requireRoot('apply');
+      await requireRootsTurn('apply');
       const { allPolicies } = await import('../policy/compile/load.ts');
       const { applySite, listSites, staleSites, withdrawSite } =
         await import('../admin/apply/apply.ts');

@@ -105,6 +105,13 @@ export function requireRoot(command: string): void {
   throw new SiterunError('USAGE', `Only root can do this. Run: sudo siterun ${command}`);
 }
 
+/** For a command that changes the host. Those take turns. */
+export async function requireRootsTurn(command: string): Promise<void> {
+  requireRoot(command);
+  const { awaitOtherOperators } = await import('../admin/exclusion.ts');
+  awaitOtherOperators(printNote);
+}
+
 export function print(line: string): void {
   process.stdout.write(`${plainText(line)}\n`);
 }

@@ -1,15 +1,17 @@
 import { addApply } from './apply.ts';
 import { addDoctor } from './doctor.ts';
+import { addFreeze } from './freeze.ts';
 import { addInstall } from './install.ts';
 import { addKeygen } from './keygen.ts';
 import { addLog } from './log.ts';
 import { addMailbox } from './mailbox.ts';
+import { addRecover } from './recover.ts';
 import { addSign } from './sign.ts';
 import { addSite } from './site.ts';
 import { addSubmit } from './submit.ts';
 import { addUninstall } from './uninstall.ts';
 
-/** All that do not build a job and run it. */
+/** All but those that build one job for one site and run it. */
 export const OTHER_COMMANDS = [
   addSign,
   addSubmit,
@@ -18,6 +20,8 @@ export const OTHER_COMMANDS = [
   addSite,
   addApply,
   addDoctor,
+  addRecover,
+  addFreeze,
   addLog,
   addMailbox,
   addUninstall,

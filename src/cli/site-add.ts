@@ -3,7 +3,7 @@ import { Option, type Command } from 'commander';
 import type { AddOptions } from '../admin/site/plan.ts';
 import { policySchema } from '../policy/compile/schema.ts';
 import * as field from '../protocol/fields.schema.ts';
-import { defineCommand, parserFor, parseSite, print, requireRoot } from './options.ts';
+import { defineCommand, parserFor, parseSite, print, requireRootsTurn } from './options.ts';
 
 const { root, docroot, profile, layout, callers, git } = policySchema.properties;
 
@@ -53,7 +53,7 @@ export function addSiteAdd(site: Command): void {
     )
     .option('--dry-run', 'print the policy, and change nothing')
     .action(async (name: string, options: AddOptions) => {
-      requireRoot(`site add ${name} ...`);
+      await requireRootsTurn(`site add ${name} ...`);
       const { addSite } = await import('../admin/site/add.ts');
       await addSite(name, options, print);
     });

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { defineCommand, parseSite, print, requireRoot } from './options.ts';
+import { defineCommand, parseSite, print, requireRootsTurn } from './options.ts';
 
 export function addSiteRemove(site: Command): void {
   defineCommand(
@@ -10,7 +10,7 @@ export function addSiteRemove(site: Command): void {
   )
     .argument('<site>', "the site's name", parseSite)
     .action(async (name: string) => {
-      requireRoot(`site remove ${name}`);
+      await requireRootsTurn(`site remove ${name}`);
       const { removeSite } = await import('../admin/site/remove.ts');
       removeSite(name, print);
     });

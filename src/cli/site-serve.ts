@@ -4,7 +4,14 @@ import type { ServeOptions } from '../admin/serve/serve.types.ts';
 import { SiterunError } from '../protocol/errors.ts';
 import type { Result } from '../protocol/events.schema.ts';
 import { runOneStep } from './job-command.ts';
-import { defineCommand, parserFor, parseSite, print, printNote, requireRoot } from './options.ts';
+import {
+  defineCommand,
+  parserFor,
+  parseSite,
+  print,
+  printNote,
+  requireRootsTurn,
+} from './options.ts';
 
 type Flags = Omit<ServeOptions, 'with' | 'serverName'> &
   Partial<ServeOptions> & { remove?: boolean };
@@ -95,7 +102,7 @@ export function addSiteServe(site: Command): void {
 }
 
 async function run(site: string, { remove, ...flags }: Flags): Promise<void> {
-  requireRoot(`site serve ${site} ...`);
+  await requireRootsTurn(`site serve ${site} ...`);
   const { printFiles, serve, stopServing } = await import('../admin/serve/serve.ts');
   const warn = (line: string): void => printNote(`Note: ${line}`);
   const voice = { say: print, warn };

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { SiterunError } from '../protocol/errors.ts';
-import { defineCommand, parseSite, print, requireRoot } from './options.ts';
+import { defineCommand, parseSite, print, requireRootsTurn } from './options.ts';
 
 export function addSiteSet(site: Command): void {
   const addKey = (key: string, keys: string[] = []): string[] => [...keys, key];
@@ -17,7 +17,7 @@ export function addSiteSet(site: Command): void {
     )
     .option('--unset <key>', 'take a key out (repeatable)', addKey)
     .action(async (name: string, set: string[], { unset = [] }: { unset?: string[] }) => {
-      requireRoot(`site set ${name} ...`);
+      await requireRootsTurn(`site set ${name} ...`);
       if (set.length + unset.length === 0) {
         throw new SiterunError(
           'USAGE',

@@ -6,6 +6,6 @@ export function addUninstall(program: Command): void {
   defineCommand(program, 'uninstall', summary, 'sudo siterun uninstall').action(async () => {
     requireRoot('uninstall');
     const { uninstall } = await import('../admin/install/uninstall.ts');
-    uninstall(print);
+    await uninstall(print);
   });
 }

@@ -25,6 +25,8 @@ export interface Deployment {
   failedAt?: string;
   /** The stages of the undo that failed without stopping it. */
   failedUndos?: string[];
+  /** The journal could not be written, and a warning has said so. */
+  isDiskFull?: boolean;
 }
 
 export const layoutOf = (name: Journal['layout']): Layout =>
@@ -43,6 +45,7 @@ export function beginDeployment(
 }
 
 export async function resumeDeployment(journal: Journal, site: Context): Promise<Deployment> {
+  journal.worker = process.pid;
   return {
     site,
     journal,

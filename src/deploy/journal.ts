@@ -38,6 +38,12 @@ export interface Journal {
   restores?: string;
   /** Set once the way is back and no longer forward. */
   undoing?: Undoing;
+  /** The id of the process that is working on it, if one is. */
+  worker?: number;
+  /** It has failed or was stopped, and is being undone or finished. */
+  recovering?: boolean;
+  /** How often a recovery that nobody asked for has begun. */
+  attempts?: number;
 }
 
 export interface Gate {
@@ -82,6 +88,16 @@ export const readJournal = (context: Context): Journal | undefined =>
 
 export function writeJournal(journal: Journal, context: Context): void {
   writeStored(journalFile(context), journal);
+}
+
+/** Where a full disk must not stop the work. The journal on disk is then behind by a stage or two. */
+export function tryToWriteJournal(journal: Journal, context: Context): boolean {
+  try {
+    writeJournal(journal, context);
+    return true;
+  } catch {
+    return false;
+  }
 }
 
 export function closeJournal(context: Context): void {

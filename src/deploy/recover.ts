@@ -1,11 +1,12 @@
-import { messageOf, SiterunError } from '../protocol/errors.ts';
+import { lastStage } from '../policy/open-deploy.ts';
+import { SiterunError } from '../protocol/errors.ts';
 import type { WorkerReport } from '../protocol/worker.schema.ts';
 import type { Context } from '../worker/context.ts';
+import { announce } from './announce.ts';
 import { resumeDeployment } from './deployment.ts';
 import { openAbandonedGate } from './gate/stages.ts';
 import { readJournal, type Journal } from './journal.ts';
-import { lastStage } from './report.ts';
-import { runRecipe, stagesFrom, undoRecipe } from './run-recipe.ts';
+import { asRecovery, runRecipe, stagesFrom, undoRecipe } from './run-recipe.ts';
 import { COMMITTED } from './stage.ts';
 
 /** What the next job will do about a journal. */
@@ -26,24 +27,25 @@ export async function recover(
     openAbandonedGate(site);
     return undefined;
   }
-  const deployment = await resumeDeployment(journal, site);
   const what = `The ${journal.kind} of job ${journal.job} was cut short at "${lastStage(journal.begun)}".`;
   const finishes = willFinish(journal) && !(undo && journal.kind === 'deploy');
   site.channel.say(`${what} ${finishes ? 'Finishing' : 'Undoing'} it.`);
+  if (site.step?.type === 'recover' && site.step.unattended)
+    journal.attempts = (journal.attempts ?? 0) + 1;
+
+  const deployment = await resumeDeployment(journal, site);
   const cause = new SiterunError(
     'DEPLOY_UNFINISHED',
     journal.undoing?.because ?? 'Its job was killed.',
   );
-  const report = await (finishes
-    ? runRecipe(stagesFrom(deployment), deployment)
-    : undoRecipe(cause, deployment));
+  const report = await asRecovery(deployment, () =>
+    finishes ? runRecipe(stagesFrom(deployment), deployment) : undoRecipe(cause, deployment),
+  );
+  const startedAt = Date.parse(journal.startedAt);
+  await announce({ type: journal.kind, job: journal.job, startedAt, report }, site);
+
   if (report.details?.state === 'unfinished')
     throw new SiterunError('DEPLOY_UNFINISHED', what, report.error?.message ?? '');
-  site.channel.warn(`${what} ${report.summary ?? ''}`);
+  if (site.step?.type !== 'recover') site.channel.warn(`${what} ${report.summary ?? ''}`);
   return report;
-}
-
-/** A step of another kind runs even if that fails, since it may be the operator's way to mend it. */
-export async function recoverBeforeOtherStep(site: Context): Promise<void> {
-  await recover(site).catch((error: unknown) => site.channel.warn(messageOf(error)));
 }

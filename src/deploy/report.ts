@@ -1,11 +1,12 @@
 import { gateLock } from '../policy/gate.ts';
+import { lastStage } from '../policy/open-deploy.ts';
 import type { SiterunError } from '../protocol/errors.ts';
 import type { WorkerReport } from '../protocol/worker.schema.ts';
 import type { Deployment } from './deployment.ts';
 import { isClosed, isInMaintenanceMode, journalFile, type Journal } from './journal.ts';
 import { describeRelease } from './release-records.ts';
 
-type State = NonNullable<NonNullable<WorkerReport['details']>['state']>;
+type State = 'live' | 'prepared' | 'untouched' | 'undone' | 'data-kept' | 'unfinished';
 
 /** Says what state the site is in: for a person in the summary, and for a program in the details. */
 export function reportOf(
@@ -58,10 +59,6 @@ export function reportOf(
     error: error && ({ code: error.code, message } as WorkerReport['error']),
   };
 }
-
-/** The last stage that began. The lines that part a recipe are none. */
-export const lastStage = (begun: string[]): string =>
-  begun.findLast((name) => name !== 'committed' && name !== 'prepared') ?? 'start';
 
 export function dataNote(backup: string | undefined, site: string): string {
   if (!backup) return 'The database keeps whatever the update changed, and no backup was made.';
@@ -120,9 +117,7 @@ function describeClosure(state: State, journal: Journal): string {
 
 function cureForUnfinished({ journal, site }: Deployment): string {
   const name = site.job.site;
-  const changesData = journal.pending && !journal.gate?.drained;
-  const next = changesData ? 'The next deploy' : 'The next job that writes';
-  const again = `${next} will try to finish or undo it; to undo it now, run: sudo siterun rollback ${name}`;
+  const again = `To finish or undo it, mend the cause and run: sudo siterun recover ${name}`;
   const gate = journal.gate?.closed ? ` and open the gate: truncate -s 0 ${gateLock(name)}` : '';
   return `${again}\nIf you put the site right by hand instead, delete ${journalFile(site)}${gate}`;
 }

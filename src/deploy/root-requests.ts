@@ -33,7 +33,7 @@ export async function pauseWorkers(site: Context): Promise<void> {
   }
 }
 
-/** False if root cannot be asked: the job is being stopped, or is mending another job's deploy. */
+/** False if root cannot be asked: the helper has gone, or the job is mending another job's deploy. */
 async function askRoot(
   request: Request,
   instead: string,

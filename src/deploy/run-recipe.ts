@@ -1,13 +1,15 @@
-import { messageOf, tolerate, type SiterunError } from '../protocol/errors.ts';
+import { errnoOf, messageOf, tolerate, SiterunError } from '../protocol/errors.ts';
 import type { WorkerReport } from '../protocol/worker.schema.ts';
+import type { Context } from '../worker/context.ts';
 import { asStepError, namingFullDisk } from '../worker/step-error.ts';
 import type { Deployment } from './deployment.ts';
 import { openGate } from './gate/stages.ts';
 import { checkHealth } from './health.ts';
-import { closeJournal, writeJournal } from './journal.ts';
+import { closeJournal, tryToWriteJournal, writeJournal } from './journal.ts';
 import { recipeOf } from './recipes.ts';
 import { prune, recordRelease } from './record.ts';
 import { reportOf } from './report.ts';
+import { releaseReserve, takeReserve } from './reserve.ts';
 import { COMMITTED, PREPARED, type Recipe } from './stage.ts';
 import { backUpAfterwards } from './stages.ts';
 import {
@@ -23,28 +25,64 @@ import { hasWayBack } from './undo.ts';
 export async function runRecipe(stages: Recipe, deployment: Deployment): Promise<WorkerReport> {
   const { journal, site, step } = deployment;
   try {
+    // A rollback is not refused for want of room.
+    if (journal.kind === 'deploy' && !journal.recovering) takeReserve(site);
     for (const [stage] of stages) {
       site.signal.throwIfAborted();
       if (stage === PREPARED && step?.prepareOnly) return await finish('prepared', deployment);
       const marker = stage === COMMITTED || stage === PREPARED;
       if (!marker && stage.when && !stage.when(deployment)) continue;
       if (!journal.begun.includes(stage.name)) journal.begun.push(stage.name);
-      if (stage !== PREPARED) writeJournal(journal, site);
+      if (stage !== PREPARED) noteStage(deployment);
       if (!marker) site.channel.say(`-- ${stage.name}`);
       await stage.run(deployment);
     }
     site.signal.throwIfAborted();
     return await finish('live', deployment);
   } catch (thrown) {
-    return afterFailure(namingFullDisk(asStepError(thrown, site), site), deployment);
+    const error = namingFullDisk(asStepError(causeOf(thrown, site), site), site);
+    releaseReserve(site);
+    return afterFailure(error, deployment);
+  }
+}
+
+/** What a program says when it is ended is not why it was. */
+function causeOf(thrown: unknown, { signal }: Context): unknown {
+  return signal.aborted ? new SiterunError('STEP_FAILED', messageOf(signal.reason)) : thrown;
+}
+
+/** A full disk stops a deploy that has yet to switch and migrate, but takes back none that has. */
+function noteStage(deployment: Deployment): void {
+  const { journal, site } = deployment;
+  const isMade = journal.begun.includes(COMMITTED.name) && journal.kind !== 'rollback';
+  try {
+    writeJournal(journal, site);
+  } catch (error) {
+    if (!isMade || (errnoOf(error) !== 'ENOSPC' && errnoOf(error) !== 'EDQUOT')) throw error;
+    if (!deployment.isDiskFull)
+      site.channel.warn(`The disk of ${site.workFolder} is full. Free some space.`);
+    deployment.isDiskFull = true;
+    releaseReserve(site);
+    tryToWriteJournal(journal, site);
   }
 }
 
 async function finish(state: 'prepared' | 'live', deployment: Deployment): Promise<WorkerReport> {
-  recordRelease(state, deployment);
-  closeJournal(deployment.site);
+  const { site } = deployment;
+  releaseReserve(site);
+  let isRecorded = true;
+  try {
+    recordRelease(state, deployment);
+  } catch (error) {
+    if (state === 'prepared') throw error;
+    isRecorded = false;
+    site.channel.warn(
+      `The release is live, but is missing from the list of releases: ${messageOf(error)}`,
+    );
+  }
+  closeJournal(site);
   if (state === 'live') await backUpAfterwards(deployment);
-  await prune(deployment);
+  if (isRecorded) await prune(deployment);
   return reportOf(state, deployment);
 }
 
@@ -52,20 +90,35 @@ async function afterFailure(error: SiterunError, deployment: Deployment): Promis
   const { journal, site } = deployment;
   const failure = failureIn(journal, {
     isStopped: site.signal.aborted,
+    isOutOfTime: site.stop.outOfTime.aborted,
     failedBefore: deployment.failedAt,
   });
   switch (nextActionAfter(failure)) {
     case 'leave-unfinished':
+      if (mayOpenUnfinished(journal)) tolerate(() => openGate.run(deployment));
       return leaveUnfinished(error, deployment);
     case 'go-on':
       return goOnPastFailure(error, deployment);
+    case 'finish':
+      site.channel.say(`stopped too late to go back, so the ${journal.kind} is finished`);
+      return asRecovery(deployment, () => runRecipe(stagesFrom(deployment), deployment));
     case 'undo':
-      if (failure.isStopped) {
-        await site.calm;
-        deployment.site = { ...site, signal: new AbortController().signal, stopping: true };
-      }
-      return undoRecipe(error, deployment);
+      return asRecovery(deployment, () => undoRecipe(error, deployment));
   }
+}
+
+/** No stop interrupts `work`, until `limits.recovery` has passed. */
+export function asRecovery(
+  deployment: Deployment,
+  work: () => Promise<WorkerReport>,
+): Promise<WorkerReport> {
+  const { journal, site } = deployment;
+  releaseReserve(site);
+  journal.recovering = true;
+  return site.stop.recovering((signal) => {
+    deployment.site = { ...site, signal };
+    return work();
+  });
 }
 
 async function goOnPastFailure(error: SiterunError, deployment: Deployment): Promise<WorkerReport> {
@@ -76,12 +129,17 @@ async function goOnPastFailure(error: SiterunError, deployment: Deployment): Pro
   return reportOf(state, deployment, error, failed);
 }
 
-function leaveUnfinished(error: SiterunError, deployment: Deployment): WorkerReport {
-  if (mayOpenUnfinished(deployment.journal)) {
-    tolerate(() => openGate.run(deployment));
-    noteProgress(deployment);
-  }
-  return reportOf('unfinished', deployment, error);
+function leaveUnfinished(
+  error: SiterunError,
+  deployment: Deployment,
+  trouble?: string,
+): WorkerReport {
+  const { journal, site } = deployment;
+  journal.worker = undefined;
+  tryToWriteJournal(journal, site);
+  // The result of a job that was stopped has the stop for its error.
+  if (site.stop.reason) site.channel.warn(trouble ?? error.message);
+  return reportOf('unfinished', deployment, error, undefined, trouble);
 }
 
 /** The stage that began last, and those after it. */
@@ -98,15 +156,14 @@ export async function undoRecipe(
   const undoing = (journal.undoing ??= { because: error.message, done: [] });
   for (const undo of undosFor(journal)) {
     if (undoing.done.includes(undo.name)) continue;
-    noteProgress(deployment);
+    tryToWriteJournal(journal, site);
     try {
       if (undo.when && !undo.when(deployment)) continue;
       site.channel.say(`-- undo: ${undo.name}`);
       await undo.run(deployment);
     } catch (thrown) {
-      const trouble = `The undo's stage "${undo.name}" failed: ${messageOf(thrown)}`;
-      if (!undo.optional || site.signal.aborted)
-        return reportOf('unfinished', deployment, error, undefined, trouble);
+      const trouble = `The undo's stage "${undo.name}" failed: ${messageOf(causeOf(thrown, site))}`;
+      if (!undo.optional || site.signal.aborted) return leaveUnfinished(error, deployment, trouble);
       site.channel.warn(trouble);
       (deployment.failedUndos ??= []).push(undo.name);
     }
@@ -126,15 +183,6 @@ async function checkOldRelease(isUntouched: boolean, deployment: Deployment): Pr
   const couldBeBroken = !isUntouched || application.sharesCaches !== undefined;
   if (!journal.previous || !couldBeBroken) return;
   const once = isUntouched ? { retries: 0 } : {};
-  const haste = site.stopping ? { retries: 0, timeout: '10s' } : once;
+  const haste = site.stop.reason ? { retries: 0, timeout: '10s' } : once;
   await checkHealth(journal.previous, deployment, haste).catch(() => undefined);
-}
-
-/** Writes the journal on the way back. A full disk may be why it is undoing, and must not stop that. */
-function noteProgress({ journal, site }: Deployment): void {
-  try {
-    writeJournal(journal, site);
-  } catch {
-    // The journal on disk is then behind, and the next job would repeat an undo or two.
-  }
 }

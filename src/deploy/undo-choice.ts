@@ -10,6 +10,8 @@ export interface StageFailure {
   kind: Journal['kind'];
   /** The job was cancelled, timed out or lost its caller. */
   isStopped: boolean;
+  /** And `limits.recovery` has passed since. */
+  isOutOfTime: boolean;
   /** A migration or a load has begun. */
   hasTouchedData: boolean;
   isCommitted: boolean;
@@ -19,27 +21,29 @@ export interface StageFailure {
   isRepeated: boolean;
 }
 
-export type NextAction = 'undo' | 'go-on' | 'leave-unfinished';
+export type NextAction = 'undo' | 'finish' | 'go-on' | 'leave-unfinished';
 
 export function nextActionAfter(failure: StageFailure): NextAction {
   const { kind, isStopped, hasTouchedData, isCommitted, isEssential, isRepeated } = failure;
-  // The few seconds that are left would not see a backup loaded, so the data is the next job's.
-  if (isStopped && hasTouchedData) return 'leave-unfinished';
+  if (failure.isOutOfTime) return 'leave-unfinished';
+  // A migration that has ended is not thrown away for a stop. A deploy of code alone is.
+  if (isStopped && isCommitted && (hasTouchedData || kind !== 'deploy')) return 'finish';
   if (kind === 'deploy' || !isCommitted) return 'undo';
 
   // A rollback or a restore that has been made stays made. What is left of it is still worth doing.
-  return isStopped || isEssential || isRepeated ? 'leave-unfinished' : 'go-on';
+  return isEssential || isRepeated ? 'leave-unfinished' : 'go-on';
 }
 
 export function failureIn(
   journal: Journal,
-  facts: { isStopped: boolean; failedBefore?: string },
+  facts: { isStopped: boolean; isOutOfTime: boolean; failedBefore?: string },
 ): StageFailure {
   const { kind, begun, pending = false } = journal;
   const failed = begun.at(-1) ?? '';
   return {
     kind,
     isStopped: facts.isStopped,
+    isOutOfTime: facts.isOutOfTime,
     hasTouchedData: pending && [migrate, loadGivenBackup].some(({ name }) => begun.includes(name)),
     isCommitted: begun.includes(COMMITTED.name),
     isEssential: [COMMITTED, switchCode, maintenanceOff, openGate].some(

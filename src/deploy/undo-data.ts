@@ -11,6 +11,8 @@ import { databasesOf } from './multisite.ts';
 import type { Undo } from './stage.ts';
 import { stayedClosed, verdictOf, type Evidence } from './undo-verdict.ts';
 
+const ONE_DAY_MS = 86_400_000;
+
 export const restoreData: Undo = {
   name: 'restore the data',
   when: ({ journal }) => journal.pending,
@@ -54,6 +56,11 @@ async function gatherEvidence(deployment: Deployment): Promise<Evidence> {
 function whoUndoes({ journal, site: { job, step } }: Deployment): Evidence['undoneBy'] {
   if (journal.job === job.id) return 'itself';
   if (step?.type === 'rollback') return 'rollback';
+  if (step?.type === 'recover') {
+    // After a day, the site has probably been put right by hand.
+    const isRecent = Date.now() - Date.parse(journal.startedAt) < ONE_DAY_MS;
+    if (!step.unattended || isRecent) return 'recovery';
+  }
   return step && isRecipe(step) ? 'recipe' : 'other';
 }
 

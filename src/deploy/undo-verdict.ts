@@ -5,7 +5,7 @@ import type { Journal } from './journal.ts';
 export interface Evidence {
   kind: Journal['kind'];
   /** `itself`: the job that failed. `recipe`: a later deploy or restore. `other`: any other step. */
-  undoneBy: 'itself' | 'rollback' | 'recipe' | 'other';
+  undoneBy: 'itself' | 'rollback' | 'recovery' | 'recipe' | 'other';
   gate: GateHistory;
   hasOtherServers: boolean;
   /** The application's maintenance mode. Undefined if there is no telling. */
@@ -14,7 +14,7 @@ export interface Evidence {
 
 /**
  * `restore`: load it. `keep`: visitors are back, so the data stays.
- * `wait`: nobody asked for a restore that may remove writes, so leave it to a rollback.
+ * `wait`: nobody asked for a restore that may remove writes, so leave it to `recover` or a rollback.
  */
 export type Verdict = 'restore' | 'keep' | 'wait';
 
@@ -30,6 +30,6 @@ export function verdictOf(evidence: Evidence): Verdict {
   const wasOpened = gate === 'lifted' || isInMaintenance === false;
   if (wasOpened && kind !== 'restore') return 'keep';
 
-  if (undoneBy === 'itself' || undoneBy === 'rollback') return 'restore';
+  if (undoneBy === 'itself' || undoneBy === 'rollback' || undoneBy === 'recovery') return 'restore';
   return undoneBy === 'recipe' && isInMaintenance && !wasOpened ? 'restore' : 'wait';
 }

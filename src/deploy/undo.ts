@@ -8,7 +8,6 @@ import type { Undo } from './stage.ts';
 import * as stage from './stages.ts';
 
 const TRIES_TO_CLEAR = 3;
-const MAX_SECONDS_WHEN_STOPPING = 2;
 
 /** In place, a site's very first deploy has nothing to go back to. */
 export const hasWayBack = ({ journal, layout, site }: Deployment): boolean =>
@@ -41,9 +40,7 @@ export const clearCache: Undo = {
 /** A request on the new code would fill the caches again, and any request can make a rebuild fail. */
 async function clearCachesAmongRequests(deployment: Deployment): Promise<void> {
   const { journal, site } = deployment;
-  const { drainSeconds } = site.policy.deploy;
-  const seconds = site.stopping ? Math.min(drainSeconds, MAX_SECONDS_WHEN_STOPPING) : drainSeconds;
-  await sleep(seconds * 1000, undefined, { signal: site.signal });
+  await sleep(site.policy.deploy.drainSeconds * 1000, undefined, { signal: site.signal });
   for (let tries = 1; ; tries++) {
     try {
       await stage.clearCachesOf(journal.previous, deployment);

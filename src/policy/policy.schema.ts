@@ -34,6 +34,7 @@ const size = field.text('^[1-9][0-9]{0,5}[KMGT]$', 'a size, such as 512M or 2G')
 
 const limits = field.record({
   timeout: field.duration,
+  recovery: field.duration,
   // With less, the worker could not start, nor even the program that sets the limit.
   memory: field.text(
     '^((6[4-9]|[7-9]\\d|[1-9]\\d{2,5})M|[1-9]\\d{0,3}[GT])$',
@@ -103,6 +104,8 @@ const deploy = section({
   migrate: field.name,
   restore: field.name,
   clearCache: field.name,
+  onSuccess: optionalList(field.name),
+  onFailure: optionalList(field.name),
   drainSeconds: whole(0, 600, 2),
   drainTimeout: withDefault(waitingTime, '10s'),
   hold: withDefault(waitingTime, '30s'),

@@ -10,12 +10,20 @@ export interface AuditRecord extends Partial<
 > {
   time: string;
   event:
-    'started' | 'finished' | 'refused' | 'interrupted' | `${RootsWork}-${'started' | 'finished'}`;
+    | 'started'
+    | 'finished'
+    | 'refused'
+    | 'interrupted'
+    | 'frozen'
+    | 'unfrozen'
+    | `${RootsWork}-${'started' | 'finished'}`;
   caller: string;
   id?: string;
   key?: string;
   dryRun?: boolean;
   steps?: AnyStep[];
+  /** Of a freeze. */
+  reason?: string;
 }
 
 export const isAboutWholeJob = ({ event }: AuditRecord): boolean =>

@@ -96,7 +96,18 @@ const messages = [
         files: field.count,
         findings: { ...field.listOf(findingSchema), maxItems: 6 },
         scope,
-        state: { enum: ['live', 'prepared', 'untouched', 'undone', 'data-kept', 'unfinished'] },
+        state: {
+          enum: [
+            'live',
+            'prepared',
+            'untouched',
+            'undone',
+            'data-kept',
+            'unfinished',
+            'running',
+            'recovering',
+          ],
+        },
         stage: sentence,
         release: field.stamp,
         previous: field.stamp,
@@ -134,7 +145,7 @@ export type Failure =
   | 'RESPONSE_INVALID';
 
 /** A number is the index of the step to run. The worker answers each order with one `done`. */
-export type Order = 'compare-release' | 'get-ready' | 'find-drift' | number;
+export type Order = 'compare-release' | 'get-ready' | 'find-drift' | 'recover' | number;
 
 /** Root's answer to a request. */
 export interface Reply {

@@ -4,7 +4,7 @@ import { describeStep, seconds } from './progress.ts';
 
 const HEADINGS = ['TIME (UTC)', 'JOB', 'CALLER', 'KEY', 'OUTCOME', 'TOOK', 'REVISION', 'STEPS'];
 
-/** One row for each job or refusal whose first record is wanted. */
+/** One row for each job, refusal or freeze whose first record is wanted. */
 export async function auditTable(
   records: AsyncIterable<AuditRecord>,
   wanted: (first: AuditRecord) => boolean,
@@ -12,7 +12,8 @@ export async function auditTable(
   const jobs: { first: AuditRecord; last: AuditRecord }[] = [];
   const started = new Map<string | undefined, (typeof jobs)[number]>();
   for await (const record of records) {
-    if (!isAboutWholeJob(record)) continue;
+    if (!isAboutWholeJob(record) && record.event !== 'frozen' && record.event !== 'unfrozen')
+      continue;
     const job = ['finished', 'interrupted'].includes(record.event)
       ? started.get(record.id)
       : undefined;
@@ -42,6 +43,6 @@ function toRow(first: AuditRecord, last: AuditRecord): string[] {
     [status, last.error?.code, first.dryRun && '(dry run)'].filter(Boolean).join(' '),
     last.durationMs === undefined ? '-' : seconds(last.durationMs),
     last.revision?.slice(0, 12) ?? '-',
-    steps.join(', ').replace(/\s+/g, ' ').slice(0, 120) || '-',
+    (first.reason ?? steps.join(', ')).replace(/\s+/g, ' ').slice(0, 120) || '-',
   ];
 }

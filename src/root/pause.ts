@@ -1,18 +1,15 @@
 // Root stops a site's queue workers when a deploy asks, and starts them again unasked. So they
 // come back even if that job is cancelled, and after the next job if it is killed.
-import { existsSync, lstatSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import { checkReload } from '../policy/reloads.ts';
-import { messageOf, tolerate } from '../protocol/errors.ts';
+import { messageOf } from '../protocol/errors.ts';
 import type { StepReport } from '../protocol/events.schema.ts';
+import { hasJournal } from '../supervisor/unfinished.ts';
 import type { Run } from '../supervisor/run.ts';
 import { reload } from './reload.ts';
 
 const pausedFile = ({ environment }: Run): string =>
   `${environment.stateFolder('locks')}/${environment.site}.paused`;
-
-/** The owner can fake this, and gains only that its own workers stay stopped. */
-const isDeployUnfinished = ({ environment }: Run): boolean =>
-  tolerate(() => lstatSync(`${environment.workFolder}/journal.json`)) !== undefined;
 
 export async function pause(name: string, run: Run): Promise<StepReport> {
   writeFileSync(pausedFile(run), '', { mode: 0o600 });
@@ -23,7 +20,7 @@ export async function pause(name: string, run: Run): Promise<StepReport> {
 export async function resumeIfPaused(run: Run): Promise<void> {
   const { policy } = run.verified;
   if (policy.deploy.resume.length === 0) return;
-  if (!existsSync(pausedFile(run)) || isDeployUnfinished(run)) return;
+  if (!existsSync(pausedFile(run)) || hasJournal(run.environment.workFolder)) return;
   run.caller.emit({ event: 'output', stream: 'stdout', text: '-- resume\n' });
   try {
     for (const name of policy.deploy.resume) {

@@ -19,6 +19,10 @@ export interface StepDefinition<Step extends AnyStep> {
   takesArtifact?: (step: Step) => boolean;
   /** It runs a list of stages, and asks root for its own repairs and reloads. */
   isRecipe?: boolean;
+  /** A frozen site still takes it. The default is whether it writes nothing. */
+  isAllowedWhenFrozen?: boolean;
+  /** A job of only such steps takes no lock and ends no process, so it runs beside another. */
+  onlyLooks?: boolean;
   /** Why a key may run it only if that key's `steps` name it. */
   needsGrant?: string;
   /** For a person. The default is its type and the values of its fields. */

@@ -1,7 +1,7 @@
 import { validateJob } from '../generated/Job.js';
 import type { Accounts, Policy } from '../policy/policy.schema.ts';
 import { parsePayload } from '../protocol/envelope.ts';
-import { SiterunError } from '../protocol/errors.ts';
+import { SiterunError, type ErrorCode } from '../protocol/errors.ts';
 import type { Order, Reply } from '../protocol/worker.schema.ts';
 import type { Job } from './job.schema.ts';
 import { takesArtifact } from './steps.ts';
@@ -12,11 +12,16 @@ export interface Assignment {
   policy: Policy;
   accounts: Accounts;
   workFolder: string;
+  /** The name in the mark that the job's processes carry. */
+  mark: string;
+  /** How long it may take to put a deploy right once the job is stopped. */
+  recoveryTime: string;
   /** The helper's, which an upgrade may have outdated while its job waited. */
   build: string;
 }
 
-export type ToWorker = Assignment | { order: Order } | { reply: Reply };
+export type Instruction =
+  { order: Order } | { reply: Reply } | { stop: { code: ErrorCode; cause: string } };
 
 export const parseJob = (payload: Buffer): Job => parsePayload(payload, validateJob);
 

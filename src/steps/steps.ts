@@ -7,6 +7,7 @@ import { deployStep } from './deploy/definition.ts';
 import { drushStep } from './drush/definition.ts';
 import { gitStep } from './git/definition.ts';
 import { permissionsStep } from './permissions/definition.ts';
+import { recoverStep } from './recover/definition.ts';
 import { reloadStep } from './reload/definition.ts';
 import { restoreStep } from './restore/definition.ts';
 import { rollbackStep } from './rollback/definition.ts';
@@ -27,6 +28,7 @@ export const STEPS = {
   deploy: deployStep,
   rollback: rollbackStep,
   restore: restoreStep,
+  recover: recoverStep,
 };
 
 export type StepType = keyof typeof STEPS;
@@ -41,6 +43,12 @@ export const definitionOf = ({ type }: Step): StepDefinition<Step> =>
 export const writesOf = (step: Step): Writes => definitionOf(step).writes(step);
 
 export const isRecipe = (step: Step): boolean => definitionOf(step).isRecipe ?? false;
+
+export const isAllowedWhenFrozen = (step: Step): boolean =>
+  definitionOf(step).isAllowedWhenFrozen ?? writesOf(step) === 'nothing';
+
+export const onlyLook = (steps: Step[]): boolean =>
+  steps.every((step) => definitionOf(step).onlyLooks);
 
 export const takesArtifact = (step: Step): boolean =>
   definitionOf(step).takesArtifact?.(step) ?? false;

@@ -9,6 +9,7 @@ import { ByteReader } from '../system/byte-reader.ts';
 const PATIENCE_SECONDS = 20;
 const STOP_SIGNALS = ['SIGTERM', 'SIGINT', 'SIGHUP', 'SIGQUIT', 'SIGUSR2', 'SIGALRM'];
 const MAX_LINES_AFTER_JOB = 100;
+const MAX_UNREAD_BYTES = 1024 * 1024;
 
 /** Whoever started the helper: the job comes from them, events go to them, and they may cancel. */
 export class Caller {
@@ -17,6 +18,10 @@ export class Caller {
   readonly #stopper = new AbortController();
   /** Aborts, with a SiterunError as its reason, when the job must end early. */
   readonly signal = this.#stopper.signal;
+  readonly #cutter = new AbortController();
+  /** Aborts when nothing may go on any more: with `signal`, unless a deploy has to put itself right. */
+  readonly cutOff = this.#cutter.signal;
+  #mayRecover = false;
   #lastWritten = Promise.resolve();
   #stalledSeconds = 0;
   // Only a write shows that the reader has gone, and a step may be silent for long.
@@ -31,18 +36,33 @@ export class Caller {
 
   stop(reason: SiterunError): void {
     this.#stopper.abort(reason);
+    if (!this.#mayRecover) this.cutOffNow();
+  }
+
+  /** Only for a job that has been stopped. */
+  cutOffNow(): void {
+    if (this.signal.aborted) this.#cutter.abort(this.signal.reason);
+  }
+
+  /** While `work` runs, a stop is passed on but cuts nothing off. */
+  async allowingRecovery<T>(work: () => Promise<T>): Promise<T> {
+    this.#mayRecover = true;
+    try {
+      return await work();
+    } finally {
+      this.#mayRecover = false;
+      this.cutOffNow();
+    }
   }
 
   cancel(source: string): void {
     this.stop(new SiterunError('CANCELLED', `Cancelled by ${source}.`, 'Run the job again.'));
   }
 
-  /** Settles as `work` does, unless the job is stopped first. */
+  /** Settles as `work` does, unless the job is cut off first. */
   async unlessStopped<T>(work: Promise<T>): Promise<T> {
-    const settled = new AbortController();
-    const stopped = this.signal.aborted ? undefined : once(this.signal, 'abort', settled);
-    await Promise.race([work, stopped]).finally(() => settled.abort());
-    this.signal.throwIfAborted();
+    await settledOrAborted(work, this.cutOff);
+    this.cutOff.throwIfAborted();
     return work;
   }
 
@@ -65,6 +85,8 @@ export class Caller {
   }
 
   emit(event: JobEvent): void {
+    // A recovery does not wait for a reader that has stalled, so its output must not pile up.
+    if (event.event === 'output' && this.signal.aborted && this.#isFarBehind()) return;
     const line = `${escapeControls(JSON.stringify(event))}\n`;
     this.#lastWritten = new Promise((resolve) => {
       process.stdout.write(line, () => {
@@ -81,7 +103,7 @@ export class Caller {
 
   /** Waits for a slow reader, so that output is never piled up in the helper. */
   async drained(): Promise<void> {
-    if (process.stdout.writableNeedDrain) await this.unlessStopped(this.#lastWritten);
+    if (process.stdout.writableNeedDrain) await settledOrAborted(this.#lastWritten, this.signal);
   }
 
   async exitWith(result: Result): Promise<never> {
@@ -90,6 +112,10 @@ export class Caller {
     const patience = this.signal.aborted ? 2000 : PATIENCE_SECONDS * 1000;
     await Promise.race([this.#lastWritten, sleep(patience)]);
     process.exit(exitStatusOf(result.error));
+  }
+
+  #isFarBehind(): boolean {
+    return process.stdout.writableLength > MAX_UNREAD_BYTES;
   }
 
   #beat(): void {
@@ -102,4 +128,10 @@ export class Caller {
     const cause = 'The caller stopped reading the output, so the job was cancelled.';
     this.stop(new SiterunError('CALLER_GONE', cause, 'Run it again and read to the end.'));
   }
+}
+
+async function settledOrAborted(work: Promise<unknown>, signal: AbortSignal): Promise<void> {
+  const settled = new AbortController();
+  const aborted = signal.aborted ? undefined : once(signal, 'abort', settled);
+  await Promise.race([work, aborted]).finally(() => settled.abort());
 }

@@ -1,3 +1,5 @@
+import type { ChildProcess } from 'node:child_process';
+import { limitsOf } from '../policy/limits.ts';
 import { SiterunError } from '../protocol/errors.ts';
 import { toMilliseconds } from '../protocol/quantities.ts';
 import type { Job } from '../steps/job.schema.ts';
@@ -6,9 +8,9 @@ import type { VerifiedJob } from './admission/arrival.ts';
 import type { Caller } from './caller.ts';
 
 /** A job may shorten the policy's timeout, never lengthen it. */
-function timeoutOf({ job, policy, settings }: VerifiedJob): string {
-  const limit = policy.limits.timeout ?? settings.limits.timeout ?? '30m';
-  return job.timeout && toMilliseconds(job.timeout) < toMilliseconds(limit) ? job.timeout : limit;
+export function timeoutOf(verified: VerifiedJob): string {
+  const [{ timeout }, limit] = [verified.job, limitsOf(verified).timeout];
+  return timeout && toMilliseconds(timeout) < toMilliseconds(limit) ? timeout : limit;
 }
 
 /** A job waits for the locks as long as it asks, but never past its own expiry. */
@@ -26,11 +28,25 @@ export function startTimeout(verified: VerifiedJob, caller: Caller): void {
  * A paused terminal or a hung mount can block the helper, and its timers with it. This kills it
  * from outside 30 s after it should have ended, which frees its locks. `cat` ends when it exits.
  */
-export function startWatchdog(verified: VerifiedJob, caller: Caller): void {
-  const allowed = lastStartOf(verified.job) - Date.now() + toMilliseconds(timeoutOf(verified));
-  const script = `timeout ${allowed / 1000 + 30} cat; [ $? != 124 ] || kill -KILL $PPID`;
-  // The caller can signal it until it has its session, so no job goes on without it.
-  startSystemProgram('/bin/sh', ['-c', script]).on('exit', () =>
-    caller.cancel('its watchdog ending'),
-  );
+export class Watchdog {
+  readonly #caller: Caller;
+  #child?: ChildProcess;
+
+  constructor(caller: Caller) {
+    this.#caller = caller;
+  }
+
+  /** From now, in place of whatever was allowed before. */
+  allow(milliseconds: number): void {
+    this.#child?.removeAllListeners('exit').stdin?.end();
+    const script = `timeout ${milliseconds / 1000 + 30} cat; [ $? != 124 ] || kill -KILL $PPID`;
+    // The caller can signal it until it has its session, so no job goes on without it.
+    this.#child = startSystemProgram('/bin/sh', ['-c', script]).on('exit', () => {
+      this.#caller.cancel('its watchdog ending');
+      this.#caller.cutOffNow();
+    });
+  }
 }
+
+export const timeAllowedFor = (verified: VerifiedJob): number =>
+  lastStartOf(verified.job) - Date.now() + toMilliseconds(timeoutOf(verified));

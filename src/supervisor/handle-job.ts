@@ -1,14 +1,17 @@
 import { hostname } from 'node:os';
+import { describeFreeze, readFreeze } from '../policy/freeze.ts';
+import { limitsOf } from '../policy/limits.ts';
 import { asSiterunError, SiterunError } from '../protocol/errors.ts';
 import type { Outcome, Result, StepResult } from '../protocol/events.schema.ts';
 import { makeResult, siteStateAfterStop } from '../protocol/events.ts';
+import { toMilliseconds } from '../protocol/quantities.ts';
 import { redact } from '../protocol/secrets.ts';
 import { admit } from './admission/admit.ts';
 import type { Arrival, VerifiedJob } from './admission/arrival.ts';
 import { recordJob } from './admission/replay.ts';
 import { Audit } from './audit.ts';
 import { Caller } from './caller.ts';
-import { startTimeout, startWatchdog } from './deadline.ts';
+import { startTimeout, timeAllowedFor, timeoutOf, Watchdog } from './deadline.ts';
 import type { Environment } from './environment.ts';
 import { JobProcesses } from './job-processes.ts';
 import { SiteLock } from './lock.ts';
@@ -30,7 +33,7 @@ export async function handleJob(
   const audit = new Audit(environment, (message) => caller.warn(message));
   const lock = new SiteLock(environment, caller);
   const processes = new JobProcesses(environment, caller);
-  const parts = { environment, caller, audit, lock, processes };
+  const parts = { environment, caller, audit, lock, processes, watchdog: new Watchdog(caller) };
 
   let worker: Worker | undefined;
   let outcome: Outcome;
@@ -60,12 +63,12 @@ export async function handleJob(
 }
 
 async function admitAndLock(parts: Parts): Promise<VerifiedJob> {
-  const { caller, lock } = parts;
+  const { caller, lock, watchdog } = parts;
   const envelope = await caller.readEnvelope();
   const first = admit(envelope, arrivalAt(parts));
 
   if (!first.job.artifact) void caller.listenForCancel();
-  startWatchdog(first, caller);
+  watchdog.allow(timeAllowedFor(first));
   await lock.acquire(first);
 
   // Meanwhile a copy of this job may have run, or its key may have been withdrawn.
@@ -86,6 +89,7 @@ function arrivalAt({ environment, audit }: Parts): Arrival {
     hostname: hostname(),
     replayFile: replayFileOf(environment),
     ...environment.loadSite(),
+    freeze: readFreeze(site),
     now: Date.now(),
     onSigned: (job, key) => audit.identify(job, key),
   };
@@ -96,17 +100,20 @@ const replayFileOf = ({ site, stateFolder }: Environment): string =>
 
 /** Uses the job up and logs its start, both durably. */
 function commitTo({ environment, verified, caller, audit, lock }: Run): void {
-  const { job, key, policy } = verified;
+  const { job, key, policy, freeze } = verified;
   recordJob(job, replayFileOf(environment), Date.now());
 
   // Only by a job that is used up, or each refused copy of it would log this again.
   const interrupted = lock.holder();
   if (interrupted) audit.interrupted(interrupted);
-  lock.nameHolder({ id: job.id, caller: environment.caller.name, key: key.name });
+  const until =
+    Date.now() + toMilliseconds(timeoutOf(verified)) + toMilliseconds(limitsOf(verified).recovery);
+  lock.nameHolder({ id: job.id, caller: environment.caller.name, key: key.name, until });
 
   audit.started(job, policy.owner);
   const { id, site, dryRun } = job;
   caller.emit({ event: 'admitted', id, site, owner: policy.owner, key: key.name, dryRun });
+  if (freeze) caller.warn(describeFreeze(site, freeze));
 }
 
 function resultOf(

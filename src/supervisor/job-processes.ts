@@ -1,7 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { limitsOf } from '../policy/limits.ts';
 import type { Limits } from '../policy/policy.schema.ts';
 import { SiterunError } from '../protocol/errors.ts';
 import type { Outcome } from '../protocol/events.schema.ts';
+import { onlyLook } from '../steps/steps.ts';
 import { markedProcesses, signalAll } from '../system/processes.ts';
 import type { VerifiedJob } from './admission/arrival.ts';
 import type { Caller } from './caller.ts';
@@ -13,11 +15,14 @@ const KILL_PATIENCE_MS = 4000;
 
 /** Keeps track of a job's processes, through a cgroup where the host has them, and always the mark. */
 export class JobProcesses {
+  /** In the mark and the cgroup. A job that only looks has one of its own, and so meets no other's processes. */
+  name: string;
   readonly #environment: Environment;
   readonly #caller: Caller;
   #job?: { cgroup: Cgroup; limits: Limits; uid: number };
 
   constructor(environment: Environment, caller: Caller) {
+    this.name = environment.site;
     this.#environment = environment;
     this.#caller = caller;
   }
@@ -28,11 +33,13 @@ export class JobProcesses {
     return (this.#job?.cgroup.folders ?? []).map((folder) => `${folder}/${file}`);
   }
 
-  /** Ends whatever a killed job left, then sets this one's limits. The site must be locked. */
-  async prepare({ job, policy, settings, accounts }: VerifiedJob): Promise<void> {
-    await this.#killAll(accounts.uid);
-    const limits = { ...settings.limits, ...policy.limits };
-    const cgroup = this.#environment.cgroups.forJob(job.site, job.id);
+  /** Ends whatever a killed job left, then sets this one's limits. It comes after the lock. */
+  async prepare(verified: VerifiedJob): Promise<void> {
+    const { job, accounts } = verified;
+    if (onlyLook(job.steps)) this.name = `${job.site}:${process.pid}`;
+    else await this.#killAll(accounts.uid);
+    const limits = limitsOf(verified);
+    const cgroup = this.#environment.cgroups.forJob(this.name, job.id);
     this.#job = { cgroup, limits, uid: accounts.uid };
     const missed = await this.#caller.unlessStopped(applyLimits(cgroup, limits));
     if (missed.length === 0) return;
@@ -63,11 +70,11 @@ export class JobProcesses {
   }
 
   async #killAll(uid: number): Promise<void> {
-    const cgroups = this.#environment.cgroups.ofSite(this.#environment.site);
+    const cgroups = this.#environment.cgroups.ofSite(this.name);
     const deadline = performance.now() + KILL_PATIENCE_MS;
     for (;;) {
       // The slow search comes first, so that no id has long to pass to another process.
-      const pids = markedProcesses(this.#environment.site, uid);
+      const pids = markedProcesses(this.name, uid);
       pids.push(...cgroups.flatMap((cgroup) => cgroup.processes()));
       if (pids.length === 0) return cgroups.forEach((cgroup) => cgroup.remove());
       if (performance.now() > deadline) {

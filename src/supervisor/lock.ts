@@ -3,6 +3,7 @@ import { closeSync, ftruncateSync, openSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SiterunError } from '../protocol/errors.ts';
 import { parseJson } from '../protocol/validation.ts';
+import { onlyLook } from '../steps/steps.ts';
 import { readOrEmpty } from '../system/files.ts';
 import { startFlock } from '../system/locks.ts';
 import { pathOf } from '../system/pinned.ts';
@@ -11,6 +12,7 @@ import { writingState } from './admission/replay.ts';
 import type { Caller } from './caller.ts';
 import { lastStartOf } from './deadline.ts';
 import type { Environment } from './environment.ts';
+import { isRecoveringAlone } from './unfinished.ts';
 
 /** The job that has a site's lock. */
 export interface Holder {
@@ -18,9 +20,11 @@ export interface Holder {
   caller: string;
   key: string;
   since?: string;
+  /** By when it will have ended, a recovery included, in milliseconds since 1970. */
+  until?: number;
 }
 
-const SLOT_POLL_MS = 100;
+const POLL_MS = 100;
 const REMEDY = 'Try again later, or queue with --wait 10m.';
 
 /**
@@ -28,43 +32,49 @@ const REMEDY = 'Try again later, or queue with --wait 10m.';
  * with their holder whatever happens to it. No process of a job ever has them.
  */
 export class SiteLock {
-  descriptor = -1;
+  /** Undefined for a job that only looks. */
+  descriptor?: number;
   readonly #environment: Environment;
   readonly #caller: Caller;
   #descriptors: number[] = [];
-  #named = false;
+  #named?: number;
 
   constructor(environment: Environment, caller: Caller) {
     this.#environment = environment;
     this.#caller = caller;
   }
 
-  async acquire({ job, policy, settings }: VerifiedJob): Promise<void> {
+  async acquire({ job, policy, settings, accounts }: VerifiedJob): Promise<void> {
+    if (onlyLook(job.steps)) return;
     const deadline = lastStartOf(job);
     this.descriptor = this.#openFile(`${job.site}.lock`);
     await this.#lockSite(this.descriptor, deadline);
     // Root and a mailbox's handler have no lock file in common, so both lock the work folder too.
     if (policy.mailbox)
       await this.#lockSite(this.#open(this.#environment.workFolder, 'r'), deadline);
+    await this.#awaitLoneWorker(accounts.uid, deadline);
     if (settings.maxConcurrentJobs) await this.#takeSlot(settings.maxConcurrentJobs, deadline);
   }
 
   /** The job that has the lock. Read between `acquire` and `nameHolder`, it is one that was killed. */
   holder(fd = this.descriptor): Holder | undefined {
+    if (fd === undefined) return undefined;
     return parseJson(readOrEmpty(pathOf(fd))) as Holder | undefined;
   }
 
   nameHolder(holder: Holder): void {
+    const fd = this.descriptor;
+    if (fd === undefined) return;
     writingState(this.#environment.stateFolder('locks'), () => {
-      this.#named = true;
-      ftruncateSync(this.descriptor);
-      writeFileSync(this.descriptor, JSON.stringify({ ...holder, since: new Date() }));
+      this.#named = fd;
+      ftruncateSync(fd);
+      writeFileSync(fd, JSON.stringify({ ...holder, since: new Date() }));
     });
   }
 
   /** Unless this is called, the next job logs this one as interrupted. */
   forgetHolder(): void {
-    if (this.#named) ftruncateSync(this.descriptor);
+    if (this.#named !== undefined) ftruncateSync(this.#named);
   }
 
   release(): void {
@@ -80,6 +90,19 @@ export class SiteLock {
       if (cameFree) return;
     }
     throw new SiterunError('SITE_BUSY', this.#describeHolder(fd), REMEDY);
+  }
+
+  /** The site stays a killed job's for as long as that job could have had it. */
+  async #awaitLoneWorker(uid: number, deadline: number): Promise<void> {
+    const { id, until = 0 } = this.holder() ?? {};
+    const isBusy = (): boolean => Date.now() < until && isRecoveringAlone(this.#environment, uid);
+    if (!isBusy()) return;
+    const message = `The site ${this.#environment.site} is busy with job ${String(id)}, which lost its helper and is putting the site right.`;
+    if (Date.now() < deadline) this.#caller.emit({ event: 'waiting', message });
+    while (isBusy()) {
+      if (Date.now() >= deadline) throw new SiterunError('SITE_BUSY', message, REMEDY);
+      await this.#caller.unlessStopped(sleep(POLL_MS));
+    }
   }
 
   async #takeSlot(count: number, deadline: number): Promise<void> {
@@ -103,7 +126,7 @@ export class SiteLock {
     if (!isFirst) isFirst = await this.#flock(queue, deadline);
     while (isFirst && !hasSlot && Date.now() < deadline) {
       hasSlot = await this.#lockAny(slots);
-      if (!hasSlot) await sleep(SLOT_POLL_MS);
+      if (!hasSlot) await sleep(POLL_MS);
     }
 
     this.#descriptors = this.#descriptors.filter((fd) => fd !== queue);

@@ -84,7 +84,7 @@ function walkSite(occasion: Occasion, { adopt = [], ...wishes }: Wishes, run: Ru
 function pauserFor({ caller }: Run): Pause {
   const report = progressReporter((message) => caller.emit({ event: 'progress', message }));
   return async (entries) => {
-    await pauseFor(caller.signal);
+    await pauseFor(caller.cutOff);
     report(() => `${entries} entries checked`);
   };
 }

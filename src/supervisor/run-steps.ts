@@ -6,8 +6,10 @@ import type { Scope } from '../protocol/worker.schema.ts';
 import type { PermissionsStep } from '../steps/permissions/definition.ts';
 import { isRecipe, writesOf, type Step } from '../steps/steps.ts';
 import { serverFor, type Powers } from './powers.ts';
+import { withTimeToRecover } from './recovery.ts';
 import { enforceProfile, repairAfterStep } from './repairs.ts';
 import type { Run } from './run.ts';
+import { hasJournal } from './unfinished.ts';
 import type { Worker } from './worker.ts';
 
 export interface Running extends Run {
@@ -58,10 +60,14 @@ export async function runSteps(run: Running): Promise<Outcome> {
 }
 
 async function runStep(index: number, step: Step, run: Running): Promise<StepReport> {
-  const report = await dispatch(index, step, run).catch(failedWith);
-  const mayChange =
-    !run.verified.job.dryRun && (writesOf(step) !== 'nothing' || step.type === 'reload');
-  if (mayChange) await run.powers.rootCommands?.resumeIfPaused(run);
+  const { dryRun } = run.verified.job;
+  const mayChange = !dryRun && (writesOf(step) !== 'nothing' || step.type === 'reload');
+  async function work(): Promise<StepReport> {
+    const report = await dispatch(index, step, run).catch(failedWith);
+    if (mayChange) await run.powers.rootCommands?.resumeIfPaused(run);
+    return report;
+  }
+  const report = await (isRecipe(step) && !dryRun ? withTimeToRecover(run, work) : work());
 
   // A step that was cut short may have got as far as changing something.
   const wasCutShort = report.error?.code === 'STEP_FAILED' || isInterruption(report.error);
@@ -77,10 +83,19 @@ async function dispatch(index: number, step: Step, run: Running): Promise<StepRe
   if (step.type === 'permissions') return runPermissions(index, step, run);
   if (isRecipe(step)) return worker.ask(index, serverFor(powers, run));
 
+  await recoverBefore(step, run);
   const report = await worker.ask(index);
   // Even a step that failed may have written something.
   await repairAfterStep(index, report, run);
   return report;
+}
+
+/** A recipe sees to that itself. If it fails the step still runs, since that may be the way to mend it. */
+async function recoverBefore(step: Step, run: Running): Promise<void> {
+  const writes = writesOf(step) !== 'nothing' && !run.verified.job.dryRun;
+  if (!writes || !hasJournal(run.environment.workFolder)) return;
+  const { error } = await withTimeToRecover(run, () => run.worker.ask('recover'));
+  if (error && isInterruption(error)) throw error;
 }
 
 /** Root's part comes first, so that the owner can reach every file for its own. */

@@ -4,11 +4,12 @@ import type { Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { validateWorkerMessage } from '../generated/WorkerMessage.js';
+import { limitsOf } from '../policy/limits.ts';
 import { asSiterunError, exitStatusOf, SiterunError } from '../protocol/errors.ts';
 import type { StepReport } from '../protocol/events.schema.ts';
 import { parseJson, quote } from '../protocol/validation.ts';
 import type { Order, Request, WorkerMessage, WorkerReport } from '../protocol/worker.schema.ts';
-import type { ToWorker } from '../steps/job.ts';
+import type { Assignment, Instruction } from '../steps/job.ts';
 import { ByteReader } from '../system/byte-reader.ts';
 import { withMarkOf } from '../system/processes.ts';
 import { nodeArgumentsFor } from '../system/shipped.ts';
@@ -21,8 +22,6 @@ const MAX_MESSAGE_BYTES = 2 * 1024 * 1024;
 const MAX_WARNINGS = 50;
 const MAX_DETAILS_BYTES = 4 * 1024 * 1024;
 const GRACE_MS = 5000;
-/** A deploy that is stopped must switch back, rebuild the caches and reopen the site. */
-const UNDO_GRACE_MS = 20_000;
 
 // Joins the job's cgroups, so that nothing can be forked outside them. It holds the site's lock
 // (descriptor 4) until it has: if the helper dies now, the next job still finds this process.
@@ -58,8 +57,11 @@ export class Worker {
       policy,
       accounts,
       workFolder: run.environment.workFolder,
+      mark: run.processes.name,
+      recoveryTime: limitsOf(run.verified).recovery,
       build: SITERUN_BUILD,
     });
+    run.caller.signal.addEventListener('abort', () => this.#passStop());
     if (job.artifact) this.#passArtifact(job.artifact.size);
   }
 
@@ -72,20 +74,21 @@ export class Worker {
   /** Passes output on until the order is done. A worker that is stopped may still say where it got to. */
   async ask(order: Order, serve?: Serve): Promise<StepReport> {
     this.#send({ order });
+    const { caller } = this.#run;
     const relayed = this.#relay(order, serve);
-    try {
-      return await this.#run.caller.unlessStopped(relayed);
-    } catch (error) {
-      const graceOver = this.#endInput(serve ? UNDO_GRACE_MS : GRACE_MS);
-      const last = await Promise.race([relayed, graceOver]).catch(() => undefined);
+    const report = await caller.unlessStopped(relayed).catch(async (error: unknown) => {
+      const last = await Promise.race([relayed, this.#endInput()]).catch(() => undefined);
       return { changed: false, ...last, error: asSiterunError(error) };
-    }
+    });
+    return caller.signal.aborted
+      ? { ...report, error: asSiterunError(caller.signal.reason) }
+      : report;
   }
 
   /** JobProcesses ends whatever is left after this. */
   async dismiss(): Promise<void> {
     this.#child.stdout.destroy();
-    await Promise.race([this.#exited, this.#endInput(GRACE_MS)]);
+    await Promise.race([this.#exited, this.#endInput()]);
     this.#child.kill('SIGKILL');
   }
 
@@ -97,10 +100,15 @@ export class Worker {
       .catch(() => undefined);
   }
 
+  #passStop(): void {
+    const { code, sentences } = asSiterunError(this.#run.caller.signal.reason);
+    this.#send({ stop: { code, cause: sentences[0] ?? '' } });
+  }
+
   /** The end of its input tells the worker to end its children gently. Settles when time is up. */
-  #endInput(graceMs: number): Promise<undefined> {
+  #endInput(): Promise<undefined> {
     this.#child.stdin.end();
-    this.#grace ??= sleep(graceMs, undefined);
+    this.#grace ??= sleep(GRACE_MS, undefined);
     return this.#grace;
   }
 
@@ -152,7 +160,7 @@ export class Worker {
 
   async #answer(request: Request, serve?: Serve): Promise<void> {
     const { caller } = this.#run;
-    if (caller.signal.aborted) return;
+    if (caller.cutOff.aborted) return;
     const report = await serve?.(request);
     if (!report) throw this.#misbehaved('a request that the job does not contain');
     if (report.warning) caller.warn(report.warning);
@@ -184,7 +192,7 @@ export class Worker {
     );
   }
 
-  #send(message: ToWorker): void {
+  #send(message: Assignment | Instruction): void {
     this.#child.stdin.write(`${JSON.stringify(message)}\n`);
   }
 }
@@ -198,11 +206,11 @@ function startWorker({
 }: Run): ChildProcessWithoutNullStreams {
   const command = [
     ...environment.become(verified.policy.owner),
-    ...withMarkOf(environment.site),
+    ...withMarkOf(processes.name),
     process.execPath,
     ...nodeArgumentsFor('worker.cjs'),
   ];
   const args = ['-c', JOIN, 'sh', ...processes.entrances, '--', ...command];
-  const stdio: StdioOptions = ['pipe', 'pipe', 'pipe', 'pipe', lock.descriptor];
+  const stdio: StdioOptions = ['pipe', 'pipe', 'pipe', 'pipe', lock.descriptor ?? 'ignore'];
   return startSystemProgram('/bin/sh', args, stdio) as ChildProcessWithoutNullStreams;
 }

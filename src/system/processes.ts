@@ -45,13 +45,20 @@ function crc32(text: string): number {
 
 /** The living processes of one user that carry a site's mark. */
 export function markedProcesses(site: string, uid: number): number[] {
+  return readdirSync('/proc').map(Number).filter(testForMark(site, uid));
+}
+
+export const isMarkedProcess = (pid: number, site: string, uid: number): boolean =>
+  testForMark(site, uid)(pid);
+
+function testForMark(site: string, uid: number): (pid: number) => boolean {
   const limits = Object.values(MARKED_LIMITS).join('|');
   const mark = new RegExp(`^(${limits}) +\\S+ +${markOf(site)} `, 'm');
   const alive = new RegExp(`^State:\\t[^Z].*^Uid:\\t${uid}\\t`, 'ms');
-  return readdirSync('/proc')
-    .map(Number)
-    .filter((pid) => pid > 0 && mark.test(readOrEmpty(`/proc/${pid}/limits`)))
-    .filter((pid) => alive.test(readOrEmpty(`/proc/${pid}/status`)));
+  return (pid) =>
+    pid > 0 &&
+    mark.test(readOrEmpty(`/proc/${pid}/limits`)) &&
+    alive.test(readOrEmpty(`/proc/${pid}/status`));
 }
 
 /** Any of them may have ended already. */

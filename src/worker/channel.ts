@@ -22,11 +22,11 @@ export class Channel {
   }
 
   say(line: string): void {
-    void this.#output('stdout', `${this.#clean(line)}\n`);
+    void this.#output('stdout', `${this.clean(line)}\n`);
   }
 
   warn(message: string): void {
-    void this.#send({ event: 'warning', message: this.#clean(message) });
+    void this.#send({ event: 'warning', message: this.clean(message) });
   }
 
   /** Passes a program's output on, no faster than the helper takes it. */
@@ -36,7 +36,7 @@ export class Channel {
     await this.#output(stream, filter.end());
   }
 
-  /** Asks root for its part of a deploy. Undefined if the job is being stopped. */
+  /** Asks root for its part of a deploy. Undefined if the helper has gone. */
   request(request: Request): Promise<Reply | undefined> {
     if (this.#hungUp) return Promise.resolve(undefined);
     void this.#send({ event: 'request', ...request });
@@ -53,11 +53,11 @@ export class Channel {
   }
 
   done(report: WorkerReport): void {
-    const summary = report.summary && this.#clean(report.summary);
-    const error = report.error && { ...report.error, message: this.#clean(report.error.message) };
+    const summary = report.summary && this.clean(report.summary);
+    const error = report.error && { ...report.error, message: this.clean(report.error.message) };
     const details = report.details && structuredClone(report.details);
     for (const holder of [details, ...(details?.releases ?? [])]) {
-      if (holder?.ref) holder.ref = this.#clean(holder.ref);
+      if (holder?.ref) holder.ref = this.clean(holder.ref);
     }
     void this.#send({ event: 'done', ...report, summary, details, error });
   }
@@ -67,7 +67,7 @@ export class Channel {
     this.done({ changed: false, error: { code, message } as WorkerReport['error'] });
   }
 
-  #clean(text: string): string {
+  clean(text: string): string {
     return new OutputFilter(this.#secrets).end(text).slice(0, 8000);
   }
 

@@ -3,9 +3,10 @@ import { join } from 'node:path';
 import { isUnderProfile } from '../permissions/wanted.ts';
 import { errnoOf, messageOf, SiterunError } from '../protocol/errors.ts';
 import type { Assignment } from '../steps/job.ts';
-import type { Step } from '../steps/steps.ts';
+import { onlyLook, type Step } from '../steps/steps.ts';
 import { runBlocking } from '../system/programs.ts';
 import type { Channel } from './channel.ts';
+import { Stop } from './stop.ts';
 
 /** What a step works with. */
 export interface Context extends Assignment {
@@ -19,40 +20,26 @@ export interface Context extends Assignment {
   env: Record<string, string>;
   dryRun: boolean;
   channel: Channel;
+  /** Aborts when this work must end: at a stop or, for a recovery, once its time is up. */
   signal: AbortSignal;
-  /** Settles once the processes of a job that was stopped have ended. */
-  calm: Promise<void>;
+  stop: Stop;
   /** In a multisite, the address of the site that is being worked on. */
   uri?: string;
   /** The step that is running. */
   step?: Step;
-  /** The job was stopped, and has only a few seconds left to undo what it did. */
-  stopping?: boolean;
   /** A tool died by a signal, so it may not have cleaned up. */
   programKilled?: boolean;
 }
 
 export function makeContext(
   assignment: Assignment,
-  control: Pick<Context, 'channel' | 'signal' | 'calm'>,
+  control: Pick<Context, 'channel' | 'stop'>,
 ): Context {
   const { job, policy, workFolder, accounts } = assignment;
   const home = join(workFolder, 'home');
   const tmp = join(workFolder, 'tmp');
-  try {
-    // The owner's real home may be missing or root's, and Drush and Composer must write to theirs.
-    fs.mkdirSync(home, { recursive: true, mode: 0o700 });
-    removeTree(tmp);
-    fs.mkdirSync(join(tmp, 'bin'), { recursive: true, mode: 0o700 });
-    // Drush re-executes itself through "env php", so the site's PHP must come first in PATH.
-    if (policy.php) fs.symlinkSync(policy.php, join(tmp, 'bin/php'));
-  } catch (error) {
-    const cure = `Free some space on that disk, or run: sudo siterun apply ${job.site}`;
-    throw new SiterunError(
-      'STEP_FAILED',
-      `Cannot use ${workFolder} (${messageOf(error)}). ${cure}`,
-    );
-  }
+  // A job that only looks leaves them to the one that may be running.
+  if (!onlyLook(job.steps)) makeFolders(home, tmp, assignment);
 
   // What an artifact unpacks to gets its final modes from the step that copies it.
   process.umask(0o022);
@@ -73,7 +60,25 @@ export function makeContext(
   if (policy.php) env.PATH = `${join(tmp, 'bin')}:${env.PATH}`;
   const dryRun = job.dryRun ?? false;
   const roots = { root: policy.root, siteRoot: policy.root };
-  return { ...assignment, ...control, ...roots, uid: accounts.uid, tmp, env, dryRun };
+  const { signal } = control.stop;
+  return { ...assignment, ...control, ...roots, signal, uid: accounts.uid, tmp, env, dryRun };
+}
+
+function makeFolders(home: string, tmp: string, { job, policy, workFolder }: Assignment): void {
+  try {
+    // The owner's real home may be missing or root's, and Drush and Composer must write to theirs.
+    fs.mkdirSync(home, { recursive: true, mode: 0o700 });
+    removeTree(tmp);
+    fs.mkdirSync(join(tmp, 'bin'), { recursive: true, mode: 0o700 });
+    // Drush re-executes itself through "env php", so the site's PHP must come first in PATH.
+    if (policy.php) fs.symlinkSync(policy.php, join(tmp, 'bin/php'));
+  } catch (error) {
+    const cure = `Free some space on that disk, or run: sudo siterun apply ${job.site}`;
+    throw new SiterunError(
+      'STEP_FAILED',
+      `Cannot use ${workFolder} (${messageOf(error)}). ${cure}`,
+    );
+  }
 }
 
 /** Looks at the site anew for each step, since root may have repaired it after the last. */

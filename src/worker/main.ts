@@ -1,20 +1,18 @@
 // Runs as the site's owner. It reads its assignment, then carries out each order of the helper's.
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { upgradedMeanwhile } from '../protocol/errors.ts';
+import { SiterunError, upgradedMeanwhile } from '../protocol/errors.ts';
 import { secretsOf } from '../protocol/secrets.ts';
-import type { Order, Reply, WorkerReport } from '../protocol/worker.schema.ts';
-import type { Assignment } from '../steps/job.ts';
-import { isRecipe } from '../steps/steps.ts';
+import type { Order, WorkerReport } from '../protocol/worker.schema.ts';
+import type { Assignment, Instruction } from '../steps/job.ts';
+import { isRecipe, onlyLook } from '../steps/steps.ts';
 import { ByteReader } from '../system/byte-reader.ts';
-import { markedProcesses, signalAll } from '../system/processes.ts';
 import { Channel } from './channel.ts';
 import { makeContext, removeTree, type Context } from './context.ts';
-import { findDriftInSite, runStep } from './run-step.ts';
+import { findDriftInSite, recoverSite, runStep } from './run-step.ts';
+import { Stop } from './stop.ts';
 
-const TERM_GRACE_MS = 3000;
-// The helper ends the worker long before this, unless it has been killed itself.
-const UNDO_PATIENCE_MS = 120_000;
+const TIME_TO_REPORT_MS = 1000;
 
 async function main(): Promise<void> {
   const input = new ByteReader(process.stdin);
@@ -26,8 +24,7 @@ async function main(): Promise<void> {
   if (!assignment) return;
   const { job } = assignment;
   const channel = new Channel(secretsOf(job));
-  const ending = new AbortController();
-  const calm = once(ending.signal, 'abort').then(() => endChildren(assignment));
+  const stop = new Stop(assignment);
   let context: Context | undefined;
 
   async function obey(order: Order, given: Assignment): Promise<WorkerReport> {
@@ -35,8 +32,9 @@ async function main(): Promise<void> {
       if (given.build !== SITERUN_BUILD) throw upgradedMeanwhile();
       return { changed: false };
     }
-    context ??= makeContext(given, { channel, signal: ending.signal, calm });
+    context ??= makeContext(given, { channel, stop });
     if (order === 'find-drift') return findDriftInSite(context);
+    if (order === 'recover') return recoverSite(context);
     if (order !== 'get-ready') return runStep(order, context);
     // A bad artifact must fail the job before any step has touched the site.
     if (job.artifact) await (await import('./artifact/receive.ts')).receiveArtifact(context);
@@ -44,9 +42,11 @@ async function main(): Promise<void> {
   }
 
   let working = Promise.resolve();
-  // Input ends when the job is over or cancelled, and also when the helper has been killed.
-  for (let message; (message = await next<{ order: Order } | { reply: Reply }>());) {
+  // Input ends when the job is over or cut off, and also when the helper has been killed.
+  for (let message; (message = await next<Instruction>());) {
     if ('reply' in message) channel.replied(message.reply);
+    else if ('stop' in message)
+      void stop.request(new SiterunError(message.stop.code, message.stop.cause));
     else {
       working = obey(message.order, assignment).then(
         (report) => channel.done(report),
@@ -55,27 +55,15 @@ async function main(): Promise<void> {
     }
   }
 
-  ending.abort();
+  const calm = stop.request(new SiterunError('HELPER_LOST', 'Its helper was killed.'));
   channel.hangUp();
   await calm;
-  const undoes = job.steps.some(isRecipe);
-  await Promise.race([working, sleep(undoes ? UNDO_PATIENCE_MS : 1000)]);
-  if (undoes) await endChildren(assignment);
-  if (context) removeTree(context.tmp);
-}
-
-/** TERM first, so that git, rsync and PHP can remove their locks and temporary files. */
-async function endChildren({ job, accounts: { uid } }: Assignment): Promise<void> {
-  const others = (): number[] =>
-    markedProcesses(job.site, uid).filter((pid) => pid !== process.pid);
-  const deadline = performance.now() + TERM_GRACE_MS;
-  let pids = others();
-  signalAll(pids, 'SIGTERM');
-  while (pids.length > 0) {
-    if (performance.now() > deadline) signalAll(pids, 'SIGKILL');
-    await sleep(10);
-    pids = others();
-  }
+  const mayRecover = stop.isRecovering || job.steps.some(isRecipe);
+  if (mayRecover && !stop.outOfTime.aborted)
+    await Promise.race([working, once(stop.outOfTime, 'abort')]);
+  await Promise.race([working, sleep(TIME_TO_REPORT_MS)]);
+  if (mayRecover) await stop.endPrograms();
+  if (context && !onlyLook(job.steps)) removeTree(context.tmp);
 }
 
 process.stdout.on('error', () => undefined);

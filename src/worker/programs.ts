@@ -12,6 +12,8 @@ const MAX_ANSWER_BYTES = 400_000_000;
 interface Redirect {
   stdin?: number;
   stdout?: number;
+  /** Text in place of `stdin`. */
+  input?: string;
 }
 
 /** Runs one of the site's programs with its output live. Any status but 0 fails the step. */
@@ -36,9 +38,11 @@ export async function tryProgram(
 ): Promise<Ending> {
   context.signal.throwIfAborted();
   const [stdout, stderr] = await openOutputPipes(context, (mkfifo) => capture(mkfifo, context));
-  const { ended } = startChild(command, context, {
-    stdio: [redirect.stdin ?? 'ignore', redirect.stdout ?? stdout.writer, stderr.writer],
+  const source = redirect.input === undefined ? (redirect.stdin ?? 'ignore') : 'pipe';
+  const { ended, stdin } = startChild(command, context, {
+    stdio: [source, redirect.stdout ?? stdout.writer, stderr.writer],
   });
+  stdin?.end(redirect.input);
   const [ending] = await Promise.all([
     ended,
     context.channel.relay(readUntil(ended, stdout), 'stdout'),

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
-import { journalFile } from '../deploy/journal.ts';
+import { messageOf } from '../protocol/errors.ts';
 import type { WorkerReport } from '../protocol/worker.schema.ts';
-import { isRecipe, writesOf, type Step, type StepOf } from '../steps/steps.ts';
+import { isRecipe, type Step, type StepOf } from '../steps/steps.ts';
 import { enterSite, type Context } from './context.ts';
 import { assertReleaseFitsProfile } from './landmarks.ts';
 import { asStepError } from './step-error.ts';
@@ -22,6 +22,7 @@ const RUNNERS: { [T in OwnersStep['type']]: () => Promise<Runner<StepOf<T>>> } =
   deploy: () => import('../steps/deploy/run.ts'),
   rollback: () => import('../steps/rollback/run.ts'),
   restore: () => import('../steps/restore/run.ts'),
+  recover: () => import('../steps/recover/run.ts'),
 };
 
 export async function runStep(index: number, context: Context): Promise<WorkerReport> {
@@ -33,20 +34,22 @@ export async function runStep(index: number, context: Context): Promise<WorkerRe
     if (step.type === 'permissions') return await run(step, context);
 
     const site = { ...enterSite(context), step };
-    if (mustRecoverFirst(step, site)) {
-      const { recoverBeforeOtherStep } = await import('../deploy/recover.ts');
-      await recoverBeforeOtherStep(site);
-    }
-    return await run(step, site);
+    // A recovery announces what it put right, and not itself.
+    if (!isRecipe(step) || step.type === 'recover') return await run(step, site);
+    const { withAnnouncement } = await import('../deploy/announce.ts');
+    return await withAnnouncement(step.type, site, () => run(step, site));
   } catch (error) {
     throw asStepError(error, context);
   }
 }
 
-/** A recipe sees to that itself. */
-function mustRecoverFirst(step: Step, site: Context): boolean {
-  const writes = writesOf(step) !== 'nothing' && !site.dryRun;
-  return writes && !isRecipe(step) && existsSync(journalFile(site));
+/** Before a step that is no recipe. */
+export async function recoverSite(context: Context): Promise<WorkerReport> {
+  const { recover } = await import('../deploy/recover.ts');
+  await recover(enterSite(context)).catch((error: unknown) =>
+    context.channel.warn(messageOf(error)),
+  );
+  return { changed: false };
 }
 
 /** If the search goes wrong, root's walk covers the whole site and reports it properly. */

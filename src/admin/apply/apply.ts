@@ -12,12 +12,14 @@ import { SiterunError } from '../../protocol/errors.ts';
 import { compiledFile, CONFIG, LIBEXEC, policyFile, workFolder } from '../../system/paths.ts';
 import { resolveRootOwned } from '../../system/root-owned.ts';
 import { isMissing } from '../../system/tenant-tree.ts';
+import { keepJobsOut, letJobsIn } from '../exclusion.ts';
 import { makeOwnersFolder, makeRootFolder, type Say } from '../files.ts';
 import { BUNDLES } from '../install/bundles.ts';
 import { gateScriptText, hasOwnWebUser, makeGateFolder, writeGateScript } from './gate.ts';
 import {
   applyMailbox,
   publishedSites,
+  shareFreezeWithHandler,
   sudoCallersOf,
   unpublish,
   unpublishIfStale,
@@ -58,6 +60,7 @@ export async function applySite(site: string, all: Map<string, Policy>, say: Say
     unpublishIfStale(site, say);
     throw error;
   });
+  letJobsIn(site);
 }
 
 async function putInForce(site: string, all: Map<string, Policy>, say: Say): Promise<void> {
@@ -68,6 +71,8 @@ async function putInForce(site: string, all: Map<string, Policy>, say: Say): Pro
   const { policy, settings } = compiled;
   checkPolicy(site, policy, all);
   const accounts = resolveAccounts(policy, settings.minUid);
+  const formerUid = fs.lstatSync(workFolder(site), { throwIfNoEntry: false })?.uid ?? accounts.uid;
+  if (formerUid !== accounts.uid) keepJobsOut(site, 'a change of owner');
   storeCompiled(compiled, sources, rootsStore(site));
   forgetWhatNamesItsFolders(site, policy, all);
 
@@ -78,6 +83,7 @@ async function putInForce(site: string, all: Map<string, Policy>, say: Say): Pro
   const callers = sudoers.length > 0 ? `${sudoers.join(', ')} (${ruleFile(site)})` : 'root alone';
   say(`${site}: jobs run as ${policy.owner} in ${policy.root}, for ${callers}`);
   applyMailbox(site, policy, say);
+  shareFreezeWithHandler(site, policy);
   // A change of owner sets the backups aside, so it waits until nothing else can fail.
   makeWorkFolder(site, accounts, say);
   makeGateFolder(site, accounts);

@@ -1,5 +1,6 @@
 // Root's part in a mailbox: its folders, and a copy of the policy that the site's owner can read.
 import * as fs from 'node:fs';
+import { freezeFile } from '../../policy/freeze.ts';
 import type { Policy } from '../../policy/policy.schema.ts';
 import { messageOf, SiterunError } from '../../protocol/errors.ts';
 import { primaryGidOf, uidOf } from '../../system/accounts.ts';
@@ -99,4 +100,12 @@ function originalsOf(site: string): [string, Buffer][] {
     'operator.key.pub': `${OPERATOR_KEY}.pub`,
     'policy.yaml': policyFile(site),
   }).map(([name, path]) => [name, readRootOwnedFile(path) ?? Buffer.alloc(0)]);
+}
+
+/** So that the handler can say who froze the site, and why. */
+export function shareFreezeWithHandler(site: string, { mailbox, owner }: Policy): void {
+  const file = freezeFile(site);
+  if (mailbox === undefined || !fs.existsSync(file)) return;
+  fs.chownSync(file, 0, primaryGidOf(owner));
+  fs.chmodSync(file, 0o640);
 }

@@ -4,6 +4,7 @@ import { siterun } from '../command-line.ts';
 import { checkGroups, checkRoles } from './accounts.ts';
 import { checkBroadSudo } from './broad-sudo.ts';
 import { checkCallers } from './callers.ts';
+import { checkClock, checkConditions } from './conditions.ts';
 import type { Check, Finding } from './finding.ts';
 import { checkGates } from './gates.ts';
 import { groupBy } from './group-by.ts';
@@ -38,6 +39,8 @@ const CHECKS: Record<string, Check> = {
   limits: checkLimits,
   'hard links': checkHardLinks,
   'SELinux labels': checkLabels,
+  'the clock': checkClock,
+  deploys: checkConditions,
 };
 
 /** Examines the host, and one site or all. It mends nothing. */

@@ -34,6 +34,11 @@ export const FINDINGS = [
   'hardlinks-unprotected',
   'selinux-label',
   'gate-missing',
+  'site-unfinished',
+  'site-recovering',
+  'site-closed',
+  'site-frozen',
+  'clock-ahead',
   'check-failed',
 ] as const;
 

@@ -6,6 +6,7 @@ import { CONFIG, LIBEXEC, LOGS, OPERATOR_KEY, STATE, SYSTEM_PATH } from '../../s
 import { shipped } from '../../system/shipped.ts';
 import { generateKeyFiles, writePublicKeyFile } from '../../transports/keys.ts';
 import { republishOperatorKey } from '../apply/mailbox.ts';
+import { awaitOtherOperators } from '../exclusion.ts';
 import {
   CLI,
   isWrittenBySiterun,
@@ -16,6 +17,7 @@ import {
 } from '../files.ts';
 import { BUNDLES } from './bundles.ts';
 import { chooseNode, linkNode } from './node-runtime.ts';
+import { installRecoveryUnits, UNIT_FILES } from './recovery-units.ts';
 import { restartHandlers } from './restart-handlers.ts';
 
 const FOLDERS: [string, number][] = [
@@ -38,6 +40,7 @@ const FILES = [
   'logrotate',
   'mailbox-unit',
   'mailbox-cron',
+  ...UNIT_FILES,
   'THIRD-PARTY-LICENSES',
 ];
 /** What earlier releases installed, and nothing uses. */
@@ -55,6 +58,7 @@ export async function install(ownNode: string | undefined, say: Say): Promise<vo
     );
   }
   for (const [folder, mode] of FOLDERS) makeRootFolder(folder, mode);
+  awaitOtherOperators(say);
   // Its parent may be the syslog group's; the helper allows for that.
   fs.mkdirSync(LOGS, { recursive: true, mode: 0o700 });
 
@@ -83,6 +87,7 @@ export async function install(ownNode: string | undefined, say: Say): Promise<vo
     say(`Made ${OPERATOR_KEY}, with which root signs its own jobs.`);
   } else if (!fs.existsSync(`${OPERATOR_KEY}.pub`)) await writePublicKeyFile(OPERATOR_KEY);
   republishOperatorKey();
+  await installRecoveryUnits(say);
   if (isUpgrade) await restartHandlers(say);
   say(
     fs.readdirSync(`${CONFIG}/sites`).length > 0

@@ -1,9 +1,13 @@
-import { rmSync } from 'node:fs';
+import { existsSync, rmSync } from 'node:fs';
 import { CONFIG, LIBEXEC, LOGS, STATE } from '../../system/paths.ts';
 import { JOINED_RULES, ownRuleFile, sitesWithRules } from '../apply/rule-files.ts';
+import { awaitOtherOperators } from '../exclusion.ts';
 import { CLI, isWrittenBySiterun, LOGROTATE, type Say } from '../files.ts';
+import { removeRecoveryUnits } from './recovery-units.ts';
 
-export function uninstall(say: Say): void {
+export async function uninstall(say: Say): Promise<void> {
+  if (existsSync(`${STATE}/locks`)) awaitOtherOperators(say);
+  await removeRecoveryUnits(say);
   // The rules go first, so that none is ever left naming a program that is not there.
   const files = [...sitesWithRules().map(ownRuleFile), JOINED_RULES, CLI, LOGROTATE];
   for (const path of [...files.filter(isWrittenBySiterun), LIBEXEC]) {

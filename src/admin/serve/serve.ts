@@ -1,9 +1,6 @@
-import { openSync } from 'node:fs';
-import { resolveStateFolder } from '../../policy/root-files.ts';
-import { SiterunError } from '../../protocol/errors.ts';
 import { uidOf } from '../../system/accounts.ts';
-import { flock } from '../../system/locks.ts';
 import { policyFile } from '../../system/paths.ts';
+import { keepJobsOut, letJobsIn } from '../exclusion.ts';
 import { activate, retire, type Changed, type Voice } from './activate.ts';
 import { adviceFor } from './advice.ts';
 import { checkSite, checkSyntax } from './checks.ts';
@@ -29,12 +26,13 @@ export async function serve(
   { fix, ...voice }: Voice & { fix: Fix },
 ): Promise<void> {
   const { say, warn } = voice;
-  lockAndHoldSignals();
+  holdSignals();
   const site = await resolveSite(name, options);
   const files = planFiles(site);
   assertHostIsReady(site);
   checkTls(site, warn);
   files.forEach(assertOursToWrite);
+  keepJobsOut(name, 'a change of how it is served');
   // Before the reloads, since it may name the cure for one that fails.
   for (const line of await adviceFor(site)) warn(line);
 
@@ -47,6 +45,8 @@ export async function serve(
     const changed = await replaceFiles(site, files, onFailure);
     await checkSite(site, warn);
     report(changed, voice);
+    // The hand-over runs a job itself.
+    letJobsIn(name);
     return { changed, unfinished: await handOver(site, { fix, say, onFailure }) };
   });
   const stopped = await activate(site, changed, voice);
@@ -85,7 +85,8 @@ export async function stopServing(
   layout: Family | undefined,
   voice: Voice,
 ): Promise<void> {
-  lockAndHoldSignals();
+  holdSignals();
+  keepJobsOut(name, 'a change of how it is served');
   const site = { name, family: layout ?? detectFamily() };
   const changed = await allOrNothing((onFailure) => replaceFiles(site, [], onFailure));
   report(changed, voice);
@@ -124,13 +125,7 @@ function makePrivateFolders(site: Site, onFailure: OnFailure): void {
     makePrivateFolder(slots, uidOf(site.frontUser), onFailure);
 }
 
-/**
- * Two runs would check each other's unchecked files, and one that ended halfway would leave them for
- * the next reload to find. The lock lasts as long as this process.
- */
-function lockAndHoldSignals(): void {
-  const fd = openSync(`${resolveStateFolder('locks')}/_serve`, 'a', 0o600);
-  if (!flock(fd, 120))
-    throw new SiterunError('HOST_BUSY', 'Another "site serve" is at work.', 'Try again later.');
+/** A run that ended halfway would leave unchecked files for the next reload to find. */
+function holdSignals(): void {
   for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => undefined);
 }

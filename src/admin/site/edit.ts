@@ -9,12 +9,18 @@ import { quote } from '../../protocol/validation.ts';
 import { STEP_TYPES, STEPS } from '../../steps/steps.ts';
 import { policyFile } from '../../system/paths.ts';
 import { readRootOwnedFile } from '../../system/root-owned.ts';
+import { keepJobsOut } from '../exclusion.ts';
 import type { Say } from '../files.ts';
 import { YAML_STYLE } from './policy-text.ts';
 import { savePolicy, vetPolicy } from './save-policy.ts';
 import { unknownSite } from './state.ts';
 
 type Path = (string | number)[];
+
+/** What a job or its recovery stands on. Any other change, such as withdrawing a key, never waits. */
+const GROUND = ['owner', 'group', 'webUser', 'root', 'docroot', 'layout', 'profile'];
+
+const groundOf = (document: Document): unknown[] => GROUND.map((key) => document.get(key));
 
 /** Changes keys of a policy and keeps its comments. Only a policy that passes `apply` is saved. */
 export async function editPolicy(
@@ -29,6 +35,7 @@ export async function editPolicy(
   if (document.errors.length > 0) {
     throw new SiterunError('POLICY_INVALID', `${file} is not valid YAML. Run: sudoedit ${file}`);
   }
+  const groundBefore = groundOf(document);
   for (const key of unset) {
     const path = pathTo(key, document);
     if (!document.hasIn(path)) {
@@ -39,6 +46,8 @@ export async function editPolicy(
   for (const assignment of set) assign(assignment, document, () => loadPolicy(site));
   const text = document.toString(YAML_STYLE);
   vetPolicy(site, text);
+  const moved = GROUND.find((_, index) => groundOf(document)[index] !== groundBefore[index]);
+  if (moved) keepJobsOut(site, `a change of ${moved}`);
   await savePolicy(site, { text, former }, say);
   say(`${site}: changed ${file}`);
 }

@@ -5,6 +5,7 @@ import { webUserOf } from '../../policy/accounts.ts';
 import { writtenPartOf } from '../../policy/compile/compile.ts';
 import { allPolicies, loadHostSettings, loadPolicy } from '../../policy/compile/load.ts';
 import { inLayout } from '../../policy/layout.ts';
+import { limitsOf } from '../../policy/limits.ts';
 import type { WrittenPolicy } from '../../policy/policy.schema.ts';
 import { isAboutWholeJob, type AuditRecord } from '../../protocol/audit-record.ts';
 import { alignColumns } from '../../report/columns.ts';
@@ -17,8 +18,6 @@ import type { Say } from '../files.ts';
 import { withoutUrlSecrets } from '../url-secrets.ts';
 import { YAML_STYLE } from './policy-text.ts';
 import { stateOf, unknownSite, type SiteState } from './state.ts';
-
-const DEFAULT_TIMEOUT = '30m';
 
 type ShownState = Omit<SiteState, 'policy'> & { policy?: WrittenPolicy };
 
@@ -83,7 +82,7 @@ function withEffectivePolicy(state: SiteState): ShownState {
     ...writtenPartOf(policy),
     webUser,
     permissions: { ...policy.permissions, adoptFrom, acl: policy.application.acl },
-    limits: { timeout: DEFAULT_TIMEOUT, ...loadHostSettings().limits, ...policy.limits },
+    limits: limitsOf({ policy, settings: loadHostSettings() }),
   };
   const hideSecrets = (_: string, value: unknown): unknown =>
     typeof value === 'string' ? withoutUrlSecrets(value) : value;

@@ -1,6 +1,7 @@
 import { lstatSync, renameSync, rmSync } from 'node:fs';
 import { loadPolicy } from '../../policy/compile/load.ts';
 import { messageOf, SiterunError, tolerate } from '../../protocol/errors.ts';
+import { hasJournal } from '../../supervisor/unfinished.ts';
 import { compiledFile, LOGS, policyFile, STATE, workFolder } from '../../system/paths.ts';
 import { readRootOwnedFile } from '../../system/root-owned.ts';
 import { unpublish } from '../apply/mailbox.ts';
@@ -32,6 +33,11 @@ export function removeSite(site: string, say: Say): void {
   say(`${site}: removed ${file}${copy ? `; a copy is ${copy}` : ''}`);
   const files = policy ? `${policy.root}, the user ${policy.owner}` : "the site's files and owner";
   say(`Kept ${files}, ${workFolder(site)} (backups, saved work) and the log in ${LOGS}.`);
+  if (hasJournal(workFolder(site))) {
+    say(
+      'Its last deploy has not ended. If that was cut short, the site may stay closed until the policy is back.',
+    );
+  }
   if (isThere(placesOf(site).state)) {
     say(`If it is still served, end that with: ${siterun('site', 'serve', site, '--remove')}`);
   }

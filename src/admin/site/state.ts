@@ -9,11 +9,12 @@ import { isPublishedCurrent, sudoCallersOf } from '../apply/mailbox.ts';
 import { checkPolicy } from '../apply/policy-checks.ts';
 import { ruleFile, rulesOf } from '../apply/rule-files.ts';
 import { isRuleCurrent } from '../apply/sudoers.ts';
+import { conditionOf, remarksOn, type Condition, type Remark } from './condition.ts';
 import { readDeployed, type Deployed } from './deployed.ts';
 
-export interface SiteState {
+export interface SiteState extends Condition {
   site: string;
-  state: 'ready' | 'not-applied' | 'invalid';
+  state: 'ready' | 'not-applied' | 'invalid' | Remark['state'];
   /** Why it is not ready. */
   problem?: string;
   policy?: Policy;
@@ -21,6 +22,26 @@ export interface SiteState {
 }
 
 export function stateOf(site: string, all: Map<string, Policy>): SiteState {
+  const { state, problem, ...rest } = setUpOf(site, all);
+  const condition = conditionOf(site);
+  const remarks = remarksOn(site, condition);
+  const problems = [
+    problem ?? [],
+    ...remarks.map(({ message, isStranded, cure }) =>
+      isStranded ? `${message} Run: ${cure}` : message,
+    ),
+  ].flat();
+  return {
+    site,
+    state: state === 'ready' ? (remarks[0]?.state ?? state) : state,
+    problem: problems.join(' ') || undefined,
+    ...condition,
+    policy: rest.policy,
+    deployed: rest.deployed,
+  };
+}
+
+function setUpOf(site: string, all: Map<string, Policy>): SiteState {
   const loaded = all.get(site);
   const known = { policy: loaded, deployed: loaded && readDeployed(site, loaded) };
   try {

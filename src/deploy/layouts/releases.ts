@@ -1,7 +1,7 @@
 // ROOT/releases/ID for each release, ROOT/shared for what outlives them, and the link ROOT/current.
 import * as fs from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { messageOf, SiterunError } from '../../protocol/errors.ts';
+import { messageOf, SiterunError, tolerate } from '../../protocol/errors.ts';
 import { flush } from '../../system/files.ts';
 import { removeTree, stagingFolder, type Context } from '../../worker/context.ts';
 import { withRepository } from '../../worker/git/open.ts';
@@ -60,6 +60,8 @@ export const releases: Layout = {
     const link = currentLink(site);
     if (!release) return fs.rmSync(link, { force: true });
     const folder = releases.folderOf(release, site);
+    // A switch that failed for want of an inode needs none to be undone.
+    if (tolerate(() => fs.realpathSync(link)) === folder) return flush(site.siteRoot);
     // Otherwise a power cut could leave the link to files that are still empty.
     if (release.state === 'prepared') await capture(['sync', '--file-system', folder], site);
     putInPlace(link, (draft) => fs.symlinkSync(release.folder ?? `releases/${release.id}`, draft));

@@ -3,7 +3,7 @@ import type { WrittenPolicy } from '../policy.schema.ts';
 
 const COMMANDS = [
   ...(['build', 'pending', 'maintenanceOn', 'maintenanceOff'] as const),
-  ...(['backup', 'migrate', 'restore', 'clearCache'] as const),
+  ...(['backup', 'migrate', 'restore', 'clearCache', 'onSuccess', 'onFailure'] as const),
 ];
 const RELOADS = ['reload', 'pause', 'resume'] as const;
 const PAIRS = [

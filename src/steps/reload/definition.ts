@@ -13,5 +13,6 @@ export const reloadStep: StepDefinition<ReloadStep> = {
   schema,
   check: ({ name }, policy) => checkName(name, policy, 'reload'),
   writes: () => 'nothing',
+  isAllowedWhenFrozen: false,
   reloads: ({ name }) => [name],
 };

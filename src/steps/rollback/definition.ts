@@ -13,6 +13,7 @@ export const rollbackStep: StepDefinition<RollbackStep> = {
   check: (_, policy) => checkDeploySettings(policy),
   writes: () => 'anything',
   isRecipe: true,
+  isAllowedWhenFrozen: true,
   reloads: reloadsOfRecipe,
   describe: ({ from, to }) => [from && `from ${from}`, to && `to ${to}`],
 };

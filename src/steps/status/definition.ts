@@ -11,4 +11,5 @@ export const statusStep: StepDefinition<StatusStep> = {
   schema,
   check: needsNothingOfPolicy,
   writes: () => 'nothing',
+  onlyLooks: true,
 };

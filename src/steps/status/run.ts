@@ -1,24 +1,23 @@
 import { listBackups, sizeOf } from '../../deploy/backups.ts';
 import { layoutOf } from '../../deploy/deployment.ts';
 import { isMarked } from '../../deploy/gate/files.ts';
-import { isClosed, readJournal } from '../../deploy/journal.ts';
+import { readJournal } from '../../deploy/journal.ts';
 import { willFinish } from '../../deploy/recover.ts';
 import { describeRelease, readReleases } from '../../deploy/release-records.ts';
-import { lastStage } from '../../deploy/report.ts';
-import { gateLock } from '../../policy/gate.ts';
+import { describeOpenDeploy, openDeployOf } from '../../policy/open-deploy.ts';
 import { MAX_LISTED, type WorkerReport } from '../../protocol/worker.schema.ts';
 import type { Context } from '../../worker/context.ts';
 import { readDeployed } from '../../worker/deployed.ts';
 import { checkoutIn } from '../../worker/git/repository.ts';
 import type { StatusStep } from './definition.ts';
 
-/** What is live, with the releases and backups that there are, and any deploy that was cut short. */
+/** What is live, with the releases and backups that there are, and any deploy that has not ended. */
 export async function run(_: StatusStep, context: Context): Promise<WorkerReport> {
   const report =
     context.policy.layout === 'releases'
       ? await statusOfRelease(context)
       : await statusOfTree(context);
-  const { channel, job } = context;
+  const { channel } = context;
   const layout = layoutOf(context.policy.layout);
   const records = readReleases(context).filter((release) => layout.has(release, context));
   const live = records.length > 0 ? await layout.live(context) : undefined;
@@ -52,21 +51,26 @@ export async function run(_: StatusStep, context: Context): Promise<WorkerReport
     }),
   };
 
-  const journal = readJournal(context);
-  if (!journal && isMarked(context)) {
-    channel.warn(
-      `The request gate is closed, and no deploy is under way. Open it with: truncate -s 0 ${gateLock(job.site)}`,
-    );
-    return { ...report, details: { ...details, maintenance: true } };
+  return { ...report, details: { ...details, ...conditionOf(context) } };
+}
+
+/** Says so too, unless the site is open and no deploy is. */
+function conditionOf(context: Context): WorkerReport['details'] {
+  const { channel, job, uid } = context;
+  const deploy = openDeployOf(() => readJournal(context), job.site, uid);
+  const remedy = `run: sudo siterun recover ${job.site}`;
+  if (!deploy) {
+    if (!isMarked(context)) return undefined;
+    channel.warn(`The request gate is closed, and no deploy is under way. To open it, ${remedy}`);
+    return { maintenance: true };
   }
-  if (!journal) return { ...report, details };
-  const stage = lastStage(journal.begun);
-  const maintenance = isClosed(journal);
-  const what = `The ${journal.kind} of job ${journal.job} was cut short at "${stage}"${maintenance ? ', with the site in maintenance' : ''}.`;
-  channel.warn(
-    `${what} The next job that writes will ${willFinish(journal) ? 'finish' : 'undo'} it. Or run: sudo siterun rollback ${job.site}`,
-  );
-  return { ...report, details: { ...details, state: 'unfinished', stage, maintenance } };
+
+  const journal = readJournal(context);
+  if (deploy.state === 'unfinished' && journal) {
+    const next = `The next job that writes will ${willFinish(journal) ? 'finish' : 'undo'} it.`;
+    channel.warn(`${describeOpenDeploy(deploy)} ${next} Or ${remedy}`);
+  } else channel.say(describeOpenDeploy(deploy));
+  return { state: deploy.state, stage: deploy.stage, maintenance: deploy.closed };
 }
 
 async function statusOfRelease(context: Context): Promise<WorkerReport> {

@@ -6,6 +6,7 @@ import {
   checkArtifact,
   checkKeyAllowsSteps,
   checkNeedsNoRoot,
+  checkNotFrozen,
   checkPolicyAllowsSteps,
   checkRootCommands,
   checkVariables,
@@ -26,7 +27,7 @@ import {
  * before it takes the site's lock, and again once it holds that.
  */
 export function admit(line: Buffer, arrival: Arrival): VerifiedJob {
-  const { policy, settings } = arrival;
+  const { policy, settings, freeze } = arrival;
 
   // The first check, of the size, was made while the line was read.
   const { payload, signatures } = parseEnvelope(line);
@@ -49,6 +50,7 @@ export function admit(line: Buffer, arrival: Arrival): VerifiedJob {
   checkArtifact(job, policy);
   checkVariables(job, policy);
   checkPolicyAllowsSteps(job, key, policy);
+  checkNotFrozen(job, key, freeze);
 
-  return { job, key, policy, settings, accounts } as VerifiedJob;
+  return { job, key, policy, settings, accounts, freeze } as VerifiedJob;
 }

@@ -1,5 +1,6 @@
 // What admission takes and gives. Types only.
 import type { CompiledSite } from '../../policy/compiled.ts';
+import type { Freeze } from '../../policy/freeze.ts';
 import type { Accounts, Key } from '../../policy/policy.schema.ts';
 import type { Job } from '../../steps/job.schema.ts';
 
@@ -12,6 +13,7 @@ export interface Arrival extends CompiledSite {
   /** Keys that the site trusts besides those in its policy. */
   extraKeys: Key[];
   replayFile: string;
+  freeze?: Freeze;
   /** Set if sudo started the helper for this user. */
   sudoCaller?: CallerIdentity;
   /** False in a mailbox's handler. */
@@ -33,4 +35,5 @@ export interface VerifiedJob extends CompiledSite {
   job: Job;
   key: Key;
   accounts: Accounts;
+  freeze?: Freeze;
 }

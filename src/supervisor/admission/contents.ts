@@ -1,4 +1,5 @@
 // What a job asks for, against what its key and the policy allow.
+import { describeFreeze, type Freeze } from '../../policy/freeze.ts';
 import { OPERATOR, type Key, type Policy } from '../../policy/policy.schema.ts';
 import { checkReload } from '../../policy/reloads.ts';
 import { SiterunError } from '../../protocol/errors.ts';
@@ -6,7 +7,7 @@ import { toBytes } from '../../protocol/quantities.ts';
 import { demand } from '../../protocol/validation.ts';
 import type { Job } from '../../steps/job.schema.ts';
 import { checkArtifactIsTaken } from '../../steps/job.ts';
-import { definitionOf, reloadsFor } from '../../steps/steps.ts';
+import { definitionOf, isAllowedWhenFrozen, reloadsFor } from '../../steps/steps.ts';
 
 export function checkNeedsNoRoot({ steps }: Job, policy: Policy): void {
   const because = 'which needs root, and a job from a mailbox has none.';
@@ -61,4 +62,10 @@ export function checkVariables({ env = {} }: Job, { passEnv }: Policy): void {
 
 export function checkPolicyAllowsSteps({ steps }: Job, key: Key, policy: Policy): void {
   for (const step of steps) definitionOf(step).check(step, policy, key);
+}
+
+export function checkNotFrozen({ site, steps, dryRun }: Job, key: Key, freeze?: Freeze): void {
+  if (!freeze || dryRun || key.name === OPERATOR || steps.every(isAllowedWhenFrozen)) return;
+  const remedy = `Once that is over, root can run: sudo siterun unfreeze ${site}`;
+  throw new SiterunError('SITE_FROZEN', `${describeFreeze(site, freeze)}\n${remedy}`);
 }

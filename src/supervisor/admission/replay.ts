@@ -1,9 +1,12 @@
-import { readFileSync } from 'node:fs';
+import { closeSync, openSync, readFileSync } from 'node:fs';
 import { validateReplayRecord } from '../../generated/ReplayRecord.js';
 import { errnoOf, messageOf, SiterunError } from '../../protocol/errors.ts';
 import type { Job } from '../../steps/job.schema.ts';
 import { writeStored } from '../../system/files.ts';
+import { flock } from '../../system/locks.ts';
 import type { ReplayRecord } from './replay.schema.ts';
+
+const LOCK_PATIENCE_SECONDS = 20;
 
 export function checkNotReplayed(job: Job, file: string): void {
   const { jobs, forgottenUpTo } = readRecord(file);
@@ -19,8 +22,22 @@ export function checkNotReplayed(job: Job, file: string): void {
   }
 }
 
-/** Uses the job up, durably. The caller holds the site's lock. */
+/** Uses the job up, durably. The record has a lock of its own, since `status` takes no other. */
 export function recordJob(job: Job, file: string, now: number): void {
+  const lock = writingState(`${file}.lock`, () => openSync(`${file}.lock`, 'a', 0o600));
+  try {
+    if (!flock(lock, LOCK_PATIENCE_SECONDS)) {
+      const cause = `Another job has held ${file} for ${LOCK_PATIENCE_SECONDS} s.`;
+      throw new SiterunError('SITE_BUSY', cause, 'Try again. If it repeats, check that disk.');
+    }
+    checkNotReplayed(job, file);
+    addToRecord(job, file, now);
+  } finally {
+    closeSync(lock);
+  }
+}
+
+function addToRecord(job: Job, file: string, now: number): void {
   const old = readRecord(file);
   const jobs = { [job.id.toLowerCase()]: Date.parse(job.expiresAt) };
   let { forgottenUpTo } = old;
@@ -41,7 +58,7 @@ export function writingState<T>(file: string, write: () => T): T {
   }
 }
 
-function readRecord(file: string): ReplayRecord {
+export function readRecord(file: string): ReplayRecord {
   try {
     const record: unknown = JSON.parse(readFileSync(file, 'utf8'));
     if (validateReplayRecord(record)) return record;

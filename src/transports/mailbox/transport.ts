@@ -6,6 +6,7 @@ import type { JobEvent, Result } from '../../protocol/events.schema.ts';
 import { toMilliseconds } from '../../protocol/quantities.ts';
 import type { Job } from '../../steps/job.schema.ts';
 import { parseJob } from '../../steps/job.ts';
+import { isRecipe } from '../../steps/steps.ts';
 import { pathOf } from '../../system/pinned.ts';
 import { CANCEL_PATIENCE_MS, type Submission, type Transport } from '../transport.ts';
 import { Request } from './caller/request.ts';
@@ -23,6 +24,9 @@ import { Waker } from './waker.ts';
 
 /** Long enough for a handler that cron starts each minute. */
 export const DEFAULT_PICKUP = '90s';
+
+/** Only the handler knows `limits.recovery`, and it is not trusted to keep a caller for ever. */
+const RECOVERY_PATIENCE_MS = 3_600_000;
 
 interface Mailbox {
   folder: string;
@@ -119,6 +123,7 @@ async function followResponse(wait: Wait): Promise<Result> {
   const lifetime = Date.parse(job.expiresAt) - Date.parse(job.issuedAt);
   const overdueAt =
     performance.now() + lifetime + (job.timeout ? toMilliseconds(job.timeout) : Infinity);
+  const patience = job.steps.some(isRecipe) ? RECOVERY_PATIENCE_MS : CANCEL_PATIENCE_MS;
   let cancelledAt = Infinity;
   for (;;) {
     const events = response.next();
@@ -129,8 +134,8 @@ async function followResponse(wait: Wait): Promise<Result> {
       await onEvent(event);
     }
     if (cancel.aborted) cancelledAt = Math.min(cancelledAt, performance.now());
-    if (performance.now() - cancelledAt > CANCEL_PATIENCE_MS) cancel.throwIfAborted();
-    if (performance.now() > overdueAt + CANCEL_PATIENCE_MS) {
+    if (performance.now() - cancelledAt > patience) cancel.throwIfAborted();
+    if (performance.now() > overdueAt + patience) {
       const cause = `The handler gave no result, long after the job's timeout of ${String(job.timeout)}.`;
       throw new SiterunError('TIMED_OUT', cause, "Check what runs as the site's owner.");
     }

@@ -47,15 +47,25 @@ export async function submitThroughSudo(
       () => helper.input.end(),
     );
   }
+  let patience: NodeJS.Timeout | undefined;
   cancel.addEventListener('abort', () => {
     // Old versions of sudo relay no signal, so the pipe comes first; but it may be full of artifact.
     if (sending) helper.terminate();
     else helper.input.write('cancel\n');
-    setTimeout(() => helper.output.destroy(), sending ? 7000 : CANCEL_PATIENCE_MS).unref();
+    patience = setTimeout(
+      () => helper.output.destroy(),
+      sending ? 7000 : CANCEL_PATIENCE_MS,
+    ).unref();
   });
 
+  // A deploy that is putting itself right is followed for as long as its helper shows life.
+  function hear(event: JobEvent): Promise<void> {
+    if (!sending) patience?.refresh();
+    return onEvent(event);
+  }
+
   // A helper that has sent its result has let go of the site, and has only to exit.
-  return readToResult(helper, site, onEvent, cancel).finally(helper.leave);
+  return readToResult(helper, site, hear, cancel).finally(helper.leave);
 }
 
 async function readToResult(

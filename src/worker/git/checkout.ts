@@ -3,6 +3,7 @@ import { writeDeployed } from '../deployed.ts';
 import { findLocalChanges, refuseLocalChanges, type LocalChanges } from './local-changes.ts';
 import { planMove, type Move } from './plan.ts';
 import type { Repository } from './repository.ts';
+import { assertRoomFor } from './room.ts';
 import { saveLocalChanges } from './save.ts';
 import { writeTree } from './write-tree.ts';
 
@@ -21,6 +22,8 @@ export async function examineCheckout(
   const move = await planMove(repository, url, revision, false);
   const local = await findLocalChanges(move, context);
   if (!force && context.policy.git?.localChanges !== 'save') refuseLocalChanges(local, context);
+  // An undo is tried whatever the disk says.
+  if (!force && local.touched.size > 0) await assertRoomFor(move, local, context);
   return { revision, move, local };
 }
 

@@ -22,7 +22,7 @@ export async function withRepository<T>(
   try {
     return await work(await openRepository(dotGit, '', url, context), url);
   } finally {
-    if (!context.programKilled) fs.rmSync(unfinished);
+    if (!context.programKilled && !context.signal.aborted) fs.rmSync(unfinished);
   }
 }
 
@@ -53,11 +53,17 @@ export function clearStaleLocks(dotGit: string): void {
       const path = join(folder, entry.name);
       const looseObjects = basename(folder) === 'objects' && entry.name.length === 2;
       if (entry.isDirectory() && !looseObjects) clear(path);
-      else if (entry.name.endsWith('.lock') || entry.name === 'packed-refs.new') fs.rmSync(path);
+      else if (isLeftOver(entry.name, folder)) fs.rmSync(path);
     }
   };
   if (fs.existsSync(dotGit)) clear(followGitFile(dotGit));
 }
+
+/** A lock, or a pack that a fetch had half received. */
+const isLeftOver = (name: string, folder: string): boolean =>
+  name.endsWith('.lock') ||
+  name === 'packed-refs.new' ||
+  (folder.endsWith('/objects/pack') && /^\.?tmp[_-]/.test(name));
 
 function followGitFile(dotGit: string): string {
   if (!fs.statSync(dotGit, { throwIfNoEntry: false })?.isFile()) return dotGit;

@@ -1,4 +1,5 @@
 import { inspectAsOwner } from '../../../permissions/owner/inspect.ts';
+import type { Key } from '../../../policy/policy.schema.ts';
 import { SiterunError } from '../../../protocol/errors.ts';
 import type { Environment } from '../../../supervisor/environment.ts';
 import type { Powers } from '../../../supervisor/powers.ts';
@@ -13,10 +14,17 @@ export interface JobArguments {
   mailbox: string;
   /** The owner of the request file. */
   callerUid: number;
+  /** For a job of the handler's own. */
+  handlersKey?: Key;
 }
 
 /** The site's owner, behind a mailbox. */
-export function ownersEnvironment({ setup, mailbox, callerUid }: JobArguments): Environment {
+export function ownersEnvironment({
+  setup,
+  mailbox,
+  callerUid,
+  handlersKey,
+}: JobArguments): Environment {
   const { site, workFolder } = setup;
   return {
     site,
@@ -33,8 +41,9 @@ export function ownersEnvironment({ setup, mailbox, callerUid }: JobArguments): 
         const cause = `The mailbox of ${site} is now ${policy.mailbox}.`;
         throw new SiterunError('MAILBOX_UNUSABLE', cause, 'Use that, and restart the handler.');
       }
+      const keys = handlersKey ? [handlersKey] : extraKeys;
       // The host's slots are root's files.
-      return { policy, extraKeys, settings: { ...settings, maxConcurrentJobs: undefined } };
+      return { policy, extraKeys: keys, settings: { ...settings, maxConcurrentJobs: undefined } };
     },
     become: () => [],
     cgroups: ServiceCgroup,

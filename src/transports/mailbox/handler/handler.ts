@@ -7,6 +7,7 @@ import { Waker } from '../waker.ts';
 import { Exchange, type HandlerState } from './exchange.ts';
 import { prepareToServe } from './prepare.ts';
 import { Presence } from './presence.ts';
+import { needsRecovery, recoverAsHandler } from './recovery.ts';
 import { lookAtRequest } from './request.ts';
 import { rotateLog } from './rotate-log.ts';
 import { answerForDead, removeIfDone } from './tidy.ts';
@@ -28,6 +29,7 @@ export class Handler {
   #othersResponses = 0;
   #finishedAt = -Infinity;
   #stopping = false;
+  #isRecovering = false;
 
   constructor(setup: Setup, say: (line: string) => void) {
     const mailbox = prepareToServe(setup);
@@ -49,6 +51,7 @@ export class Handler {
     let choresAt = -Infinity;
     let trouble: SiterunError | undefined;
     if (!once) say(`${setup.site}: serving ${mailbox}`);
+    if (needsRecovery(setup)) void this.#recover();
     for (;;) {
       const before = trouble?.message;
       trouble = undefined;
@@ -70,7 +73,8 @@ export class Handler {
       }
       const { message } = (trouble as SiterunError | undefined) ?? {};
       if (message && message !== before) say(message);
-      if (this.#exchanges.size === 0 && (this.#stopping || (once && !this.#awaitsReceipt()))) break;
+      const isIdle = this.#exchanges.size === 0 && !this.#isRecovering;
+      if (isIdle && (this.#stopping || (once && !this.#awaitsReceipt()))) break;
       await this.#waker.next();
     }
     clearInterval(pulse);
@@ -84,6 +88,16 @@ export class Handler {
     this.#stopping = true;
     const reason = handlerLost(this.#state.setup.site, 'was stopped');
     for (const exchange of this.#exchanges.values()) exchange.stop(reason);
+    this.#waker.wake();
+  }
+
+  /** Requests are claimed meanwhile, and wait for it. */
+  async #recover(): Promise<void> {
+    this.#isRecovering = true;
+    await recoverAsHandler(this.#state).catch((error: unknown) =>
+      this.#state.say(messageOf(error)),
+    );
+    this.#isRecovering = false;
     this.#waker.wake();
   }
 
@@ -107,7 +121,7 @@ export class Handler {
   /** In the order of their claims, so that none overtakes. */
   #startWaiting(): void {
     let running = 0;
-    let blocked = false;
+    let blocked = this.#isRecovering;
     for (const [name, exchange] of this.#exchanges) {
       if (!exchange.started) {
         blocked ||= running >= (this.#backlog?.has(name) ? 1 : MAX_PROCESSES);

@@ -1,0 +1,52 @@
+import * as fs from 'node:fs';
+import { loadPolicy } from '../../policy/compile/load.ts';
+import { describeFreeze, freezeFile, FROZEN, readFreeze } from '../../policy/freeze.ts';
+import { messageOf, tolerate } from '../../protocol/errors.ts';
+import { appendToAuditLog } from '../../supervisor/audit-file.ts';
+import { hasJournal } from '../../supervisor/unfinished.ts';
+import { flush } from '../../system/files.ts';
+import { LOGS, policyFile, workFolder } from '../../system/paths.ts';
+import { shareFreezeWithHandler } from '../apply/mailbox.ts';
+import { siterun } from '../command-line.ts';
+import { makeRootFolder, replaceFile, type Say } from '../files.ts';
+import { unknownSite } from './state.ts';
+
+export function freeze(site: string, reason: string, say: Say): void {
+  if (!fs.existsSync(policyFile(site))) throw unknownSite(site);
+  const frozen = { by: operator().caller, since: new Date().toISOString(), reason };
+  makeRootFolder(FROZEN, 0o711);
+  replaceFile(freezeFile(site), `${JSON.stringify({ version: 1, ...frozen })}\n`, 0o600);
+  flush(FROZEN);
+  // Neither a broken policy nor a full log may keep a site from being frozen.
+  tolerate(() => shareFreezeWithHandler(site, loadPolicy(site)));
+  try {
+    log(site, { event: 'frozen', reason });
+  } catch (error) {
+    say(messageOf(error));
+  }
+  say(describeFreeze(site, frozen));
+  if (hasJournal(workFolder(site)))
+    say(`A deploy that had begun goes on. See: ${siterun('status', site)}`);
+  say(`End it with: ${siterun('unfreeze', site)}`);
+}
+
+export function unfreeze(site: string, say: Say): void {
+  if (!readFreeze(site)) {
+    if (!fs.existsSync(policyFile(site))) throw unknownSite(site);
+    return say(`${site} is not frozen.`);
+  }
+  log(site, { event: 'unfrozen' });
+  fs.rmSync(freezeFile(site));
+  flush(FROZEN);
+  say(`${site} takes jobs again.`);
+}
+
+function log(site: string, record: object): void {
+  process.umask(0o077);
+  appendToAuditLog({ site, logs: LOGS }, 'info', { ...record, ...operator() });
+}
+
+function operator(): { caller: string; callerUid: number } {
+  const { SUDO_USER, SUDO_UID } = process.env;
+  return { caller: SUDO_USER || 'root', callerUid: Number(SUDO_UID || 0) };
+}
