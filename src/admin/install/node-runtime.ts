@@ -21,6 +21,8 @@ export async function chooseNode(given: string | undefined): Promise<string> {
   if (chosen === undefined) return findHostsNode();
   if (!fs.existsSync(chosen))
     throw new SiterunError('USAGE', `${chosen} does not exist. Give the path of a node program.`);
+  if (!fs.statSync(chosen).isFile())
+    throw new SiterunError('USAGE', `${chosen} is no program. Give the path of a node program.`);
   await assertFit(chosen);
   return chosen;
 }
@@ -114,7 +116,7 @@ export async function assertFit(program: string): Promise<void> {
   if (started.status !== 0) {
     throw new SiterunError(
       'USAGE',
-      `${program} does not start for an ordinary user (${started.stderr.trim()}).`,
+      `${program} does not start as Node for an ordinary user (${started.stderr.trim()}).`,
       'Keep Node, with its libraries, where all users can read it, and give its path to --node.',
     );
   }

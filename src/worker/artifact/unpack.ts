@@ -10,6 +10,7 @@ import { gunzipped, isGzip } from '../../system/gzip.ts';
 import { progressReporter } from '../../system/progress-reporter.ts';
 import type { Context } from '../context.ts';
 import { entryPath, leavesTree } from './entry-paths.ts';
+import { cutBetweenCharacters, namesWithLineBreaks } from './long-names.ts';
 
 /** Unpacks files, folders and links that stay inside. It refuses all else; it never skips. */
 export async function unpack(archive: string, folder: string, context: Context): Promise<void> {
@@ -18,6 +19,7 @@ export async function unpack(archive: string, folder: string, context: Context):
   const folders = new Set(['.']);
   const implied = new Set<string>();
   const state = { bytes: 0, entries: 0, files: 0, ended: false };
+  let missedNames = {};
   fs.mkdirSync(folder);
 
   function spend(bytes: number): void {
@@ -53,6 +55,8 @@ export async function unpack(archive: string, folder: string, context: Context):
 
   function place(entry: ReadEntry): void {
     if (state.ended) return void entry.resume();
+    Object.assign(entry, missedNames);
+    missedNames = {};
     const path =
       entryPath(entry.path) ?? refuseEntry(entry, 'leaves the tree or is not named in UTF-8');
     const target = join(folder, path);
@@ -81,9 +85,10 @@ export async function unpack(archive: string, folder: string, context: Context):
   // The parser calls these during a write, which so throws what they throw.
   parser.on('ignoredEntry', (entry: ReadEntry) => refuseEntry(entry, `is a ${entry.type}`));
   parser.on('error', (error) => state.ended || refuseArchive(messageOf(error)));
+  parser.on('meta', (header: string) => (missedNames = namesWithLineBreaks(header)));
   parser.on('eof', () => (state.ended = true));
   const report = progressReporter((line) => context.channel.say(line));
-  for await (const chunk of tarStream(archive)) {
+  for await (const chunk of cutBetweenCharacters(tarStream(archive))) {
     context.signal.throwIfAborted();
     // The parser would unpack that by itself, past the limit on size.
     if (state.bytes === 0 && isGzip(chunk)) refuseArchive('it is compressed twice');
