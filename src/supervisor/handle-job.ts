@@ -1,21 +1,20 @@
 import { hostname } from 'node:os';
 import { describeFreeze, readFreeze } from '../policy/freeze.ts';
-import { limitsOf } from '../policy/limits.ts';
 import { asSiterunError, SiterunError } from '../protocol/errors.ts';
 import type { Outcome, Result, StepResult } from '../protocol/events.schema.ts';
 import { makeResult, siteStateAfterStop } from '../protocol/events.ts';
-import { toMilliseconds } from '../protocol/quantities.ts';
 import { redact } from '../protocol/secrets.ts';
 import { admit } from './admission/admit.ts';
 import type { Arrival, VerifiedJob } from './admission/arrival.ts';
 import { recordJob } from './admission/replay.ts';
 import { Audit } from './audit.ts';
 import { Caller } from './caller.ts';
-import { startTimeout, timeAllowedFor, timeoutOf, Watchdog } from './deadline.ts';
+import { startTimeout, timeAllowedFor, Watchdog } from './deadline.ts';
 import type { Environment } from './environment.ts';
 import { JobProcesses } from './job-processes.ts';
 import { SiteLock } from './lock.ts';
 import type { Powers } from './powers.ts';
+import { endOfRecoveryFor } from './recovery.ts';
 import { runSteps } from './run-steps.ts';
 import type { Run } from './run.ts';
 import { Worker } from './worker.ts';
@@ -106,8 +105,7 @@ function commitTo({ environment, verified, caller, audit, lock }: Run): void {
   // Only by a job that is used up, or each refused copy of it would log this again.
   const interrupted = lock.holder();
   if (interrupted) audit.interrupted(interrupted);
-  const until =
-    Date.now() + toMilliseconds(timeoutOf(verified)) + toMilliseconds(limitsOf(verified).recovery);
+  const until = endOfRecoveryFor(verified, environment);
   lock.nameHolder({ id: job.id, caller: environment.caller.name, key: key.name, until });
 
   audit.started(job, policy.owner);

@@ -20,7 +20,7 @@ export interface Holder {
   caller: string;
   key: string;
   since?: string;
-  /** By when it will have ended, a recovery included, in milliseconds since 1970. */
+  /** If it may have to put a deploy right: by when it will have, in milliseconds since 1970. */
   until?: number;
 }
 
@@ -95,7 +95,8 @@ export class SiteLock {
   /** The site stays a killed job's for as long as that job could have had it. */
   async #awaitLoneWorker(uid: number, deadline: number): Promise<void> {
     const { id, until = 0 } = this.holder() ?? {};
-    const isBusy = (): boolean => Date.now() < until && isRecoveringAlone(this.#environment, uid);
+    const isBusy = (): boolean =>
+      Date.now() < until && isRecoveringAlone(this.#environment.site, uid);
     if (!isBusy()) return;
     const message = `The site ${this.#environment.site} is busy with job ${String(id)}, which lost its helper and is putting the site right.`;
     if (Date.now() < deadline) this.#caller.emit({ event: 'waiting', message });

@@ -1,7 +1,12 @@
 // A deploy that is stopped puts itself right. The worker does that, and this gives it the time.
 import { limitsOf } from '../policy/limits.ts';
 import { toMilliseconds } from '../protocol/quantities.ts';
+import { isRecipe } from '../steps/steps.ts';
+import type { VerifiedJob } from './admission/arrival.ts';
+import { timeoutOf } from './deadline.ts';
+import type { Environment } from './environment.ts';
 import type { Run } from './run.ts';
+import { hasJournal } from './unfinished.ts';
 
 /** The worker keeps the time itself, and needs this much more to end its programs and report. */
 const MARGIN_MS = 5000;
@@ -28,4 +33,15 @@ export async function withTimeToRecover<T>(
     caller.signal.removeEventListener('abort', startClock);
     clearTimeout(timer);
   }
+}
+
+/** The latest that a job which starts now can be putting a deploy right. Undefined if it never will. */
+export function endOfRecoveryFor(
+  verified: VerifiedJob,
+  { workFolder }: Environment,
+): number | undefined {
+  if (!verified.job.steps.some(isRecipe) && !hasJournal(workFolder)) return undefined;
+  return (
+    Date.now() + toMilliseconds(timeoutOf(verified)) + toMilliseconds(limitsOf(verified).recovery)
+  );
 }

@@ -3,16 +3,14 @@ import { lstatSync } from 'node:fs';
 import { tolerate } from '../protocol/errors.ts';
 import { readOrEmpty } from '../system/files.ts';
 import { markedProcesses } from '../system/processes.ts';
-import type { Environment } from './environment.ts';
 
 /** The owner can fake this, and gains only time for its own jobs, or that its own workers stay paused. */
 export const hasJournal = (workFolder: string): boolean =>
   tolerate(() => lstatSync(`${workFolder}/journal.json`)) !== undefined;
 
 /** A worker whose helper was killed puts its deploy right alone. */
-export function isRecoveringAlone(environment: Environment, uid: number): boolean {
-  if (!hasJournal(environment.workFolder)) return false;
+export function isRecoveringAlone(site: string, uid: number): boolean {
   const isWorker = (pid: number): boolean =>
     readOrEmpty(`/proc/${pid}/cmdline`).includes('worker.cjs');
-  return markedProcesses(environment.site, uid).some(isWorker);
+  return markedProcesses(site, uid).some(isWorker);
 }

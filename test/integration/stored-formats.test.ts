@@ -79,3 +79,10 @@ test('a version 1 journal is undone, with a version 1 release record and backup'
   );
   expect(await server.read(`${beta.work}/home/loaded`)).toBe('data');
 });
+
+test('a version 1 freeze holds', async () => {
+  const frozen = await server.addSite();
+  await server.write(`/var/lib/siterun/frozen/${frozen.name}.json`, sample('v1-freeze.json'));
+  const { error } = await frozen.run({ type: 'permissions', mode: 'fix' });
+  expect(error.message).toMatch(/^dev froze .* at 2027-01-05.*Sale until Monday/);
+});

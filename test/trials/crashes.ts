@@ -1,78 +1,37 @@
 // A failure and a SIGKILL at each stage of a deploy that updates the database.
 import { expect, test } from 'vitest';
-import { DEPLOY, detailsOf, ROLLBACK, startWeb, STATUS } from '../integration/deploy/web.ts';
-import { command, outcomeOf, scripts } from '../support/server.ts';
+import { DEPLOY, detailsOf, ROLLBACK, STATUS } from '../integration/deploy/web.ts';
+import { command } from '../support/server.ts';
 import { useServer } from '../support/use-server.ts';
-
-const LIBEXEC = '/usr/local/libexec/siterun';
+import { stagedSite } from './staged-site.ts';
 
 export async function testEachStage(layout) {
-  const server = await useServer();
-  await server.sh(
-    `cd ${LIBEXEC}; mv worker.cjs real-worker.cjs; cp /opt/siterun/test/trials/tripwire.cjs worker.cjs`,
-  );
-  const addWebSite = await startWeb(server);
-  const site = await addWebSite({
-    layout,
-    ...scripts({ build: 'cp edition built', nothing: 'true' }),
-    reload: { php: [['/usr/bin/true']] },
-    deploy: { build: ['build'] },
-  });
-  await site.visit('/?upload=kept');
-  const code = layout === 'releases' ? 'current' : '.';
+  const server = await useServer({ cgroups: 'v2', init: 'systemd' });
+  const {
+    site,
+    states,
+    stages,
+    afterMigrate,
+    nextUpdate,
+    expectWholly,
+    trip,
+    killDeployWhen,
+    suspended,
+    halfway,
+  } = await stagedSite(server, layout);
 
-  let number = 0;
-  /** Publishes an update of its own, and returns the two states in which the site may end. */
-  async function nextUpdate(more = '') {
-    const old = await site.visit();
-    const name = `${++number}.sql`;
-    const revision = await site.publish(
-      `rm -f updates/*.sql; printf '%s\\n' "INSERT INTO notes VALUES ('z${100 + number}')" ${more} >updates/${name}`,
-    );
-    const edition = String(number + 1);
-    return {
-      old,
-      new: {
-        ...old,
-        edition,
-        revision,
-        notes: [...old.notes, `z${100 + number}`],
-        updates: [...old.updates, name].sort(),
-      },
-    };
+  // Of a boot, this host gets only what siterun adds to multi-user.target.
+  await server.sh(`cd /etc/systemd/system
+    find multi-user.target.wants /lib/systemd/system/multi-user.target.wants -type l ! -name 'siterun-*' -delete
+    mkdir siterun-recover.service.d
+    printf '[Unit]\\nDefaultDependencies=no\\n' >multi-user.target
+    printf '[Unit]\\nDefaultDependencies=no\\nStartLimitIntervalSec=0\\n' >siterun-recover.service.d/test.conf
+    systemctl stop siterun-recover.timer; systemctl daemon-reload`);
+  async function boot() {
+    await server.sh('systemctl stop multi-user.target; systemctl start multi-user.target');
+    await server.until('! systemctl list-jobs | grep -q siterun-recover', 120);
+    expect(await server.sh('systemctl show --value -p Result siterun-recover')).toBe('success');
   }
-  async function expectWholly(state) {
-    const seen = await site.visit();
-    expect({ ...seen, updates: seen.updates?.sort() }).toEqual({
-      ...state,
-      status: 200,
-      updates: state.updates.toSorted(),
-    });
-    expect(
-      await site.asOwner(
-        `cat ${code}/built ${code}/web/sites/default/files/kept/photo.txt; test ! -e ${site.work}/journal.json`,
-      ),
-    ).toBe(`${state.edition}\na photo`);
-  }
-  const trip = (wire) => server.write(`${site.work}/home/tripwire`, wire, { user: site.owner });
-
-  /** Kills the helper and all that it started, once the script succeeds. */
-  async function killDeployWhen(script, step = DEPLOY) {
-    const running = site.run(step);
-    await server.until(script, 120);
-    await server.sh(
-      `kill -KILL $(pgrep -f 'helper.cjs run ${site.name}$') $(pgrep -u ${site.owner}) $(pgrep -x runuser) 2>/dev/null || :`,
-    );
-    expect((await running).exit).not.toBe(0);
-  }
-  const suspended = `pgrep -r T -u ${site.owner}`;
-
-  // The list comes from a real deploy, so that no new stage can be forgotten here.
-  const states = await nextUpdate();
-  const stages = [...(await site.ok(DEPLOY)).shown.matchAll(/\| -- (.*)/g)]
-    .map(([, name]) => name)
-    .filter((name) => name !== 'prune');
-  const afterMigrate = stages.slice(stages.indexOf('migrate') + 1);
 
   test('an undisturbed deploy has all the stages', async () => {
     await expectWholly(states.new);
@@ -91,21 +50,34 @@ export async function testEachStage(layout) {
     );
   });
 
-  test.each(stages)('a failure at "%s" ends on the old release', async (stage) => {
-    const { old } = await nextUpdate();
-    await trip(`fail:${stage}`);
-    expect(detailsOf(await site.run(DEPLOY)).state).toMatch(/untouched|undone/);
-    await expectWholly(old);
-  });
+  test.each(afterMigrate)(
+    'a journal that cannot be written at "%s" takes nothing back',
+    async (stage) => {
+      const ends = await nextUpdate();
+      await trip(`fail:${stage}`);
+      expect((await site.ok(DEPLOY)).warnings).toEqual([expect.stringContaining('is full')]);
+      await expectWholly(ends.new);
+    },
+  );
+
+  test.each(stages.filter((stage) => !afterMigrate.includes(stage)))(
+    'a failure at "%s" ends on the old release',
+    async (stage) => {
+      const { old } = await nextUpdate();
+      await trip(`fail:${stage}`);
+      expect(detailsOf(await site.run(DEPLOY)).state).toMatch(/untouched|undone/);
+      await expectWholly(old);
+    },
+  );
 
   // Killed just before one stage's entry is written, the stage before it has run to its end.
   test.each([...stages, 'committed'])(
-    'killed just before "%s", the next job makes it whole',
+    'killed just before "%s", the boot unit makes it whole',
     async (stage) => {
       const ends = await nextUpdate();
       await trip(`kill-before:${stage}`);
       await killDeployWhen(suspended);
-      await site.ok(command('nothing'));
+      await boot();
       await expectWholly(afterMigrate.includes(stage) ? ends.new : ends.old);
     },
   );
@@ -123,9 +95,6 @@ export async function testEachStage(layout) {
       await expectWholly(ends.new);
     },
   );
-
-  const hanging = `sqlite3 /srv/${site.name}/site.sqlite 'select * from notes' | grep -q z`;
-  const halfway = () => `${hanging}${100 + number}`;
 
   test('killed halfway through the update, a rollback goes back one release and no further', async () => {
     const { old } = await nextUpdate('HANG');
@@ -156,19 +125,6 @@ export async function testEachStage(layout) {
       await expectWholly(old);
     },
   );
-
-  test('cancelled halfway through the update, it says so, and the next job undoes it', async () => {
-    const { old } = await nextUpdate('HANG');
-    const running = site.helper({ stdin: 'pipe' });
-    running.stdin.write(`${site.sign({ steps: [DEPLOY] })}\n`);
-    await server.until(halfway(), 120);
-    running.stdin.end('cancel\n');
-    const result = outcomeOf(await running);
-    expect(result.exit).toBe(130);
-    expect(detailsOf(result)).toMatchObject({ state: 'unfinished', maintenance: true });
-    await site.ok(command('nothing'));
-    await expectWholly(old);
-  });
 
   test('if the helper alone is killed before the data changes, the worker undoes the deploy', async () => {
     const { old } = await nextUpdate();

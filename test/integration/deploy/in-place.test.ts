@@ -76,14 +76,14 @@ test('an artifact is undone and rolled back from a copy of the code that it repl
   expect((await site.visit('/sites/default/files/kept/photo.txt')).text).toBe('a photo');
 });
 
-test('a deploy that is cancelled with the site closed ends by saying so', async () => {
+test('a deploy that is cancelled with the site closed undoes itself, and says so', async () => {
   const site = await addWebSite({ layout });
   await site.publish('echo HANG >updates/1.sql');
   const running = site.cli(['deploy', site.name, '--ref', 'main']);
   await printed(running, /hanging/);
   await server.sh(`kill -INT $(pgrep -u jenkins -f 'cli.cjs deploy ${site.name} ')`);
   expect((await running).stderr).toMatch(
-    /^error CANCELLED.*\n.*It is in maintenance.*siterun rollback/,
+    /^error CANCELLED.*\n.*The site is back on .* with its database as it was/,
   );
 });
 

@@ -152,24 +152,21 @@ test.each([
   expect(detailsOf(await site.run(await stepFor(site))).state).toBe('data-kept');
 });
 
-test('a restore that is stopped halfway keeps visitors out until the database is whole', async () => {
+test('a restore that is stopped halfway puts the data back', async () => {
   const site = await addWebSite({ engine, ...scripts({ nothing: 'true' }) });
   await site.visit('/?note=since');
   const { backup } = detailsOf(site.first);
   await server.sh(`touch ${site.work}/home/hangs-after-load`);
   const running = server.run(['siterun', 'restore', site.name, backup]);
   await server.until(`! mariadb ${site.name} -e 'select * from notes' | grep -q since`);
-  await server.sh(`kill -TERM $(pgrep -f 'cli[.]cjs restore ${site.name} ')`);
-  await running;
-  await server.sh(`rm ${site.work}/home/hangs-after-load`);
-  expect(await site.sql('SELECT * FROM state')).not.toContain('maintenance');
+  await server.until(
+    `pgrep -u ${site.owner} -f sql:query && ! pgrep -u ${site.owner} -x 'mysql|mariadb'`,
+  );
   expect((await site.visit()).status).toBe(503);
-  expect(detailsOf(await site.ok(STATUS))).toMatchObject({
-    state: 'unfinished',
-    maintenance: true,
-  });
-
-  await site.ok(command('nothing'));
+  await server.sh(
+    `rm ${site.work}/home/hangs-after-load; kill -TERM $(pgrep -f 'cli[.]cjs restore ${site.name} ')`,
+  );
+  expect((await running).stderr).toContain('The database is as it was.');
   expect(await site.visit()).toMatchObject({ status: 200, notes: ['first', 'since'] });
 });
 

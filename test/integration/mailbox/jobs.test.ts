@@ -42,7 +42,7 @@ describe('with a handler running', () => {
     await site.untilEmpty();
 
     const records = (await site.log()).filter(({ id }) => id === ours.id);
-    expect(records).toMatchObject([
+    expect(records.filter(({ event }) => !event.startsWith('repair-'))).toMatchObject([
       { event: 'started', caller: 'jenkins', key: 'pipeline', owner: site.owner },
       { event: 'finished', status: 'failed' },
     ]);

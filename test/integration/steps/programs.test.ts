@@ -26,7 +26,7 @@ test('real Composer installs without development packages, and may write to a re
     scripts: { 'post-autoload-dump': 'touch sites/default/default.settings.php' },
   };
   await server.write(`${site.root}/composer.json`, JSON.stringify(project), { user: site.owner });
-  await site.asOwner('mkdir -p sites/default; chmod 550 sites/default');
+  await site.asOwner('touch index.php; mkdir -p sites/default; chmod 550 sites/default');
   await site.ok({ type: 'composer', command: 'install' });
   expect(
     await site.asRoot(

@@ -34,11 +34,24 @@ test.each([
     'undo',
   ],
   ['a deploy that is stopped before its migration', journal('deploy', TO_SWITCH), STOPPED, 'undo'],
+  ['a deploy that is stopped in it', journal('deploy', [...TO_SWITCH, 'migrate']), STOPPED, 'undo'],
   [
-    'a deploy that is stopped in it',
-    journal('deploy', [...TO_SWITCH, 'migrate']),
+    'a deploy that is stopped after it',
+    journal('deploy', [...TO_SWITCH, 'migrate', 'committed']),
     STOPPED,
+    'finish',
+  ],
+  [
+    'the same once its time to recover is up',
+    journal('deploy', [...TO_SWITCH, 'migrate', 'committed']),
+    { ...STOPPED, isOutOfTime: true },
     'leave-unfinished',
+  ],
+  [
+    'a deploy of code alone that is stopped at its end',
+    journal('deploy', ['switch', 'committed', 'health check'], { pending: false }),
+    STOPPED,
+    'undo',
   ],
   [
     'the same with nothing pending',
@@ -47,12 +60,7 @@ test.each([
     'undo',
   ],
   ['a restore whose load fails', journal('restore', ['restore']), FAILED, 'undo'],
-  [
-    'a restore that is stopped in its load',
-    journal('restore', ['restore']),
-    STOPPED,
-    'leave-unfinished',
-  ],
+  ['a restore that is stopped in its load', journal('restore', ['restore']), STOPPED, 'undo'],
   [
     'a rollback that has changed nothing',
     journal('rollback', ['close for the switch']),
@@ -75,7 +83,7 @@ test.each([
     'the same when stopped',
     journal('rollback', ['committed', 'switch', 'reload']),
     STOPPED,
-    'leave-unfinished',
+    'finish',
   ],
   [
     'a rollback whose switch fails',

@@ -1,0 +1,3 @@
+import { testEachStop } from './stops.ts';
+
+await testEachStop('releases');
