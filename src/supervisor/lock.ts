@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { closeSync, ftruncateSync, openSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { SiterunError } from '../protocol/errors.ts';
+import { asSiterunError, SiterunError } from '../protocol/errors.ts';
 import { parseJson } from '../protocol/validation.ts';
 import { onlyLook } from '../steps/steps.ts';
 import { readOrEmpty } from '../system/files.ts';
@@ -44,14 +44,12 @@ export class SiteLock {
     this.#caller = caller;
   }
 
-  async acquire({ job, policy, settings, accounts }: VerifiedJob): Promise<void> {
-    if (onlyLook(job.steps)) return;
+  async acquire(verified: VerifiedJob): Promise<void> {
+    const { job, settings, accounts } = verified;
     const deadline = lastStartOf(job);
-    this.descriptor = this.#openFile(`${job.site}.lock`);
-    await this.#lockSite(this.descriptor, deadline);
-    // Root and a mailbox's handler have no lock file in common, so both lock the work folder too.
-    if (policy.mailbox)
-      await this.#lockSite(this.#open(this.#environment.workFolder, 'r'), deadline);
+    if (onlyLook(job.steps))
+      return job.wait ? this.#letOthersFinish(verified, deadline) : undefined;
+    this.descriptor = await this.#lockSiteEverywhere(verified, deadline);
     await this.#awaitLoneWorker(accounts.uid, deadline);
     if (settings.maxConcurrentJobs) await this.#takeSlot(settings.maxConcurrentJobs, deadline);
   }
@@ -78,7 +76,24 @@ export class SiteLock {
   }
 
   release(): void {
-    for (const fd of this.#descriptors.reverse()) closeSync(fd);
+    for (const fd of this.#descriptors.splice(0).reverse()) closeSync(fd);
+  }
+
+  /** A job that only looks may ask to wait its turn. It keeps nothing, and runs even if that does not come. */
+  async #letOthersFinish(verified: VerifiedJob, deadline: number): Promise<void> {
+    await this.#lockSiteEverywhere(verified, deadline).catch((error: unknown) => {
+      if (asSiterunError(error).code !== 'SITE_BUSY') throw error;
+    });
+    this.release();
+  }
+
+  async #lockSiteEverywhere({ job, policy }: VerifiedJob, deadline: number): Promise<number> {
+    const fd = this.#openFile(`${job.site}.lock`);
+    await this.#lockSite(fd, deadline);
+    // Root and a mailbox's handler have no lock file in common, so both lock the work folder too.
+    if (policy.mailbox)
+      await this.#lockSite(this.#open(this.#environment.workFolder, 'r'), deadline);
+    return fd;
   }
 
   async #lockSite(fd: number, deadline: number): Promise<void> {

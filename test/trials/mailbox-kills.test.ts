@@ -69,7 +69,7 @@ describe.concurrent('in the middle of a job', () => {
     await server.sh(`kill -KILL ${jobsProcess}`);
     expect(await job.ended).toMatchObject(interrupted("lost the job's process \\(SIGKILL"));
     await noStepLeft();
-    await site.ok(STATUS);
+    await site.ok({ type: 'permissions', mode: 'fix' });
     expect((await site.log()).map(({ event }) => event)).toContain('interrupted');
   });
 

@@ -1,6 +1,6 @@
 // What operators see of a site that is not simply ready, and how their commands keep apart.
 import { expect, test } from 'vitest';
-import { CHECK, command, FIX } from '../../support/server.ts';
+import { CHECK, command, FIX, queued } from '../../support/server.ts';
 import { useServer } from '../../support/use-server.ts';
 import { addFileSite } from '../deploy/file-site.ts';
 import { DEPLOY, detailsOf, ROLLBACK, STATUS } from '../deploy/web.ts';
@@ -79,8 +79,8 @@ test.each(['null', '[1', '{"kind":"\\u001b[2J","begun":7,"worker":1}'])(
 test('a freeze refuses what would change the site, even a job that was queued', async () => {
   const site = await addFileSite(server);
   const { running } = await site.deployUntil('build');
-  const queued = site.run(DEPLOY, { wait: '1m' });
-  await server.until("pgrep -f '^flock --timeout [1-9]'");
+  const waiting = site.run(DEPLOY, { wait: '1m' });
+  await server.until(queued(1));
   const reason = 'Sale $(until) "Monday"';
   await server.run(['siterun', 'freeze', site.name, '--reason', reason], {
     env: { SUDO_USER: 'dev', SUDO_UID: '1001' },
@@ -89,7 +89,7 @@ test('a freeze refuses what would change the site, even a job that was queued', 
   expect((await running).exit).toBe(0);
 
   for (const refused of [
-    await queued,
+    await waiting,
     await site.run(FIX),
     await site.run([STATUS, command('nothing')]),
   ]) {
@@ -157,7 +157,10 @@ test('status runs beside a job, ends none of its processes, and is used up once'
     state: 'running',
     stage: 'build',
   });
+  expect(detailsOf(await site.ok(STATUS, { wait: '1s' })).state).toBe('running');
+  const patient = site.ok(STATUS, { wait: '1m' });
+  await server.until(queued(1));
   await site.atHome('rm hold-build');
-  expect((await running).exit).toBe(0);
+  expect((await patient).revision).toBe((await running).revision);
   expect((await site.audit()).map(({ event }) => event)).not.toContain('interrupted');
 });

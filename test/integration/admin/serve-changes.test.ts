@@ -128,7 +128,7 @@ describe('a failed check puts back files, modules, accounts and the policy', () 
     const site = await addWebSite(server, 'busy', scripts({ wait: 'echo started; sleep 60' }));
     const job = site.helper({ input: `${site.sign({ steps: [command('wait')] })}\n` });
     await printed(job, /started/);
-    await expectRefusal(() => site.tryServe(...NGINX), 75, 'as it was');
+    await expectRefusal(() => site.tryServe(...NGINX), 75, 'A job of busy is running');
     await server.sh('pkill -u busy -x sleep');
     await job;
   });

@@ -227,7 +227,7 @@ describe("the policy's own commands", () => {
     const site = await siteWith({ load: 'exit 3' });
     const failed = await site.run(DEPLOY);
     expect(detailsOf(failed)).toMatchObject({ state: 'unfinished', maintenance: true });
-    expect(failed.error.message).toMatch(/"restore the data" failed[^]*siterun rollback/);
+    expect(failed.error.message).toMatch(/"restore the data" failed[^]*siterun recover/);
     expect((await site.run(DEPLOY)).error.code).toBe('DEPLOY_UNFINISHED');
     expect((await site.visit()).status).toBe(503);
 

@@ -113,7 +113,7 @@ test('with no gate, an unrelated job restores nothing, even if the site is close
   await site.sql("REPLACE INTO state VALUES ('maintenance', '1')");
 
   const { warnings } = await site.ok(command('nothing'));
-  expect(warnings).toEqual([expect.stringMatching(/Nothing proves[^]*siterun rollback/)]);
+  expect(warnings).toEqual([expect.stringMatching(/Nothing proves[^]*siterun recover/)]);
   expect(await site.sql('SELECT * FROM notes')).toContain('order');
 
   const rolledBack = await site.ok(ROLLBACK);

@@ -61,7 +61,7 @@ describe('a closed gate', () => {
   test('that no deploy answers for is shown by status, and opened by the next deploy', async () => {
     await alpha.asOwner(`echo '{}' >${lock}`);
     expect(await statusOf(alpha)).toBe(503);
-    expect((await alpha.ok({ type: 'status' })).warnings[0]).toContain(`truncate -s 0 ${lock}`);
+    expect((await alpha.ok({ type: 'status' })).warnings[0]).toContain('siterun recover alpha');
     await alpha.run({ ...DEPLOY, ref: 'master' });
     expect(await statusOf(alpha)).toBe(200);
   });

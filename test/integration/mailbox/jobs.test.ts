@@ -92,7 +92,8 @@ describe('with a handler running', () => {
     await site.serve();
     const first = await site.start(command('hold'));
     await first.printed(/holding/);
-    expect(await site.run(STATUS)).toMatchObject({
+    await site.ok(STATUS);
+    expect(await site.run(command('hello'))).toMatchObject({
       exit: 75,
       error: { code: 'SITE_BUSY', message: expect.stringContaining('of jenkins (key pipeline)') },
     });
@@ -107,14 +108,14 @@ describe('with a handler running', () => {
     await site.serve();
     const mailboxJob = await site.start(command('hold'));
     await mailboxJob.printed(/holding/);
-    expect((await site.throughSudo(STATUS)).error.code).toBe('SITE_BUSY');
+    expect((await site.throughSudo(command('hello'))).error.code).toBe('SITE_BUSY');
     const sudoJob = site.throughSudo(command('hold'), { wait: '1m' });
     await server.until(`pgrep -u root -f '^flock --timeout [1-9]'`);
     await release();
     expect((await mailboxJob.ended).exitCode).toBe(0);
 
     await server.until(`pgrep -u ${site.owner} -f 'echo [h]olding'`);
-    expect((await site.run(STATUS)).error.message).toContain('by the other transport');
+    expect((await site.run(command('hello'))).error.message).toContain('by the other transport');
     await release();
     expect((await sudoJob).exit).toBe(0);
   });

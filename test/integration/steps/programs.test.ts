@@ -117,7 +117,7 @@ test('a reload runs to its end, and keeps the site locked, even if its job is ca
   await server.until('test -e /run/stopped');
   running.stdin.write('cancel\n');
   expect((await running).exitCode).toBe(130);
-  expect((await site.run({ type: 'status' })).exit).toBe(75);
+  expect((await site.run({ type: 'permissions', mode: 'check' })).exit).toBe(75);
   await server.sh('touch /run/go');
   await site.ok({ type: 'status' }, { wait: '1m' });
   expect(await server.exists('/run/stopped')).toBe(false);
