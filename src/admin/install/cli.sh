@@ -20,14 +20,23 @@ is_job_through_sudo() {
 
 # The helper takes as long to start as the CLI, so the two start side by side. It does nothing until
 # it is sent a signed job, and it ends if the CLI does first. See src/transports/sudo/helper-process.ts.
+# The CLI is left with no child, not even a dead one: Jenkins waits 5 s for those before it signals the CLI.
 start_helper() {
-  local sudo=(sudo -n)
+  local sudo=(sudo -n) pid
   if ((EUID == 0)); then sudo=(); elif ! command -v sudo >/dev/null; then return; fi
   # The two ends of a pipe for its output, then a pipe to its input.
   exec {from}< <(:) && exec {back}>"/proc/self/fd/$from" || return
-  exec {to}> >(cd / && LC_ALL=C exec setsid "${sudo[@]}" $libexec/helper run "$1" \
-    >&$back 2>&1 {back}>&- {from}<&-) && export SITERUN_HELPER="$1 $! $to $from"
+  wait $!
+  exec {to}> >(become_helper "${sudo[@]}" $libexec/helper run "$1" <&0 >&$back 2>&1 {back}>&- {from}<&- &)
+  wait $!
   exec {back}>&-
+  read -r pid <&$from && export SITERUN_HELPER="$1 $pid $to $from"
+}
+
+# Its first line of output is its process id.
+become_helper() {
+  echo $BASHPID
+  cd / && LC_ALL=C exec setsid "$@"
 }
 
 if is_job_through_sudo "$@" && command -v setsid >/dev/null; then start_helper "$2"; fi

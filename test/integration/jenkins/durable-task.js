@@ -10,6 +10,8 @@ const COOKIE = 'JENKINS_SERVER_COOKIE';
 const SOFT_KILL_MS = 5000;
 const POLL_MS = 20;
 
+const logs = new Map();
+
 const cookieOf = (folder) => `durable-${Buffer.from(folder).toString('hex')}`;
 
 /** Resolves to the exit status. `onLine` gets bytes, since the build decides their encoding. */
@@ -18,6 +20,7 @@ export async function runScript({ path, script, variables }, onLine) {
   for (const folder of [path, control]) fs.mkdirSync(folder, { recursive: true });
   fs.writeFileSync(`${control}/script.sh`, script);
   const log = fs.openSync(`${control}/jenkins-log.txt`, 'a');
+  logs.set(path, `${control}/jenkins-log.txt`);
   const reader = fs.openSync(`${control}/jenkins-log.txt`, 'r');
   let rest = Buffer.alloc(0);
   function passLines() {
@@ -37,6 +40,7 @@ export async function runScript({ path, script, variables }, onLine) {
     return status ?? 128 + constants.signals[signal];
   } finally {
     clearInterval(polling);
+    logs.delete(path);
     for (const descriptor of [log, reader]) fs.closeSync(descriptor);
     fs.rmSync(control, { recursive: true, force: true });
   }
@@ -55,6 +59,8 @@ export async function terminate(folder) {
       await sleep(POLL_MS);
     }
     while (readProc(`${pid}/stat`) && Date.now() < deadline) await sleep(POLL_MS);
+    const heldUpTheScript = !marked.includes(pid) && readProc(`${pid}/stat`) && logs.has(folder);
+    if (heldUpTheScript) fs.appendFileSync(logs.get(folder), `Waited in vain for process ${pid}\n`);
   }
 }
 

@@ -45,6 +45,40 @@ test('a job that is ready only after that helper has given up gets another', asy
   expect((await running).stdout).toContain('| hello');
 });
 
+test.each([
+  ['beside the CLI', []],
+  ['later', ['--json']],
+])(
+  'a helper that starts %s is no child of it, and hears a cancel behind an artifact',
+  async (_, flags) => {
+    const busy = await server.addSite(
+      scripts({ hold: 'touch held; while [ -e held ]; do sleep 0.1; done' }),
+    );
+    const holding = busy.run(command('hold'));
+    await server.until(`test -e ${busy.root}/held`);
+    await server.sh('mkdir -p /srv/big; head -c 4M /dev/urandom >/srv/big/file');
+    const running = busy.cli(
+      ['run', ...flags, busy.name, '-', '--artifact', '/srv/big', '--wait', '10m'],
+      {
+        input: 'steps: [{ type: artifact }]',
+      },
+    );
+    const printed = new Promise((resolve) => {
+      for (const stream of [running.stdout, running.stderr])
+        stream.on('data', (chunk) => String(chunk).includes('waiting:') && resolve(undefined));
+    });
+    await printed;
+    const cli = await server.sh(`pgrep -f '^[^ ]*/node.*cli.cjs.* ${busy.name} .*--artifact'`);
+    expect((await server.run(['ps', '-o', 'stat=,args=', '--ppid', cli])).stdout).toBe('');
+    await server.sh(`kill ${cli}`);
+    const { exitCode, stdout, stderr } = await running;
+    expect(exitCode).toBe(130);
+    expect(stdout + stderr).toContain('Cancelled by SIGTERM');
+    await busy.asOwner('rm held');
+    await holding;
+  },
+);
+
 test("the caller's own descriptors reach the CLI", async () => {
   await server.write('/home/jenkins/job.json', JOB);
   for (const [job, key] of [
