@@ -8,6 +8,7 @@ const policy = {
   passEnv: ['TOKEN'],
   ...scripts({
     hang: 'sleep 600 & echo "$(id -un) is running"; wait',
+    quick: 'true',
     gate: 'echo "$(id -un) is running"; until [ -e open ]; do sleep 0.1; done; rm open',
   }),
 };
@@ -33,9 +34,39 @@ test('an abort cancels the job and leaves the build ABORTED, even with failOnErr
   const { console } = expectResult(await build.finished, 'ABORTED');
   expect(await running()).toBe('');
   expect(console).toContain('alpha: cancelled');
-  expect(console).not.toMatch(/went on|did not stop/);
+  expect(console).not.toMatch(/went on|did not stop|Waited in vain/);
   expect(await lastStatus(alpha)).toBe('cancelled');
   expect((await alpha.run({ type: 'status' })).status).toBe('succeeded');
+});
+
+test('an aborted build says that its release went live', async () => {
+  const site = await server.addSite({ ...policy, layout: 'releases' }, 'gamma');
+  const build = scriptedBuilds(server, site).start(`
+    currentBuild.description = 'Nightly'
+    writeFile file: 'build/index.html', text: 'new'
+    siteRun(SITE + [artifact: 'build', steps: [[type: 'deploy'], [type: 'command', name: 'hang']]])`);
+  await build.untilPrinted('gamma is running');
+  build.abort();
+  const { console, description } = expectResult(await build.finished, 'ABORTED');
+  const warning = 'siterun gamma: aborted, but the release went live all the same.';
+  expect(console).toContain(`WARNING: ${warning}\ndeploy: The site runs `);
+  expect(description).toBe(`Nightly\n${warning}`);
+  expect(await site.asRoot('cat current/index.html')).toBe('new');
+});
+
+test('an abort stays an abort while the agent is offline, and the outcome is said to be unknown', async () => {
+  const build = start(`failureOf { ${job(alpha, 'gate')} }; echo 'went on'`);
+  await build.untilPrinted('alpha is running');
+  build.disconnect('web1');
+  build.abort();
+  const finished = await build.finished;
+  await alpha.asOwner('touch open');
+  await server.until(`! pgrep -f '^/usr/local/libexec/siterun'`);
+  await server.sh(`rm -r ${WORKSPACES}/deploy@tmp/siterun-*`);
+  const { console, description } = expectResult(finished, 'ABORTED');
+  expect(console).not.toContain('went on');
+  expect(console).toMatch(/^siterun could not remove \S+siterun-/m);
+  expect(description).toMatch(/outcome is not known yet.*sudo siterun status alpha$/);
 });
 
 test('an abort cancels the job of every parallel branch', async () => {
@@ -66,7 +97,7 @@ test('parallel branches each get their own result, and wait queues for a busy si
   const build = start(
     `parallel first: { ${job(alpha, 'gate')} }, other: { ${job(beta, 'gate')} }, second: {
       input message: 'Go on?'
-      [siteStatus(SITE + [failOnError: false]), siteStatus(SITE + [wait: '10m'])]
+      [${job(alpha, 'quick', 'failOnError: false,')}, ${job(alpha, 'quick', "wait: '10m',")}]
     }`,
     both,
   );

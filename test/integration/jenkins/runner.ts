@@ -97,6 +97,7 @@ export function startBuild(
   return {
     ...{ finished, untilPrinted, abort: order('abort'), approve: order('approve') },
     expireTimeouts: order('timeout'),
+    disconnect: (name: string) => tell({ order: 'disconnect', name }),
   };
 }
 

@@ -23,7 +23,8 @@ test('the library calls every signature on the short list, and no other', async 
     `failureOf { siteStatus(sight: 1) }
      writeFile file: 'build/index.html', text: 'built'
      siteDeploy(SITE + [artifact: 'build', env: [:], nodes: ['web1'], batchSize: 1])
-     failureOf { siteRollback(SITE + [credentialsId: 'none', nodes: ['web1']]) }`,
+     failureOf { siteRollback(SITE + [credentialsId: 'none', nodes: ['web1']]) }
+     org.siterun.Aborts.report(this, SITE, null)`,
     { env: { JOB_NAME: 'job' } },
   );
   const listed = readFileSync(join(import.meta.dirname, 'stand-in/allowed-signatures.txt'), 'utf8');

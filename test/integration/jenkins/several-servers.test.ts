@@ -91,10 +91,45 @@ test('an abort during a switch rolls back both that server and the one before', 
   await web2.untilHeld();
   expect(await web1.serving()).toBe('version aborted');
   running.abort();
-  const { console } = expectResult(await running.finished, 'ABORTED');
+  const { console, description } = expectResult(await running.finished, 'ABORTED');
+  expect(description).toBeNull();
   expect([await serving(), await liveReleases()]).toEqual([pages, releases]);
   expect(console).toMatch(/^web1: on the previous.*\nweb2: on the previous.*\nweb3: unchanged/m);
   expect(console).not.toContain('went on');
+});
+
+test('after a timeout, a server whose agent is offline is named before and after the others go back', async () => {
+  const [page] = await serving();
+  await publish('late');
+  await web2.fault('hold-late');
+  const running = start(`timeout(time: 1, unit: 'HOURS') {
+    siteDeploy ${SITE}, ref: 'main', nodes: ['web1', 'web2'], failOnError: false
+  }
+  echo 'went on'`);
+  await web2.untilHeld();
+  running.disconnect('web2');
+  running.expireTimeouts();
+  await running.untilPrinted('web2 is offline');
+  await web1.until(
+    `curl -s http://127.0.0.1/ | grep -qx '${page}' && ! pgrep -f '^/usr/local/libexec/siterun'`,
+    120,
+  );
+  // As when the 60 s that a timeout leaves its body have run out.
+  running.expireTimeouts();
+  const finished = await running.finished;
+  await web2.mend();
+  await web2.until(`! pgrep -f '^/usr/local/libexec/siterun'`);
+  await web2.sh(`rm -r ${WORKSPACES}/deploy@tmp/siterun-*`);
+
+  const { console, description } = expectResult(finished, 'ABORTED');
+  expect(console).not.toContain('went on');
+  expect(console).toMatch(/^Rolling back web1, web2\..*\nweb1: on the new.*\nweb2: UNKNOWN/m);
+  expect(description).toBe(
+    'siterun alpha: aborted, but the new release is or may be live on: web2.',
+  );
+  const [, remedy] = /^web1: on the previous.*\nweb2: UNKNOWN\. There, run: (.*)$/m.exec(console);
+  await web2.sh(remedy);
+  expect(await serving()).toEqual(thrice(page));
 });
 
 test('a server that cannot be rolled back is named, with a command that does it', async () => {
@@ -149,6 +184,25 @@ test('siteRollback takes all servers back, and none if they would part', async (
   expect(parted.error.message).toMatch(/^On web3: It would go back to [0-9a-f]{40}, but web1 to /);
   expect(agreed).toMatchObject({ status: 'succeeded', nodes: { web3: { state: 'rolled-back' } } });
   expect(await serving()).toEqual(pages);
+});
+
+test('an aborted siteRollback names the server that has not gone back', async () => {
+  await publish('kept');
+  await Promise.all([web1, web2].map(deployCode));
+  await publish('dropped');
+  await Promise.all([web1, web2].map(deployCode));
+  await web2.fault('hold-kept');
+  const running = start(`siteRollback ${SITE}, nodes: ['web1', 'web2']`);
+  await web2.untilHeld();
+  await web1.until(
+    `grep -q kept ${web1.site.root}/current/VERSION && ! pgrep -f '^/usr/local/libexec/siterun'`,
+    120,
+  );
+  running.abort();
+  const { console, description } = expectResult(await running.finished, 'ABORTED');
+  expect(description).toMatch(/the servers may differ\. Not known to be rolled back: web2\.$/);
+  expect(console).toMatch(/^web1: on the previous release.*\nweb2: (?!on the previous)/m);
+  expect(await web1.serving()).toBe('version kept');
 });
 
 test("an artifact reaches every server whole, from the only executor of a server's own agent", async () => {

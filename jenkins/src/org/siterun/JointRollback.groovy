@@ -25,6 +25,9 @@ class JointRollback implements Serializable {
             if (rehearse()) {
                 nodes.inParallel(parameters.nodes) { label -> rollBack(label) }
             }
+        } catch (InterruptedException abort) {
+            warnOfChanges()
+            throw abort
         } finally {
             pipeline.echo tally.describeNodes()
         }
@@ -55,13 +58,19 @@ class JointRollback implements Serializable {
         }
     }
 
+    private void warnOfChanges() {
+        List behind = tally.labelsIn(['untouched', 'unknown'])
+        if (behind.isEmpty()) {
+            Aborts.warn(pipeline, parameters.site, 'every server was rolled back all the same.')
+        } else if (!tally.labelsIn(['rolled-back', 'unknown']).isEmpty()) {
+            String names = String.join(', ', behind)
+            Aborts.warn(pipeline, parameters.site, "the servers may differ. Not known to be rolled back: ${names}.")
+        }
+    }
+
     private void rollBack(String label) {
         tally.note(label, 'Look at it with siteStatus before you roll it back again.')
-        Map result = nodes.on(label) {
-            tally.changing(label)
-            return nodes.submit(STEP, [:])
-        }
-        tally.changed(label, 'rolled-back', result)
+        Map result = nodes.change(tally, label, 'rolled-back', STEP, [:])
         if (tally.stateOf(label) == 'rolled-back') {
             tally.note(label, Results.summaryOfChange(result))
         }

@@ -39,8 +39,10 @@ class Nodes implements Serializable {
                     result = enter(label, body)
                 }
             }
-        } catch (IOException failure) {
-            // What Jenkins' steps and a broken connection throw. An abort is an InterruptedException.
+        } catch (InterruptedException abort) {
+            throw abort
+        } catch (Exception failure) { // groovylint-disable-line CatchException
+            // Of its branches' exceptions, parallel throws any other in preference to an abort.
             String message = "Jenkins could not run the job (${failure.getMessage()}). Mend that, and build again."
             // After an abort, no error is left to carry it.
             pipeline.echo message
@@ -51,7 +53,27 @@ class Nodes implements Serializable {
 
     /** Runs a job of one step on the current agent. */
     Map submit(Map step, Map overrides) {
-        return pipeline.siteRun(Parameters.forNode(parameters, step, overrides))
+        return jobOf(step, overrides).run()
+    }
+
+    /** Runs a job that is to bring the label's node to this state. An abort too leaves the tally true. */
+    Map change(Tally tally, String label, String state, Map step, Map overrides) {
+        JobRun job = jobOf(step, overrides)
+        try {
+            Map result = on(label) {
+                tally.changing(label)
+                return job.run()
+            }
+            tally.changed(label, state, result)
+            return result
+        } catch (InterruptedException abort) {
+            tally.interrupted(label, state, job.mayHaveRun(), job.knownResult())
+            throw abort
+        }
+    }
+
+    private JobRun jobOf(Map step, Map overrides) {
+        return new JobRun(pipeline, Parameters.forNode(parameters, step, overrides))
     }
 
     /** To ask for an agent whose only executor this build holds is to wait for ever. */

@@ -49,14 +49,14 @@ class Parameters {
         return job
     }
 
-    /** The parameters of siteRun for one node's job, whose failure is returned. A null leaves a name out. */
+    /** The parameters of one node's job. A null leaves a name out. */
     @NonCPS
     static Map forNode(Map given, Map step, Map overrides) {
         Map job = [:]
         for (String name in joined(REQUIRED, OPTIONAL)) {
             job.put(name, given.get(name))
         }
-        job.putAll([steps: [step], failOnError: false])
+        job.put('steps', [step])
         job.putAll(overrides)
         return PlainData.copy(job)
     }

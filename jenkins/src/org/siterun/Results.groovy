@@ -11,12 +11,17 @@ class Results {
     /** The result with its exitCode. A CLI that wrote no whole line gets a result made for it. */
     @NonCPS
     static Map read(String text, int exitCode, Map parameters) {
-        if (!text.endsWith('\n')) {
+        if (!isWhole(text)) {
             return absent(exitCode, parameters.site, parameters.mailbox != null)
         }
         Map result = PlainData.copy(new JsonSlurper().parseText(text))
         result.put('exitCode', exitCode)
         return result
+    }
+
+    @NonCPS
+    static boolean isWhole(String text) {
+        return text.endsWith('\n')
     }
 
     /** A failure that the library found, in the shape of the CLI's. */
@@ -45,8 +50,18 @@ class Results {
     /** A rollback stays made even if the site then fails its health check. */
     @NonCPS
     static boolean madeItsChange(Map result) {
-        Map details = result.steps.isEmpty() ? null : result.steps.get(0).details
-        return result.status == 'succeeded' || (details != null && details.state == 'live')
+        return result.status == 'succeeded' || stateOfChange(result) == 'live'
+    }
+
+    /** Where a job of one deploy or rollback step has left the site, or null if it does not say. */
+    @NonCPS
+    static String stateOfChange(Map result) {
+        return result.steps.isEmpty() ? null : stateAfter(result.steps.get(0))
+    }
+
+    @NonCPS
+    static String stateAfter(Map step) {
+        return step.details == null ? null : step.details.state
     }
 
     /** Whether a job that did not succeed is known to have left the site alone. */
@@ -57,6 +72,12 @@ class Results {
             return false
         }
         return ['refused', 'busy'].contains(result.status) || result.error.code == 'NOTHING_TO_ROLL_BACK'
+    }
+
+    /** The CLI also writes a result without steps when it has lost its job, but then gives no duration. */
+    @NonCPS
+    static boolean ranNoStep(Map result) {
+        return result.steps.isEmpty() && (result.durationMs != null || changedNothing(result))
     }
 
     /** A rollback's summary holds the restore command, if the release had changed the database. */

@@ -5,8 +5,9 @@ class RollingDeploy implements Serializable {
 
     private static final long serialVersionUID = 1
 
-    // A job that an abort cancelled can hold the site's lock a little longer.
     private static final String UNDO_WAIT = '5m'
+    // A cancelled deploy holds the site's lock until it has recovered: by default, for at most this long.
+    private static final String RECOVERY_WAIT = '30m'
 
     private final Script pipeline
     private final Map parameters
@@ -29,16 +30,16 @@ class RollingDeploy implements Serializable {
         if (stash != null) {
             stash.pack(parameters)
         }
-        boolean done = false
-        // No catch: an abort must undo the deploy too, and then stay an abort.
         try {
-            done = prepareAll() && (tally.resultOn(first).dryRun || switchAll())
-        } finally {
-            try {
-                nodes.inParallel(done ? [] : maybeSwitched()) { label -> undo(label) }
-            } finally {
-                pipeline.echo tally.describeNodes()
+            boolean done = prepareAll() && (tally.resultOn(first).dryRun || switchAll())
+            if (!done) {
+                undoAll()
             }
+        } catch (InterruptedException abort) {
+            undoAfterAbort()
+            throw abort
+        } finally {
+            pipeline.echo tally.describeNodes()
         }
         return tally.result()
     }
@@ -86,33 +87,44 @@ class RollingDeploy implements Serializable {
     private void switchOver(String label) {
         Object database = label == first ? parameters.database : false
         Map step = [type: 'deploy', release: releases.get(label), database: database]
-        Map result = nodes.on(label) {
-            tally.changing(label)
-            return nodes.submit(step, [:])
-        }
-        tally.changed(label, 'live', result)
+        nodes.change(tally, label, 'live', step, [:])
     }
 
     private List maybeSwitched() {
-        List labels = []
-        for (String label in parameters.nodes) {
-            if (tally.stateOf(label) != 'untouched') {
-                labels.add(label)
+        return tally.labelsIn(['live', 'unknown'])
+    }
+
+    private void undoAfterAbort() {
+        try {
+            undoAll()
+        } finally {
+            String names = String.join(', ', maybeSwitched())
+            if (names != '') {
+                Aborts.warn(pipeline, parameters.site, "the new release is or may be live on: ${names}.")
             }
         }
-        return labels
+    }
+
+    private void undoAll() {
+        List labels = maybeSwitched()
+        if (labels.isEmpty()) {
+            return
+        }
+        for (String label in labels) {
+            tally.note(label, parameters.mailbox == null ?
+                "There, run: sudo siterun rollback ${parameters.site} --from ${releases.get(label)}" :
+                "There, run siteRollback with from: '${releases.get(label)}'")
+        }
+        // The build may not get to say it afterwards: an agent can stay away, and a timeout allows only 60 s.
+        String heading = "Rolling back ${String.join(', ', labels)}. If the build ends before that does:"
+        pipeline.echo "${heading}\n${tally.describeNodes()}"
+        nodes.inParallel(labels) { label -> undo(label) }
     }
 
     private void undo(String label) {
-        tally.note(label, parameters.mailbox == null ?
-            "There, run: sudo siterun rollback ${parameters.site} --from ${releases.get(label)}" :
-            "There, run siteRollback with from: '${releases.get(label)}'")
-        Map result = nodes.on(label) {
-            tally.changing(label)
-            // The deploy's own time limit may be what stopped it.
-            return nodes.submit(undoStep(label), [timeout: null, wait: parameters.get('wait') ?: UNDO_WAIT])
-        }
-        tally.changed(label, 'rolled-back', result)
+        String patience = tally.stateOf(label) == 'unknown' ? RECOVERY_WAIT : parameters.get('wait') ?: UNDO_WAIT
+        // The deploy's own time limit may be what stopped it.
+        Map result = nodes.change(tally, label, 'rolled-back', undoStep(label), [timeout: null, wait: patience])
         if (tally.stateOf(label) == 'rolled-back') {
             tally.note(label, Results.summaryOfChange(result))
         } else if (result.error.code == 'NOTHING_TO_ROLL_BACK') {

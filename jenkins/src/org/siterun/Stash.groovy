@@ -17,7 +17,7 @@ class Stash implements Serializable {
             pipeline.error "siteDeploy: 'artifact' is read from the current agent. Call it inside node or an agent."
         }
         List variables = Scripts.variables(parameters, pipeline.pwd())
-        PrivateFolder.within(pipeline) {
+        new PrivateFolder(pipeline).within {
             pipeline.withEnv(variables) {
                 Map script = [label: 'Pack the artifact', script: Scripts.PACK, returnStatus: true, encoding: 'UTF-8']
                 if (pipeline.sh(script) != 0) {
@@ -31,7 +31,7 @@ class Stash implements Serializable {
 
     /** The body gets the path of the artifact on the current agent. */
     Object unpacked(Closure body) {
-        return PrivateFolder.within(pipeline) { folder ->
+        return new PrivateFolder(pipeline).within { folder ->
             pipeline.unstash name
             return body.call("${folder}/${Scripts.PACKED}")
         }

@@ -67,6 +67,32 @@ class Tally implements Serializable {
         }
     }
 
+    /** As changed, for a job that an abort has cut short. Its result is null if there is none yet. */
+    @NonCPS
+    void interrupted(String label, String state, boolean mayHaveRun, Map result) {
+        String before = statesBefore.remove(label) ?: stateOf(label)
+        String left = result == null ? null : Results.stateOfChange(result)
+        if (!mayHaveRun || (left == 'untouched' && result.status != 'succeeded')) {
+            nodes.get(label).put('state', before)
+        } else if (result != null && Results.madeItsChange(result)) {
+            nodes.get(label).putAll([state: state, note: Results.summaryOfChange(result)])
+        } else if (['undone', 'data-kept'].contains(left)) {
+            String undone = state == 'live' ? 'rolled-back' : before
+            nodes.get(label).putAll([state: undone, note: result.steps.get(0).summary])
+        }
+    }
+
+    @NonCPS
+    List labelsIn(List states) {
+        List found = []
+        for (String label in labels) {
+            if (states.contains(stateOf(label))) {
+                found.add(label)
+            }
+        }
+        return found
+    }
+
     /** What the reader needs beside the node's state. It replaces the note before. */
     @NonCPS
     void note(String label, String text) {

@@ -14,6 +14,8 @@ class Agent {
     final String name
     final List<String> labels
     int visits = 0
+    /** The connection is down, and the agent's processes run on. */
+    volatile boolean offline = false
 
     private final Map<String, BlockingQueue<Map>> answers = new ConcurrentHashMap<>()
 
@@ -52,6 +54,10 @@ class Agent {
             } else if (answer) {
                 return valueOf(answer)
             }
+            if (branch.interrupted && offline) {
+                build.say("Could not connect to ${name} to send interrupt signal to process")
+                return -1
+            }
             if (branch.interrupted && giveUpAt == Long.MAX_VALUE) {
                 giveUpAt = System.currentTimeMillis() + GIVE_UP_MS
                 build.say('Sending interrupt signal to process')
@@ -70,6 +76,9 @@ class Agent {
     }
 
     private BlockingQueue<Map> send(Map request, String operation, File path) {
+        if (offline) {
+            throw new StepFailure("Unable to create live FilePath for ${name}")
+        }
         String id = UUID.randomUUID()
         answers[id] = new LinkedBlockingQueue<>()
         println JsonOutput.toJson(agent: name, request: request + [id: id, operation: operation, path: path.path])

@@ -11,8 +11,8 @@ import org.codehaus.groovy.control.customizers.ImportCustomizer
 
 /**
  * One build. The first line of standard input describes it; later lines are an order (abort,
- * approve or timeout) or an agent's answer. Standard output has the console's lines and the requests
- * to agents, then the outcome. All of it is JSON Lines.
+ * approve, disconnect or timeout) or an agent's answer. Standard output has the console's lines and
+ * the requests to agents, then the outcome. All of it is JSON Lines.
  */
 class Build {
 
@@ -33,6 +33,7 @@ class Build {
     final File workspace
     final File library
     final String startedBy
+    String description
 
     private final Map settings
     private final Map<String, Script> vars = [:]
@@ -116,6 +117,7 @@ class Build {
         switch (message.order) {
             case null: agents[message.agent].receive(message.answer); break
             case 'approve': approvals.release(); break
+            case 'disconnect': agents[message.name].offline = true; break
             case 'timeout': timed*.interrupt(new Interruption('Timeout has been exceeded')); break
             default: trunk.interrupt(new Interruption('Aborted by user'))
         }
@@ -136,7 +138,7 @@ class Build {
         }
         say("Finished: ${result}")
         return [result: result, error: error, returned: returned, calls: calls, groovy: GroovySystem.version,
-                signatures: Sandbox.USED.sort()]
+                description: description, signatures: Sandbox.USED.sort()]
     }
 
     private Script load() {

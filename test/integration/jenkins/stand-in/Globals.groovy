@@ -20,6 +20,14 @@ class RunWrapper implements Serializable {
 
     private static final long serialVersionUID = 1
 
+    String getDescription() {
+        return Build.current.description
+    }
+
+    void setDescription(String text) {
+        Build.current.description = text
+    }
+
     List getBuildCauses() {
         String user = Build.current.startedBy
         return [user ? [_class: 'hudson.model.Cause$UserIdCause', userId: user] : [_class: 'hudson.model.Cause']]

@@ -31,6 +31,13 @@ class Steps {
         List<Agent> fitting = build.agents.values().findAll { candidate -> !label || label in candidate.labels }
         Agent chosen = (fitting - branch.agents).min { candidate -> candidate.visits }
         assert chosen : "Jenkins would wait for ever for an executor on ${label}"
+        if (chosen.offline) {
+            build.say("Still waiting to schedule task: ${chosen.name} is offline")
+        }
+        while (chosen.offline) {
+            branch.throwIfInterrupted()
+            build.whileWaiting { Thread.sleep(20) }
+        }
         chosen.visits++
         build.say("Running on ${chosen.name} in ${build.workspace}")
         chosen.ask('makeFolder', build.workspace)
@@ -121,12 +128,21 @@ class Steps {
 
     Object withCredentials(List<Map> bindings, Closure body) {
         File folder = new File("${pwd(tmp: true)}/secretFiles/${UUID.randomUUID()}")
+        Object value
         try {
             Map bound = bindings.collectEntries { binding -> [(binding.variable): bind(binding, folder)] }
-            return branch.within([variables: branch.variables + bound, secrets: branch.secrets + bound.values()], body)
-        } finally {
-            agent.ask('remove', folder)
+            value = branch.within([variables: branch.variables + bound, secrets: branch.secrets + bound.values()], body)
+        } catch (Throwable failure) {
+            // As in every block step of Jenkins', the body's failure outranks that of the clean-up.
+            try {
+                agent.ask('remove', folder)
+            } catch (StepFailure second) {
+                failure.addSuppressed(second)
+            }
+            throw failure
         }
+        agent.ask('remove', folder)
+        return value
     }
 
     Map parallel(Map branches) {
@@ -151,7 +167,8 @@ class Steps {
         }
         build.whileWaiting { threads*.join() }
         if (failures) {
-            throw failures[0]
+            // Jenkins ranks an abort below every other failure.
+            throw failures.find { failure -> !(failure instanceof Interruption) } ?: failures[0]
         }
         return [:] + results
     }
