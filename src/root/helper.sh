@@ -18,20 +18,11 @@ refuse() {
 }
 site=${2//[^a-z0-9.-]/}
 
-# The host's Node is not siterun's to guard, so each job looks at it and at every directory above it.
+source $libexec/parent.sh || exit 78
 [[ -e $libexec/node ]] ||
   refuse NOT_INSTALLED "$libexec/node leads to no Node. Install the package nodejs, then run: sudo siterun install"
-node=$(readlink -e $libexec/node) || exit 78
-paths=()
-path=$node
-while [[ $path ]]; do
-  paths+=("$path")
-  path=${path%/*}
-done
-if ! weak=$(find "${paths[@]}" -maxdepth 0 \( ! -uid 0 -o -perm /022 \)) || [[ $weak ]]; then
+node=$(roots_own $libexec/node) ||
   refuse FILE_UNTRUSTED "Someone other than root can change the Node behind $libexec/node. Install the package nodejs, then run: sudo siterun install --node /usr/bin/node"
-fi
 
-source $libexec/parent.sh || exit 78
 run_in_own_session env -i SUDO_UID="${SUDO_UID-}" SUDO_USER="${SUDO_USER-}" SUDO_COMMAND="${SUDO_COMMAND-}" \
   "$node" --max-semi-space-size=4 $libexec/start.cjs helper.cjs "$@"

@@ -38,11 +38,11 @@ async function unnoticed(job, databases) {
   return result;
 }
 
-/** Cancels a deploy once it has printed the name of a stage. */
-async function cancelAt(stage) {
+/** Cancels a deploy once it has printed these words. */
+async function cancelAt(words) {
   const running = site.helper({ stdin: 'pipe' });
   running.stdin.write(`${site.sign({ steps: [DEPLOY] })}\n`);
-  await printed(running, new RegExp(`-- ${stage}`));
+  await printed(running, new RegExp(words));
   running.stdin.end('cancel\n');
   return outcomeOf(await running);
 }
@@ -50,7 +50,7 @@ async function cancelAt(stage) {
 describe('with the gate', { timeout: 400_000 }, () => {
   test('a new hook class: cancelled during the backup, deployed, and rolled back', async () => {
     const edition = await site.publish(newHookClass('Banner'));
-    const cancelled = await unnoticed(() => cancelAt('database backup'));
+    const cancelled = await unnoticed(() => cancelAt('-- database backup'));
     expect(detailsOf(cancelled)).toMatchObject({ state: 'untouched', healthy: true });
 
     const result = await unnoticed(deploy);
@@ -93,6 +93,15 @@ describe('with the gate', { timeout: 400_000 }, () => {
       `with its database as it was. What the undo replaced is backup ${detailsOf(result).replaced}.`,
     );
     expect(await site.sql("SHOW COLUMNS FROM guestbook LIKE 'half'")).toBe('');
+  });
+
+  test('a cancel in the middle of an update that has lost the entries', async () => {
+    const hang = `fwrite(STDERR, "halfway" . PHP_EOL); sleep(600);`;
+    await site.publish(newColumn('stopped', LOSE_ENTRIES + hang));
+    const result = await unnoticed(() => cancelAt('halfway'));
+    expect(result.exit).toBe(130);
+    expect(detailsOf(result)).toMatchObject({ state: 'undone', stage: 'migrate', healthy: true });
+    expect(await site.sql("SHOW COLUMNS FROM guestbook LIKE 'stopped'")).toBe('');
   });
 
   test('a failing health check, after an update that lost the entries', async () => {
@@ -172,7 +181,7 @@ describe('with the gate taken out', { timeout: 400_000 }, () => {
     await site.set('deploy.multisite=false', 'drush.uris-=second.test');
     await server.write('/etc/siterun/gates/alpha.php', '<?php');
     await site.publish(newHookClass('Ungated'));
-    const cancelled = await unnoticed(() => cancelAt('database backup'));
+    const cancelled = await unnoticed(() => cancelAt('-- database backup'));
     expect(detailsOf(cancelled)).toMatchObject({ state: 'untouched', healthy: true });
   });
 

@@ -4,9 +4,15 @@ PATH=${PATH:+$PATH:}/usr/bin:/bin
 unset NODE_OPTIONS NODE_EXTRA_CA_CERTS SITERUN_HELPER
 libexec=/usr/local/libexec/siterun
 
-if [[ ! -x $libexec/node ]]; then
-  echo "siterun: $libexec/node leads to no Node. Install the package nodejs." >&2
-  echo 'If that is in another place, then run: sudo "$(npm prefix --global)/bin/siterun" install' >&2
+# Root falls back on the distribution's Node, so that "install" and "doctor" can mend an unfit one.
+node=$libexec/node
+if ((EUID == 0)); then
+  source $libexec/parent.sh || exit 78
+  roots_own $node >/dev/null || node=$(roots_own /usr/bin/node)
+fi
+if [[ ! -x $node ]]; then
+  echo "siterun: $libexec/node leads to no Node that root alone can change. Install the package nodejs." >&2
+  echo 'If Node is in another place, then run from the siterun package: sudo bin/siterun install --node PATH' >&2
   exit 78
 fi
 
@@ -41,9 +47,6 @@ become_helper() {
 
 if is_job_through_sudo "$@" && command -v setsid >/dev/null; then start_helper "$2"; fi
 
-cli=("$libexec/node" --max-semi-space-size=4 "$libexec/start.cjs" cli.cjs "$@")
-if ((EUID == 0)) && [[ $SUDO_USER ]]; then
-  source $libexec/parent.sh || exit 78
-  run_in_own_session "${cli[@]}"
-fi
+cli=("$node" --max-semi-space-size=4 "$libexec/start.cjs" cli.cjs "$@")
+if ((EUID == 0)) && [[ $SUDO_USER ]]; then run_in_own_session "${cli[@]}"; fi
 exec "${cli[@]}"

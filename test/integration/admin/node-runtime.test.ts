@@ -108,6 +108,19 @@ test.each([
   await site.ok({ type: 'status' });
 });
 
+test.each(['siterun', '/opt/siterun/bin/siterun'])(
+  "%s does not run a chosen Node that has become a user's, and mends it",
+  async (program) => {
+    await server.write('/opt/taken', '#!/bin/sh\ntouch /run/ran-as-root\n', { mode: '755' });
+    await server.sh(`chown dev /opt/taken; ln -sf /opt/taken ${NODE}`);
+    expect((await server.run([program, 'status', site.name])).stderr).toContain('FILE_UNTRUSTED');
+    await server.run([program, 'doctor']);
+    await server.sh(`${program} install --node /usr/bin/node`);
+    expect(await server.exists('/run/ran-as-root')).toBe(false);
+    await site.ok({ type: 'status' });
+  },
+);
+
 test('an upgrade replaces the copy of Node that an earlier release made, and its caches', async () => {
   await server.sh(`cd /usr/local/libexec/siterun; rm node; cp /usr/bin/node node
     touch helper.cjs.v24.23.0-1.cache job-cli.cjs write-caches.cjs`);
