@@ -191,9 +191,12 @@ test('an aborted siteRollback names the server that has not gone back', async ()
   await Promise.all([web1, web2].map(deployCode));
   await publish('dropped');
   await Promise.all([web1, web2].map(deployCode));
-  await web2.fault('hold-kept');
-  const running = start(`siteRollback ${SITE}, nodes: ['web1', 'web2']`);
-  await web2.untilHeld();
+  const running = start(`siteRollback ${SITE}, nodes: ['web1', 'web2']`, {
+    pauseAfter: 'parallel',
+  });
+  await running.untilPrinted('Paused after parallel');
+  running.disconnect('web2');
+  running.approve();
   await web1.until(
     `grep -q kept ${web1.site.root}/current/VERSION && ! pgrep -f '^/usr/local/libexec/siterun'`,
     120,
@@ -201,8 +204,8 @@ test('an aborted siteRollback names the server that has not gone back', async ()
   running.abort();
   const { console, description } = expectResult(await running.finished, 'ABORTED');
   expect(description).toMatch(/the servers may differ\. Not known to be rolled back: web2\.$/);
-  expect(console).toMatch(/^web1: on the previous release.*\nweb2: (?!on the previous)/m);
-  expect(await web1.serving()).toBe('version kept');
+  expect(console).toMatch(/^web1: on the previous release.*\nweb2: unchanged/m);
+  expect([await web1.serving(), await web2.serving()]).toEqual(['version kept', 'version dropped']);
 });
 
 test("an artifact reaches every server whole, from the only executor of a server's own agent", async () => {
