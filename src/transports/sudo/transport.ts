@@ -49,9 +49,10 @@ export async function submitThroughSudo(
   }
   let patience: NodeJS.Timeout | undefined;
   cancel.addEventListener('abort', () => {
-    // Old versions of sudo relay no signal, so the pipe comes first; but it may be full of artifact.
-    if (sending) helper.terminate();
-    else helper.input.write('cancel\n');
+    // Old versions of sudo relay no signal, so the pipe comes first; but an artifact in it is read
+    // only once the job has the lock.
+    if (artifact) helper.terminate();
+    if (!sending) helper.input.write('cancel\n');
     patience = setTimeout(
       () => helper.output.destroy(),
       sending ? 7000 : CANCEL_PATIENCE_MS,

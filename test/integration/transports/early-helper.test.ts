@@ -46,17 +46,18 @@ test('a job that is ready only after that helper has given up gets another', asy
 });
 
 test.each([
-  ['beside the CLI', []],
-  ['later', ['--json']],
+  ['beside the CLI', [], '4M'],
+  ['later', ['--json'], '4M'],
+  ['later, with a small artifact,', ['--json'], '1'],
 ])(
   'a helper that starts %s is no child of it, and hears a cancel behind an artifact',
-  async (_, flags) => {
+  async (_, flags, size) => {
     const busy = await server.addSite(
       scripts({ hold: 'touch held; while [ -e held ]; do sleep 0.1; done' }),
     );
     const holding = busy.run(command('hold'));
     await server.until(`test -e ${busy.root}/held`);
-    await server.sh('mkdir -p /srv/big; head -c 4M /dev/urandom >/srv/big/file');
+    await server.sh(`mkdir -p /srv/big; head -c ${size} /dev/urandom >/srv/big/file`);
     const running = busy.cli(
       ['run', ...flags, busy.name, '-', '--artifact', '/srv/big', '--wait', '10m'],
       {
