@@ -1,5 +1,5 @@
 // Stands in front of the real helper, and lets a test say when a job's timeout of 777 s has passed.
-/* global require, globalThis, setInterval */
+/* global require, setInterval */
 /* eslint-disable @typescript-eslint/no-require-imports */
 const { existsSync } = require('node:fs');
 const { setTimeout } = globalThis;
