@@ -69,13 +69,16 @@ export async function follow(
   let id: string | null = null;
   let result: Result;
   const output = { closed: false };
-  process.stdout.on('error', () => (output.closed = true));
+  let cancel: AbortSignal | undefined;
+  // Ctrl-C also ends a reader such as "tee", and is then the cause.
+  process.stdout.on('error', () => (output.closed ||= !cancel?.aborted));
   try {
     // Opened first: a job whose result cannot be kept must not run, nor an old result remain.
     resultFile = openReport(options.result);
     junitFile = openReport(options.junit);
     const submission = await makeSubmission((message) => progress.say(message));
     site = submission.site;
+    cancel = cancelOnSignals();
     result = await TRANSPORTS[transportNameFor(options)].submit(
       submission,
       options,
@@ -83,7 +86,7 @@ export async function follow(
         if (event.event === 'admitted') id = event.id;
         return progress.show(event);
       },
-      cancelOnSignals(),
+      cancel,
     );
   } catch (error) {
     result = makeResult(site, asCommandError(error), { id });

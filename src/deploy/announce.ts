@@ -1,6 +1,7 @@
 // Runs deploy.onSuccess and deploy.onFailure. The worker does it, so that it needs no caller and no helper.
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { SECONDS_FOR_EACH_ANNOUNCEMENT } from '../policy/limits.ts';
 import { messageOf, SiterunError } from '../protocol/errors.ts';
 import type { Result } from '../protocol/events.schema.ts';
 import { escapeControls, makeResult, statusOf } from '../protocol/events.ts';
@@ -10,7 +11,6 @@ import type { Context } from '../worker/context.ts';
 import { tryProgram } from '../worker/programs.ts';
 import { asStepError } from '../worker/step-error.ts';
 
-const PATIENCE_SECONDS = 60;
 const TIMED_OUT = 124;
 
 /** A deploy, a rollback or a restore that has ended. */
@@ -45,7 +45,7 @@ export async function announce(ended: Ended, site: Context): Promise<void> {
   for (const name of site.policy.deploy[key]) {
     site.channel.say(`-- ${key}: ${name}`);
     await site.stop
-      .recovering((signal) => tell(name, input, { ...site, signal }))
+      .announcing((signal) => tell(name, input, { ...site, signal }))
       .catch((error: unknown) => site.channel.warn(`deploy.${key}: ${messageOf(error)}`));
   }
 }
@@ -69,12 +69,12 @@ async function tell(name: string, input: string, site: Context): Promise<void> {
   const hasRelease = site.policy.layout === 'releases' && existsSync(current);
   const code = { ...site, root: hasRelease ? current : site.siteRoot };
   const command = site.policy.commands[name] ?? [];
-  const limit = ['timeout', '--kill-after=5', String(PATIENCE_SECONDS)];
+  const limit = ['timeout', '--kill-after=5', String(SECONDS_FOR_EACH_ANNOUNCEMENT)];
   const ending = await tryProgram([...limit, ...command], code, { input });
   if (ending.exitCode === 0) return;
   const how =
     ending.exitCode === TIMED_OUT
-      ? `did not end within ${PATIENCE_SECONDS} s`
+      ? `did not end within ${SECONDS_FOR_EACH_ANNOUNCEMENT} s`
       : describeEnding(ending);
   throw new Error(`The command "${name}" ${how}. Mend what its output names.`);
 }

@@ -17,6 +17,8 @@ export interface Deployment {
   /** Missing while another job's work is finished or undone, which is past the stages that need it. */
   step?: DeployStep;
   healthy?: boolean;
+  /** The health check did not get as far as the application. */
+  isDown?: boolean;
   /** Why there is no request gate, until a warning has said so. */
   gateFault?: string;
   /** Only the new code, asked after the switch, knew of an update. */

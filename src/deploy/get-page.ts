@@ -121,3 +121,7 @@ async function readPage(response: IncomingMessage): Promise<Page> {
   const { statusCode = 0, headers, rawHeaders } = response;
   return { status: statusCode, location: headers.location, rawHeaders, body };
 }
+
+/** No answer at all, or a web server's own for a PHP that does not run. */
+export const isDown = (status: number | undefined): boolean =>
+  status === undefined || status === 502 || status === 504;

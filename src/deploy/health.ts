@@ -6,7 +6,7 @@ import { quote } from '../protocol/validation.ts';
 import type { Context } from '../worker/context.ts';
 import { codeOf, releaseOf, type Deployment } from './deployment.ts';
 import { isMarked, withToken } from './gate/files.ts';
-import { authorizationOf, getPage, type Page } from './get-page.ts';
+import { authorizationOf, getPage, isDown, type Page } from './get-page.ts';
 import { atUri, hostOf, subsitesOf } from './multisite.ts';
 import { versionOf, type Release } from './release-records.ts';
 import type { Stage } from './stage.ts';
@@ -88,6 +88,7 @@ async function faultOf(
       return undefined;
     }
     deployment.healthy = !fault;
+    deployment.isDown = isDown(status);
     if (!fault || attempt === health.retries) return fault && `${label} ${fault}`;
     await sleep(RETRY_MS, undefined, { signal: site.signal });
   }

@@ -1,3 +1,4 @@
+import { MAX_UNATTENDED_ATTEMPTS } from '../policy/open-deploy.ts';
 import { errnoOf, messageOf, tolerate, SiterunError } from '../protocol/errors.ts';
 import type { WorkerReport } from '../protocol/worker.schema.ts';
 import type { Context } from '../worker/context.ts';
@@ -92,6 +93,7 @@ async function afterFailure(error: SiterunError, deployment: Deployment): Promis
     isStopped: site.signal.aborted,
     isOutOfTime: site.stop.outOfTime.aborted,
     failedBefore: deployment.failedAt,
+    mayPass: mayPass(deployment),
   });
   switch (nextActionAfter(failure)) {
     case 'leave-unfinished':
@@ -105,6 +107,14 @@ async function afterFailure(error: SiterunError, deployment: Deployment): Promis
     case 'undo':
       return asRecovery(deployment, () => undoRecipe(error, deployment));
   }
+}
+
+/** Whether another job's deploy is being finished, and a later attempt could do better. */
+function mayPass({ journal, site, isDown, healthy }: Deployment): boolean {
+  if (journal.job === site.job.id) return false;
+  if (healthy === false) return isDown === true;
+  const isUnattended = site.step?.type === 'recover' && site.step.unattended === true;
+  return isUnattended && (journal.attempts ?? 0) < MAX_UNATTENDED_ATTEMPTS;
 }
 
 /** No stop interrupts `work`, until `limits.recovery` has passed. */

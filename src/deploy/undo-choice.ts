@@ -19,6 +19,8 @@ export interface StageFailure {
   isEssential: boolean;
   /** It failed twice with no stage between, so it is the records that cannot be written. */
   isRepeated: boolean;
+  /** After a crash, the cause may be only that the host's services are not up yet. */
+  mayPass: boolean;
 }
 
 export type NextAction = 'undo' | 'finish' | 'go-on' | 'leave-unfinished';
@@ -28,6 +30,7 @@ export function nextActionAfter(failure: StageFailure): NextAction {
   if (failure.isOutOfTime) return 'leave-unfinished';
   // A migration that has ended is not thrown away for a stop. A deploy of code alone is.
   if (isStopped && isCommitted && (hasTouchedData || kind !== 'deploy')) return 'finish';
+  if (failure.mayPass && isCommitted && hasTouchedData) return 'leave-unfinished';
   if (kind === 'deploy' || !isCommitted) return 'undo';
 
   // A rollback or a restore that has been made stays made. What is left of it is still worth doing.
@@ -36,7 +39,7 @@ export function nextActionAfter(failure: StageFailure): NextAction {
 
 export function failureIn(
   journal: Journal,
-  facts: { isStopped: boolean; isOutOfTime: boolean; failedBefore?: string },
+  facts: { isStopped: boolean; isOutOfTime: boolean; failedBefore?: string; mayPass?: boolean },
 ): StageFailure {
   const { kind, begun, pending = false } = journal;
   const failed = begun.at(-1) ?? '';
@@ -50,6 +53,7 @@ export function failureIn(
       ({ name }) => name === failed,
     ),
     isRepeated: facts.failedBefore === failed,
+    mayPass: facts.mayPass ?? false,
   };
 }
 

@@ -27,7 +27,8 @@ export function verdictOf(evidence: Evidence): Verdict {
   if (stayedClosed(evidence)) return 'restore';
 
   // What a restore has half loaded is no data to keep, and its flag means nothing.
-  const wasOpened = gate === 'lifted' || isInMaintenance === false;
+  const seemsClosed = gate === 'unproven' && !evidence.hasOtherServers;
+  const wasOpened = gate === 'lifted' || (isInMaintenance === false && !seemsClosed);
   if (wasOpened && kind !== 'restore') return 'keep';
 
   if (undoneBy === 'itself' || undoneBy === 'rollback' || undoneBy === 'recovery') return 'restore';

@@ -1,5 +1,5 @@
 // A deploy that is stopped puts itself right. The worker does that, and this gives it the time.
-import { limitsOf } from '../policy/limits.ts';
+import { limitsOf, timeToAnnounce } from '../policy/limits.ts';
 import { toMilliseconds } from '../protocol/quantities.ts';
 import { isRecipe } from '../steps/steps.ts';
 import type { VerifiedJob } from './admission/arrival.ts';
@@ -19,7 +19,7 @@ export async function withTimeToRecover<T>(
   const { recovery } = limitsOf(verified);
   let timer: NodeJS.Timeout | undefined;
   function startClock(): void {
-    const time = toMilliseconds(recovery) + MARGIN_MS;
+    const time = toMilliseconds(recovery) + timeToAnnounce(verified.policy) + MARGIN_MS;
     watchdog.allow(time);
     timer = setTimeout(() => caller.cutOffNow(), Math.min(time, 2 ** 31 - 1));
     const message = `Stopping. The site is first put right, for up to ${recovery}, even if you leave.`;
@@ -41,7 +41,6 @@ export function endOfRecoveryFor(
   { workFolder }: Environment,
 ): number | undefined {
   if (!verified.job.steps.some(isRecipe) && !hasJournal(workFolder)) return undefined;
-  return (
-    Date.now() + toMilliseconds(timeoutOf(verified)) + toMilliseconds(limitsOf(verified).recovery)
-  );
+  const recovery = toMilliseconds(limitsOf(verified).recovery) + timeToAnnounce(verified.policy);
+  return Date.now() + toMilliseconds(timeoutOf(verified)) + recovery;
 }

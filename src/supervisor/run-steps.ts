@@ -69,6 +69,10 @@ async function runStep(index: number, step: Step, run: Running): Promise<StepRep
   }
   const report = await (isRecipe(step) && !dryRun ? withTimeToRecover(run, work) : work());
 
+  const { site, workFolder } = run.environment;
+  if (report.error?.code === 'WORKER_LOST' && hasJournal(workFolder))
+    report.error.message += `\nA deploy is unfinished, and the site may be closed. Run: sudo siterun recover ${site}`;
+
   // A step that was cut short may have got as far as changing something.
   const wasCutShort = report.error?.code === 'STEP_FAILED' || isInterruption(report.error);
   return wasCutShort && !report.details ? { ...report, changed: mayChange } : report;

@@ -1,6 +1,7 @@
 // Runs as the site's owner. It reads its assignment, then carries out each order of the helper's.
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { timeToAnnounce } from '../policy/limits.ts';
 import { SiterunError, upgradedMeanwhile } from '../protocol/errors.ts';
 import { secretsOf } from '../protocol/secrets.ts';
 import type { Order, WorkerReport } from '../protocol/worker.schema.ts';
@@ -61,7 +62,8 @@ async function main(): Promise<void> {
   const mayRecover = stop.isRecovering || job.steps.some(isRecipe);
   if (mayRecover && !stop.outOfTime.aborted)
     await Promise.race([working, once(stop.outOfTime, 'abort')]);
-  await Promise.race([working, sleep(TIME_TO_REPORT_MS)]);
+  const timeLeft = TIME_TO_REPORT_MS + (mayRecover ? timeToAnnounce(assignment.policy) : 0);
+  await Promise.race([working, sleep(timeLeft)]);
   if (mayRecover) await stop.endPrograms();
   if (context && !onlyLook(job.steps)) removeTree(context.tmp);
 }

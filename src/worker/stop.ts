@@ -16,6 +16,7 @@ export class Stop {
   /** Aborts when `limits.recovery` has passed since. */
   readonly outOfTime = this.#recoveryTime.signal;
   #recoveries = 0;
+  #isAnnouncing = false;
   #calm = Promise.resolve();
 
   constructor(assignment: Assignment) {
@@ -51,6 +52,16 @@ export class Stop {
     }
   }
 
+  /** For a command that keeps its own time, and is not ended even when the recovery's is up. */
+  async announcing<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+    this.#isAnnouncing = true;
+    try {
+      return await this.recovering(() => work(new AbortController().signal));
+    } finally {
+      this.#isAnnouncing = false;
+    }
+  }
+
   /** TERM first, so that git, rsync and PHP can remove their locks and temporary files. */
   async endPrograms(): Promise<void> {
     const { mark, accounts } = this.#assignment;
@@ -69,6 +80,6 @@ export class Stop {
   #giveUp(): void {
     const cause = `The site was not put right within ${this.#assignment.recoveryTime} (limits.recovery).`;
     this.#recoveryTime.abort(new SiterunError('DEPLOY_UNFINISHED', cause));
-    this.#calm = this.endPrograms();
+    if (!this.#isAnnouncing) this.#calm = this.endPrograms();
   }
 }

@@ -8,7 +8,7 @@ import { toMilliseconds } from '../../protocol/quantities.ts';
 import { parseJson } from '../../protocol/validation.ts';
 import { readOrEmpty } from '../../system/files.ts';
 import type { Context } from '../../worker/context.ts';
-import { authorizationOf, getPage, type Address } from '../get-page.ts';
+import { authorizationOf, getPage, isDown, type Address } from '../get-page.ts';
 import { otherHostsOf } from '../multisite.ts';
 import { assertMarkWritable, revokeTokens, withToken, type Mark } from './files.ts';
 
@@ -55,6 +55,16 @@ export async function probeGate(site: Context): Promise<Probe> {
     const reason = reasonOf(error);
     return { fault: `its state in ${gateFolder(name)} cannot be written (${reason})` };
   }
+}
+
+/** Whether PHP answers at none of the site's addresses, as just after a boot. */
+export async function isSiteDown(site: Context): Promise<boolean> {
+  for (const address of routesOf(readServed(site), site).flat()) {
+    const page = await getPage(address, {}, site).catch(() => undefined);
+    if (!isDown(page?.status)) return false;
+  }
+  site.signal.throwIfAborted();
+  return true;
 }
 
 function readServed({ job }: Context): Served | undefined {

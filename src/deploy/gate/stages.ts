@@ -10,7 +10,7 @@ import { writeJournal, type Gate } from '../journal.ts';
 import { pauseWorkers } from '../root-requests.ts';
 import type { Stage } from '../stage.ts';
 import { awaitLastRequest, isMarked, markIdentity, removeMark, writeMark } from './files.ts';
-import { isServedBySiterun, probeGate } from './probe.ts';
+import { isServedBySiterun, isSiteDown, probeGate } from './probe.ts';
 
 /** In seconds. */
 const drainTimeoutOf = ({ policy }: Context): number =>
@@ -123,8 +123,11 @@ export async function awaitOwnRequests({ journal, site }: Deployment): Promise<v
   if (!ended) site.channel.warn("The health check's request is still running.");
 }
 
-/** `intact`: no visitor's request has run since the gate was drained. `lifted`: visitors were let in. */
-export type GateHistory = 'intact' | 'lifted' | 'unknown';
+/**
+ * `intact`: no visitor's request has run since the gate was drained. `lifted`: visitors were let in.
+ * `unproven`: it is still closed, but the web server is down, so no request can show that it works.
+ */
+export type GateHistory = 'intact' | 'unproven' | 'lifted' | 'unknown';
 
 export async function historyOfGate({ journal, site }: Deployment): Promise<GateHistory> {
   const { gate } = journal;
@@ -134,7 +137,8 @@ export async function historyOfGate({ journal, site }: Deployment): Promise<Gate
   if (journal.job === site.job.id) return 'intact';
   // Since that job, someone may have taken the gate out of PHP's configuration.
   const probe = await probeGate(site);
-  return probe.fault === undefined && !probe.bypass ? 'intact' : 'unknown';
+  if (probe.fault !== undefined) return (await isSiteDown(site)) ? 'unproven' : 'unknown';
+  return probe.bypass ? 'unknown' : 'intact';
 }
 
 /** For a site that is closed with no deploy to answer for it, as when a journal was deleted by hand. */

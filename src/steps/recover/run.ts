@@ -19,6 +19,6 @@ export async function run(_: RecoverStep, site: Context): Promise<WorkerReport> 
   if (!report) return { changed: true, summary: 'opened the request gate' };
   const isBroken = report.details?.healthy === false;
   if (!isBroken) return { ...report, changed: true, error: undefined };
-  const message = `${report.summary ?? ''} See why in the web server's log.`;
+  const message = `${report.summary ?? ''}\nSee why it fails its health check in the web server's log.`;
   return { ...report, changed: true, error: { code: 'HEALTH_CHECK_FAILED', message } };
 }

@@ -92,7 +92,8 @@ async function readToResult(
   if (!heard && (how === 'ENOENT' || /^(sudo|Sorry)|sudoers/m.test(said)))
     throw sudoRefusal(site, said);
   const cause = `The helper ended without a result (${(said || how).slice(-500)}).`;
-  throw new SiterunError('HELPER_LOST', cause, 'The job may have run in part. Run it again.');
+  const remedy = `The job may have run in part. See "siterun status ${site}", which shows a deploy that is unfinished, then run it again.`;
+  throw new SiterunError('HELPER_LOST', cause, remedy);
 }
 
 async function send(artifact: Artifact, pipe: Writable): Promise<void> {

@@ -64,6 +64,9 @@ test.concurrent('limits.recovery ends an undo that hangs, and recover takes it u
   expect(result.exit).toBe(130);
   expect(result.error.message).toMatch(/unfinished.*It is in maintenance.*siterun recover/);
   expect(result.warnings).toContainEqual(expect.stringContaining('limits.recovery'));
+  expect(await site.told('failures')).toMatchObject([
+    { steps: [{ details: { state: 'unfinished' } }] },
+  ]);
   await site.atHome('rm hold-load');
   expect((await recover(site.name)).exitCode).toBe(0);
   expect(await site.editions()).toBe('1 1 open');
@@ -126,6 +129,23 @@ test('recover sees to every stranded site, and unattended it gives up after five
   await stuck.atHome('rm fail-load');
   expect((await recover()).exitCode).toBe(0);
   expect(await stuck.editions()).toBe('1 1 open');
+});
+
+test('unattended, a migration that had ended is not thrown away for a service that is late', async () => {
+  const site = await addFileSite(server);
+  await site.crashIn('clear');
+  await site.atHome('touch fail-clear');
+  expect((await recover('--unattended', site.name)).exitCode).toBe(1);
+  await site.atHome('rm fail-clear');
+  expect((await recover('--unattended', site.name)).exitCode).toBe(0);
+  expect([await site.editions(), await site.timesRun('load')]).toEqual(['2 2 open', 0]);
+});
+
+test('the caller of a worker that is killed hears that the site may be closed', async () => {
+  const site = await addFileSite(server);
+  const { running } = await site.deployUntil('migrate');
+  await server.sh(`pkill -KILL -u ${site.owner}`);
+  expect((await running).error.message).toContain(`closed. Run: sudo siterun recover ${site.name}`);
 });
 
 test('unattended, a backup is not loaded a day later unless the site is known to be closed', async () => {

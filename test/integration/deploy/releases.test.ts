@@ -155,7 +155,7 @@ test('rollback goes back one good release at a time, and says when there is none
   expect(await site.visit()).toMatchObject({ edition: '4' });
 });
 
-test('a rollback stays made if the old release is unhealthy, and ends if it cannot be recorded', async () => {
+test('a rollback stays made if the old release is unhealthy, or if it cannot be recorded', async () => {
   const site = await addWebSite();
   await site.publish();
   await site.ok([DEPLOY, DEPLOY]);
@@ -168,9 +168,9 @@ test('a rollback stays made if the old release is unhealthy, and ends if it cann
 
   await site.setDeploy({});
   await site.asOwner(`mkdir ${site.work}/releases.json.new`);
-  expect(detailsOf(await site.run(ROLLBACK)).state).toBe('unfinished');
-  await site.asOwner(`rmdir ${site.work}/releases.json.new`);
-  await site.ok(ROLLBACK);
+  expect((await site.ok(ROLLBACK)).warnings).toEqual([
+    expect.stringContaining('missing from the list of releases'),
+  ]);
   expect(await site.visit()).toMatchObject({ status: 200, edition: '1' });
 });
 
@@ -238,7 +238,7 @@ test.each([
   const site = await addWebSite();
   const folder = folderOf(site);
   await site.publish(`${UPDATE}; head -c 100000 /dev/urandom >large`);
-  await server.sh(`cp -a ${folder} /tmp/moved; mount -t tmpfs -o size=400k small ${folder}
+  await server.sh(`cp -a ${folder} /tmp/moved; mount -t tmpfs -o size=1m small ${folder}
     cp -a /tmp/moved/. ${folder}; rm -r /tmp/moved; cat /dev/zero >${folder}/filler 2>/dev/null || :`);
   const result = await site.run(DEPLOY);
   expect(result.error.message).toMatch(/free space|No space left/);

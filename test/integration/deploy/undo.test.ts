@@ -216,3 +216,25 @@ test('a live release that cannot run is replaced all the same, with a backup', a
   expect(detailsOf(await site.ok(DEPLOY)).backup).toBeDefined();
   expect(await site.visit()).toMatchObject({ status: 200, notes: ['first', 'updated'] });
 });
+
+test.each([
+  ['in its migration is undone', 'migrate', { edition: '1', updates: [] }],
+  ['after its migration is finished later', 'clear', { edition: '2', updates: ['1.sql'] }],
+])('recovered while the web server is down, a deploy killed %s', async (_, stage, page) => {
+  const site = await addWebSite();
+  const dies = (name) =>
+    name === stage ? '[ -e $HOME/died ] || { touch $HOME/died; kill -9 -1; }' : ':';
+  await site.setDeploy(
+    { migrate: 'migrate', clearCache: 'clear' },
+    scripts({ migrate: `vendor/bin/drush deploy; ${dies('migrate')}`, clear: dies('clear') }),
+  );
+  await site.publish(UPDATE);
+  expect((await site.run(DEPLOY)).error.code).toBe('WORKER_LOST');
+
+  await server.sh('nginx -s stop');
+  await server.until('! pgrep nginx');
+  await server.run(['siterun', 'recover', site.name]);
+  await server.sh('exec >/tmp/services.log 2>&1; nginx');
+  await server.sh(`siterun recover ${site.name}`);
+  expect(await site.visit()).toMatchObject({ status: 200, ...page });
+});

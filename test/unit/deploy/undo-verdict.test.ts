@@ -12,6 +12,12 @@ const UNGATED = {
 test.each([
   ['an intact gate, whoever asks', { gate: 'intact', undoneBy: 'other' }, 'restore'],
   ['an intact gate, with maintenance off', { gate: 'intact', isInMaintenance: false }, 'restore'],
+  [
+    'a closed gate with no web server to prove it',
+    { gate: 'unproven', undoneBy: 'recovery', isInMaintenance: false },
+    'restore',
+  ],
+  ['the same, and an unrelated step', { gate: 'unproven', undoneBy: 'other' }, 'wait'],
   ['a gate that was opened by hand', { gate: 'lifted' }, 'keep'],
   ['maintenance that is off', { isInMaintenance: false, undoneBy: 'rollback' }, 'keep'],
   [
