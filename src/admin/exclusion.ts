@@ -55,11 +55,11 @@ function assertIdle(site: string, descriptors: number[], change: string): void {
     );
   }
   if (hasJournal(workFolder(site))) {
-    const cause = `A deploy of ${site} is unfinished, and could not be put right after ${change}.`;
+    const cause = `A deploy of ${site} is unfinished, so ${change} is refused: it would get in the way of putting that right.`;
     throw new SiterunError(
       'DEPLOY_UNFINISHED',
       cause,
-      `With the policy as it was, first run: ${siterun('recover', site)}`,
+      `Take back any edit of the policy's file, and first run: ${siterun('recover', site)}`,
     );
   }
 }

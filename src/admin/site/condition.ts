@@ -2,7 +2,12 @@
 import { lstatSync } from 'node:fs';
 import { describeFreeze, readFreeze, type Freeze } from '../../policy/freeze.ts';
 import { gateLock } from '../../policy/gate.ts';
-import { describeOpenDeploy, openDeployOf, type OpenDeploy } from '../../policy/open-deploy.ts';
+import {
+  describeOpenDeploy,
+  isWorthAnAttempt,
+  openDeployOf,
+  type OpenDeploy,
+} from '../../policy/open-deploy.ts';
 import { tolerate } from '../../protocol/errors.ts';
 import { parseJson } from '../../protocol/validation.ts';
 import { hasJournal } from '../../supervisor/unfinished.ts';
@@ -43,8 +48,11 @@ export function remarksOn(site: string, { deploy, closed, frozen }: Condition): 
   const remarks: Remark[] = [];
   const [recover, status] = [siterun('recover', site), siterun('status', site)];
   if (deploy?.state === 'unfinished') {
+    const givenUp = isWorthAnAttempt(deploy) ? '' : ' No more will be made.';
     const tries =
-      deploy.attempts > 0 ? ` Unattended attempts to put it right so far: ${deploy.attempts}.` : '';
+      deploy.attempts > 0
+        ? ` Unattended attempts to put it right so far: ${deploy.attempts}.${givenUp}`
+        : '';
     remarks.push({
       state: 'unfinished',
       message: describeOpenDeploy(deploy) + tries,

@@ -26,7 +26,9 @@ export function freeze(site: string, reason: string, say: Say): void {
   }
   say(describeFreeze(site, frozen));
   if (hasJournal(workFolder(site)))
-    say(`A deploy that had begun goes on. See: ${siterun('status', site)}`);
+    say(
+      `The freeze stops neither a deploy that had begun nor its recovery. See: ${siterun('status', site)}`,
+    );
   say(`End it with: ${siterun('unfreeze', site)}`);
 }
 

@@ -62,7 +62,9 @@ export function siteTable(sites: ShownState[]): string[] {
   const headings = ['SITE', 'STATE', 'OWNER', 'PROFILE', 'LAYOUT', 'ROOT', 'CALLERS', 'DEPLOYED'];
   return [
     ...alignColumns([headings, ...rows.map((row) => row.map((cell) => cell || '-'))]),
-    ...sites.flatMap(({ site, problem }) => (problem ? `${site}: ${problem}` : [])),
+    ...sites.flatMap(({ site, problem }) =>
+      (problem?.split('\n') ?? []).map((line) => `${site}: ${line}`),
+    ),
   ];
 }
 

@@ -34,7 +34,7 @@ export function stateOf(site: string, all: Map<string, Policy>): SiteState {
   return {
     site,
     state: state === 'ready' ? (remarks[0]?.state ?? state) : state,
-    problem: problems.join(' ') || undefined,
+    problem: problems.join('\n') || undefined,
     ...condition,
     policy: rest.policy,
     deployed: rest.deployed,

@@ -17,7 +17,9 @@ test('each finding is in the docs, and has a test that runs its cure', () => {
   const tests = globSync(`${import.meta.dirname}/../**/*.test.ts`)
     .map(read)
     .join();
-  expect(FINDINGS.filter((id) => !tests.includes(`cure('${id}'`))).toEqual([]);
+  const conditions = read(`${import.meta.dirname}/../conditions.test.ts`);
+  const isTested = (id) => tests.includes(`cure('${id}'`) || conditions.includes(`'${id}`);
+  expect(FINDINGS.filter((id) => !isTested(id))).toEqual([]);
   expect(
     read('docs/doctor.md')
       .match(/(?<=^\| `)[a-z-]+(?=` \| (error|warning))/gm)
@@ -62,7 +64,9 @@ test.each([
   ['chmod o+w', '/var/log/siterun'],
 ])('after %s %s', async (fault, path) => {
   await server.sh(`${fault} ${path}`);
-  const { message } = await cure('untrusted-file', 'error');
+  // The installed command does not run a Node that others can change.
+  const program = path.endsWith('/node') ? '/opt/siterun/bin/siterun' : undefined;
+  const { message } = await cure('untrusted-file', 'error', { program });
   expect(message).toContain(`can change ${path} (`);
 });
 
