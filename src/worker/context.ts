@@ -1,7 +1,9 @@
 import * as fs from 'node:fs';
+import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { isUnderProfile } from '../permissions/wanted.ts';
-import { errnoOf, messageOf, SiterunError } from '../protocol/errors.ts';
+import { homeIn, PASSWORD_FILES, variablesOf } from '../policy/variables.ts';
+import { errnoOf, messageOf, SiterunError, tolerate } from '../protocol/errors.ts';
 import type { Assignment } from '../steps/job.ts';
 import { onlyLook, type Step } from '../steps/steps.ts';
 import { runBlocking } from '../system/programs.ts';
@@ -36,28 +38,14 @@ export function makeContext(
   control: Pick<Context, 'channel' | 'stop'>,
 ): Context {
   const { job, policy, workFolder, accounts } = assignment;
-  const home = join(workFolder, 'home');
+  const home = homeIn(workFolder);
   const tmp = join(workFolder, 'tmp');
   // A job that only looks leaves them to the one that may be running.
   if (!onlyLook(job.steps)) makeFolders(home, tmp, assignment);
 
   // What an artifact unpacks to gets its final modes from the step that copies it.
   process.umask(0o022);
-  const env = {
-    PATH: '/usr/local/bin:/usr/bin:/bin',
-    LANG: 'C.UTF-8',
-    HOME: home,
-    USER: policy.owner,
-    LOGNAME: policy.owner,
-    TMPDIR: tmp,
-    TMP: tmp,
-    TEMP: tmp,
-    SITERUN_SITE: job.site,
-    SITERUN_JOB_ID: job.id,
-    ...policy.env,
-    ...job.env,
-  };
-  if (policy.php) env.PATH = `${join(tmp, 'bin')}:${env.PATH}`;
+  const env = variablesOf(policy, job, { home, tmp });
   const dryRun = job.dryRun ?? false;
   const roots = { root: policy.root, siteRoot: policy.root };
   const { signal } = control.stop;
@@ -66,7 +54,6 @@ export function makeContext(
 
 function makeFolders(home: string, tmp: string, { job, policy, workFolder }: Assignment): void {
   try {
-    // The owner's real home may be missing or root's, and Drush and Composer must write to theirs.
     fs.mkdirSync(home, { recursive: true, mode: 0o700 });
     removeTree(tmp);
     fs.mkdirSync(join(tmp, 'bin'), { recursive: true, mode: 0o700 });
@@ -79,6 +66,16 @@ function makeFolders(home: string, tmp: string, { job, policy, workFolder }: Ass
       `Cannot use ${workFolder} (${messageOf(error)}). ${cure}`,
     );
   }
+  // Most jobs need neither, and a recovery must not fail for want of one.
+  for (const name of PASSWORD_FILES) tolerate(() => linkFromRealHome(name, home));
+}
+
+function linkFromRealHome(name: string, home: string): void {
+  const [real, link] = [join(userInfo().homedir, name), join(home, name)];
+  if (!fs.existsSync(real) || fs.existsSync(link)) return;
+  // A link to a home that has since moved.
+  fs.rmSync(link, { force: true });
+  fs.symlinkSync(real, link);
 }
 
 /** Looks at the site anew for each step, since root may have repaired it after the last. */
