@@ -16,8 +16,15 @@ export function addDrush(program: Command): void {
       'after --: the full command name, its arguments and --name=value options',
     )
     .action(async (site: string, words: string[], options: JobOptions) => {
+      // A file or a pipe would take spelt-out bytes for the real ones.
+      const isKept = !process.stdout.isTTY && !options.json;
       await follow(site, { ...options, bareOutput: true }, (say) =>
-        prepare(site, { steps: [toStep(words)] }, options, say),
+        prepare(
+          site,
+          { steps: [{ ...toStep(words), failOnBinary: isKept || undefined }] },
+          options,
+          say,
+        ),
       );
     });
 }

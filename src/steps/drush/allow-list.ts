@@ -35,3 +35,8 @@ export const READ_ONLY_DRUSH = [
   'updatedb:status',
   'version',
 ];
+
+/** Those that may need real input or output, each with Drush's aliases for it. */
+export const SQL_DUMP = ['sql:dump', 'sql-dump'];
+export const SQL_QUERY = ['sql:query', 'sql-query', 'sqlq'];
+export const SHELLS = ['sql:cli', 'sql-cli', 'sqlc', 'php:cli', 'php', 'core:cli', 'core-cli'];

@@ -103,6 +103,53 @@ test.each(['vendor/bin/drush', 'vendor/drush/drush/drush'])(
   },
 );
 
+const sql = await drupalSite({
+  drush: {
+    allow: {
+      'sql:dump': ['gzip', 'result-file'],
+      'sql:cli': [],
+      sqlc: [],
+      'sql:query': ['file'],
+    },
+  },
+});
+
+test.each([
+  ['sql:dump --gzip', 'siterun backup SITE --output FILE'],
+  ['sql:cli', 'siterun exec'],
+  ['php:cli', 'siterun exec'],
+  ['sqlc', 'siterun exec'],
+  ['sql:query', 'siterun exec'],
+])('%s cannot work as a job, and its refusal names %s', async (words, advice) => {
+  const ran = await sql.cli(['drush', sql.name, '--', ...words.split(' ')], { input: 'SELECT 1;' });
+  expect(ran).toMatchObject({ exitCode: 77, stdout: '', stderr: expect.stringContaining(advice) });
+});
+
+test('with a file or a query they run, and leave the input of a loop alone', async () => {
+  await sql.ok([
+    drush('sql:dump', { options: { 'result-file': 'a.sql' } }),
+    drush('sql:query', { options: { file: 'a.sql' } }),
+  ]);
+  const loop = `printf 'one\\ntwo\\n' | while read q; do siterun drush ${sql.name} -- sql:query $q; done`;
+  expect(await server.sh(loop)).toMatch(/"one"]}\n.*"two"]}$/);
+});
+
+test("root's refusal names exec, and a pipeline's does not", async () => {
+  const words = ['drush', sql.name, '--', 'php:eval', '1'];
+  expect((await server.run(['siterun', ...words])).stderr).toMatch(/NOT_ALLOWED.*siterun exec/);
+  expect((await sql.cli(words)).stderr).not.toContain('siterun exec');
+});
+
+test('binary output fails where it would be kept, but not in a job file', async () => {
+  const site = await drupalSite();
+  await site.asOwner(`printf '#!/bin/sh\\necho data | gzip' >vendor/bin/drush`);
+  const { exitCode, stderr } = await site.cli(['drush', site.name, '--', 'version']);
+  expect(exitCode).toBe(1);
+  expect(stderr).toContain('[1] drush version\n');
+  expect(stderr).toContain(`siterun exec ${site.name} -- vendor/bin/drush version`);
+  await site.ok(drush('version'));
+});
+
 test('a site without Drush is told how to get it', async () => {
   const site = await server.addSite();
   expect((await site.run(drush('deploy'))).error.message).toMatch(/vendor\/bin\/drush.*composer/);
