@@ -2,11 +2,27 @@ import { createReadStream, existsSync, fstatSync, readdirSync } from 'node:fs';
 import type { AuditRecord } from '../protocol/audit-record.ts';
 import { SiterunError, tolerate } from '../protocol/errors.ts';
 import { parseJson } from '../protocol/validation.ts';
+import { appendToAuditLog } from '../supervisor/audit-file.ts';
 import { ByteReader } from '../system/byte-reader.ts';
 import { gunzipped } from '../system/gzip.ts';
 import { LOGS, policyFile } from '../system/paths.ts';
 import { pathOf, pin } from '../system/pinned.ts';
 import { isWeak } from '../system/root-owned.ts';
+
+/** Records what root does to a site outside any job. Throws unless the record is on disk. */
+export function logOperatorsAction(
+  site: string,
+  record: Omit<AuditRecord, 'time' | 'caller'>,
+): void {
+  process.umask(0o077);
+  appendToAuditLog({ site, logs: LOGS }, 'info', { ...record, ...operator() });
+}
+
+/** Whoever ran sudo, or else root. */
+export function operator(): { caller: string; callerUid: number } {
+  const { SUDO_USER, SUDO_UID } = process.env;
+  return { caller: SUDO_USER || 'root', callerUid: Number(SUDO_UID || 0) };
+}
 
 /** A site's records, oldest first. `onDamage` hears of whatever could not be read. */
 export async function* readAuditLog(

@@ -25,7 +25,7 @@ export function addLog(program: Command): void {
 
 export function addLogOptions(command: Command): Command {
   return command
-    .option('--job <id>', 'only the job whose id starts like this')
+    .option('--job <id>', 'only the job or exec whose id starts like this')
     .option(
       '--since <time>',
       'from a time (2027-01-05, 2027-01-05T10:00Z) or an age (90m, 7d)',

@@ -1,5 +1,7 @@
 import { addApply } from './apply.ts';
+import { addCommand } from './command.ts';
 import { addDoctor } from './doctor.ts';
+import { addExec } from './exec.ts';
 import { addFreeze } from './freeze.ts';
 import { addInstall } from './install.ts';
 import { addKeygen } from './keygen.ts';
@@ -13,6 +15,8 @@ import { addUninstall } from './uninstall.ts';
 
 /** All but those that build one job for one site and run it. */
 export const OTHER_COMMANDS = [
+  addCommand,
+  addExec,
   addSign,
   addSubmit,
   addKeygen,

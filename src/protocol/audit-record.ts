@@ -16,6 +16,8 @@ export interface AuditRecord extends Partial<
     | 'interrupted'
     | 'frozen'
     | 'unfrozen'
+    | 'exec-started'
+    | 'exec-finished'
     | `${RootsWork}-${'started' | 'finished'}`;
   caller: string;
   id?: string;
@@ -24,6 +26,10 @@ export interface AuditRecord extends Partial<
   steps?: AnyStep[];
   /** Of a freeze. */
   reason?: string;
+  owner?: string;
+  /** Of `siterun exec`: the program and its arguments, and how it ended. */
+  command?: string[];
+  exitCode?: number;
 }
 
 export const isAboutWholeJob = ({ event }: AuditRecord): boolean =>

@@ -15,11 +15,13 @@ roots_own() {
 
 # run_in_own_session PROGRAM ARGUMENT...: ends with the program's status.
 # sudo relays its caller's signals to its child, and SIGUSR1 makes Node open a debugger. So sudo's
-# child is this shell. Node runs in a session of its own, and hears only a request to stop.
+# child is this shell. Node runs in a session of its own, and hears only a request to stop and,
+# for "siterun exec", that the window has a new size.
 run_in_own_session() {
   local child='' must_stop=''
   trap '' USR1 TSTP TTIN TTOU
   trap 'must_stop=yes; [[ -z $child ]] || kill -TERM "$child" 2>/dev/null' TERM INT HUP QUIT USR2 ALRM
+  trap '[[ -z $child ]] || kill -WINCH "$child" 2>/dev/null' WINCH
 
   setsid "$@" <&0 &
   child=$!

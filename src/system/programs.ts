@@ -10,7 +10,8 @@ type Stdio = 'pipe' | 'ignore' | number;
 export interface ProgramOptions {
   cwd?: string;
   env?: NodeJS.ProcessEnv;
-  stdio?: [stdin: Stdio, stdout: Stdio, stderr: Stdio];
+  /** A further descriptor is one of ours, or bytes for the program to read. */
+  stdio?: [stdin: Stdio, stdout: Stdio, stderr: Stdio, ...further: (number | Uint8Array)[]];
   /** Away from the terminal, which a tenant's process could type into. */
   inOwnSession?: boolean;
   uid?: number;
@@ -32,6 +33,9 @@ export interface Program {
   stderr: Readable | null;
   /** Waits for the pipes too, and never rejects. */
   ended: Promise<Ending>;
+  /** Does not wait for the pipes, which a child in the background may hold. */
+  exited: Promise<Ending>;
+  signal: (name: NodeJS.Signals) => void;
   terminate: () => void;
   /** Lets this process exit without waiting for it. */
   leave: () => void;
@@ -73,20 +77,33 @@ export function startProgram([program = '', ...args]: string[], options: Program
   } as Options);
   // A program that stops reading says why with its status.
   child.stdin?.on('error', () => undefined);
+  const ended = child.then((result) => ({
+    exitCode: result.exitCode,
+    signal: result.signal,
+    code: errnoOf(result),
+  }));
+  const exited = new Promise<Ending>((resolve) => {
+    child.once('exit', (exitCode, signal) =>
+      resolve({ exitCode: exitCode ?? undefined, signal: signal ?? undefined }),
+    );
+    // One that did not start never exits.
+    void ended.then(resolve);
+  });
+
+  function signal(name: NodeJS.Signals): void {
+    // Without an id, the signal would go to our own group.
+    if (child.pid) child.kill(name);
+  }
+
   return {
     pid: child.pid,
     stdin: child.stdin,
     stdout: child.stdout,
     stderr: child.stderr,
-    ended: child.then((result) => ({
-      exitCode: result.exitCode,
-      signal: result.signal,
-      code: errnoOf(result),
-    })),
-    terminate() {
-      // Without an id, the signal would go to our own group.
-      if (child.pid) child.kill('SIGTERM');
-    },
+    ended,
+    exited,
+    signal,
+    terminate: () => signal('SIGTERM'),
     leave() {
       if (child.pid) child.unref();
       for (const pipe of child.stdio) pipe?.destroy();

@@ -2,11 +2,11 @@ import * as fs from 'node:fs';
 import { loadPolicy } from '../../policy/compile/load.ts';
 import { describeFreeze, freezeFile, FROZEN, readFreeze } from '../../policy/freeze.ts';
 import { messageOf, tolerate } from '../../protocol/errors.ts';
-import { appendToAuditLog } from '../../supervisor/audit-file.ts';
 import { hasJournal } from '../../supervisor/unfinished.ts';
 import { flush } from '../../system/files.ts';
-import { LOGS, policyFile, workFolder } from '../../system/paths.ts';
+import { policyFile, workFolder } from '../../system/paths.ts';
 import { shareFreezeWithHandler } from '../apply/mailbox.ts';
+import { logOperatorsAction, operator } from '../audit-log.ts';
 import { siterun } from '../command-line.ts';
 import { makeRootFolder, replaceFile, type Say } from '../files.ts';
 import { unknownSite } from './state.ts';
@@ -20,7 +20,7 @@ export function freeze(site: string, reason: string, say: Say): void {
   // Neither a broken policy nor a full log may keep a site from being frozen.
   tolerate(() => shareFreezeWithHandler(site, loadPolicy(site)));
   try {
-    log(site, { event: 'frozen', reason });
+    logOperatorsAction(site, { event: 'frozen', reason });
   } catch (error) {
     say(messageOf(error));
   }
@@ -35,18 +35,8 @@ export function unfreeze(site: string, say: Say): void {
     if (!fs.existsSync(policyFile(site))) throw unknownSite(site);
     return say(`${site} is not frozen.`);
   }
-  log(site, { event: 'unfrozen' });
+  logOperatorsAction(site, { event: 'unfrozen' });
   fs.rmSync(freezeFile(site));
   flush(FROZEN);
   say(`${site} takes jobs again.`);
-}
-
-function log(site: string, record: object): void {
-  process.umask(0o077);
-  appendToAuditLog({ site, logs: LOGS }, 'info', { ...record, ...operator() });
-}
-
-function operator(): { caller: string; callerUid: number } {
-  const { SUDO_USER, SUDO_UID } = process.env;
-  return { caller: SUDO_USER || 'root', callerUid: Number(SUDO_UID || 0) };
 }

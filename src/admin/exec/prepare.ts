@@ -1,0 +1,82 @@
+// What happens between the switch to the owner and the program. All of it runs as the owner.
+import type { Policy } from '../../policy/policy.schema.ts';
+import { homeIn, PASSWORD_FILES, variablesOf } from '../../policy/variables.ts';
+import { findUser } from '../../system/accounts.ts';
+import { workFolder } from '../../system/paths.ts';
+
+/** It does for one program what src/worker/context.ts does for a job. */
+const SCRIPT = `site=$1 root=$2 layout=$3 gid=$4 home=$5 tmp=$6 php=$7 real_home=$8
+shift 8
+
+refuse() {
+  echo "siterun: $1 Run: sudo siterun apply $site" >&2
+  exit 78
+}
+
+umask 077
+mkdir -p "$home" "$tmp/bin" || refuse "Cannot use the site's work folder."
+[ -z "$php" ] || ln -s "$php" "$tmp/bin/php" || refuse "Cannot use the site's work folder."
+for name in ${PASSWORD_FILES.join(' ')}; do
+  if [ -f "$real_home/$name" ] && [ ! -e "$home/$name" ]; then
+    ln -sf "$real_home/$name" "$home/$name"
+  fi
+done
+
+cd -P "$root" || refuse "The owner cannot enter $root."
+if [ -g . ] && [ "$(stat -c %g .)" = "$gid" ]; then umask 027; else umask 022; fi
+if [ "$layout" != in-place ] && [ -e current ]; then
+  cd -P current || refuse "The owner cannot enter $root/current."
+fi
+unset OLDPWD
+export PWD
+
+eval "$(cat <&3)"
+exec "$@" 3<&-`;
+
+export interface PreparedCommand {
+  command: string[];
+  /**
+   * For descriptor 3. As arguments anyone could read them, and as variables they would bear on
+   * what runs as root.
+   */
+  variables: string;
+}
+
+interface Setting {
+  site: string;
+  id: string;
+  policy: Policy;
+  /** The group of the site's files. */
+  gid: number;
+  tmp: string;
+}
+
+export function preparedCommand(command: string[], setting: Setting): PreparedCommand {
+  const { site, id, policy, gid, tmp } = setting;
+  const { owner, root, layout, php = '' } = policy;
+  const home = homeIn(workFolder(site));
+  const realHome = findUser(owner)?.home ?? '';
+  const facts = [site, root, layout, String(gid), home, tmp, php, realHome];
+
+  const variables = variablesOf(policy, { site, id }, { home, tmp });
+  if (process.stdout.isTTY && process.env.TERM) variables.TERM ??= process.env.TERM;
+  return {
+    command: [
+      'env',
+      '-i',
+      'PATH=/usr/bin:/bin',
+      'sh',
+      '-c',
+      SCRIPT,
+      'siterun',
+      ...facts,
+      ...command,
+    ],
+    variables: Object.entries(variables).map(toExport).join('\n'),
+  };
+}
+
+/** The policy's schema allows only plain names. */
+function toExport([name, value]: [string, string]): string {
+  return `export ${name}='${value.replaceAll("'", "'\\''")}'`;
+}
