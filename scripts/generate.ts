@@ -1,5 +1,6 @@
 // Compiles each schema into its validator and into the schema file that editors read.
 import { mkdirSync, writeFileSync } from 'node:fs';
+import { manifestSchema } from '../src/deploy/backups/manifest.schema.ts';
 import { policySchema } from '../src/policy/compile/schema.ts';
 import { hostSettingsSchema } from '../src/policy/policy.schema.ts';
 import { envelopeSchema } from '../src/protocol/job.schema.ts';
@@ -15,6 +16,7 @@ const VALIDATORS = [
   ['Job', 'steps/job', jobSchema, {}],
   ['WorkerMessage', 'protocol/worker', workerMessageSchema, {}],
   ['ReplayRecord', 'supervisor/admission/replay', replayRecordSchema, {}],
+  ['Manifest', 'deploy/backups/manifest', manifestSchema, {}],
   ['WrittenPolicy', 'policy/policy', policySchema, WRITTEN],
   ['HostSettings', 'policy/policy', hostSettingsSchema, WRITTEN],
   ['JobFile', 'steps/job', jobFileSchema, WRITTEN],

@@ -17,6 +17,9 @@ export interface Application {
   /** Its presence allows `deploy.multisite`. `code` is the folder that holds the live code. */
   detectMultisite?: (tree: TenantTree, code: string, docroot: string) => Multisite | undefined;
 
+  /** Its hooks have `findConnection`, which allows `database: auto`. */
+  findsItsDatabase?: boolean;
+
   /** For `site serve`: regular expressions for the URLs that it refuses. */
   deniedUrls?: {
     /** What the application keeps inside its docroot, and guards with a .htaccess or not at all. */

@@ -1,3 +1,4 @@
+import type { CacheTables, Connection } from '../databases/engine.ts';
 import type { Policy } from '../policy/policy.schema.ts';
 import type { Context } from '../worker/context.ts';
 
@@ -8,7 +9,7 @@ export interface DeployHooks {
   isPending?: (code: Context) => Promise<boolean>;
   sharesCaches?: SharedCaches;
   maintenance?: Maintenance;
-  database?: Database;
+  database?: DatabaseHooks;
   migrate?: (code: Context) => Promise<unknown>;
   /** Whether `migrate` leaves the caches fresh. */
   migrateClearsCache?: boolean;
@@ -34,12 +35,12 @@ export interface Maintenance {
   isOn?: (code: Context) => Promise<boolean | undefined>;
 }
 
-export interface Database {
-  /** A policy's command is not, since it may be a script that only the new release has. */
-  isReachedByOldCode?: boolean;
-  /** May return the names of the tables, which `load` then gets back. */
-  dump: (file: string, code: Context) => Promise<string[] | undefined>;
-  load: (file: string, code: Context, tables?: string[]) => Promise<unknown>;
+export interface DatabaseHooks {
+  /** Reads the application's own configuration. It must work while the database is broken. */
+  findConnection: (code: Context) => Promise<Connection>;
+  /** It is backed up even if the policy has no `database`. */
+  isAlwaysUsed?: boolean;
+  cacheTables?: CacheTables;
 }
 
 /** For code that can serve several sites. Each hook works on the site that `code.uri` names. */

@@ -3,7 +3,9 @@ import packageJson from '../../package.json' with { type: 'json' };
 import { exitStatusOf } from '../protocol/errors.ts';
 import { plainText } from '../protocol/plain-text.ts';
 import { formatError } from '../report/progress.ts';
+import { addBackup } from './backup.ts';
 import { addCheck } from './check.ts';
+import { addCommand } from './command.ts';
 import { addDeploy } from './deploy.ts';
 import { addDrush } from './drush.ts';
 import { addFix } from './fix.ts';
@@ -17,12 +19,14 @@ import { asCommandError, watchOutput } from './surroundings.ts';
 const JOB_COMMANDS = [
   addDeploy,
   addRollback,
+  addBackup,
   addRestore,
   addRun,
   addStatus,
   addFix,
   addCheck,
   addDrush,
+  addCommand,
 ];
 
 async function main(): Promise<void> {

@@ -19,6 +19,7 @@ export interface OutputOptions extends TransportOptions {
   json?: boolean;
   result?: string;
   junit?: string;
+  output?: string;
 }
 
 export type JobOptions = SigningOptions & OutputOptions;
@@ -99,6 +100,9 @@ export function addMailboxOptions(command: Command): Command {
 
 export const junitOption = (): Option =>
   new Option('--junit <file>', "write the permissions step's findings to this file, for Jenkins");
+
+export const outputOption = (): Option =>
+  new Option('--output <file>', 'download the backup to this file; - is standard output');
 
 export function requireRoot(command: string): void {
   if (process.geteuid?.() === 0) return;

@@ -1,5 +1,5 @@
 import { addApply } from './apply.ts';
-import { addCommand } from './command.ts';
+import { addCopy } from './copy.ts';
 import { addDoctor } from './doctor.ts';
 import { addExec } from './exec.ts';
 import { addFreeze } from './freeze.ts';
@@ -15,7 +15,7 @@ import { addUninstall } from './uninstall.ts';
 
 /** All but those that build one job for one site and run it. */
 export const OTHER_COMMANDS = [
-  addCommand,
+  addCopy,
   addExec,
   addSign,
   addSubmit,

@@ -1,17 +1,34 @@
 import type { Command } from 'commander';
 import * as field from '../protocol/fields.schema.ts';
-import { runOneStep } from './job-command.ts';
+import { openInput } from '../transports/artifact.ts';
+import { loadSigningKey } from '../transports/keys.ts';
+import { follow, runOneStep, sign } from './job-command.ts';
 import { defineJobCommand, parserFor, type JobOptions } from './options.ts';
 
+type RestoreOptions = JobOptions & { input?: string };
+
 export function addRestore(program: Command): void {
-  defineJobCommand(
+  const command: Command = defineJobCommand(
     program,
     'restore',
-    'back up the database, then put an earlier backup in its place',
-    'sudo siterun restore alpha 20270105-100000-1a2b',
+    "back up a site's data, then put an earlier backup or a file in its place",
+    'sudo siterun restore alpha 20270105-100000-1a2b\n  sudo siterun restore alpha --input dump.sql.gz',
   )
-    .argument('<backup>', 'an id that "siterun status" shows', parserFor(field.stamp))
-    .action(async (site: string, backup: string, options: JobOptions) => {
-      await runOneStep(site, { type: 'restore', backup }, options);
+    .argument('[backup]', 'an id that "siterun status" shows', parserFor(field.stamp))
+    .option('--input <file>', 'a downloaded backup, or an SQL dump; - reads standard input')
+    .action(async (site: string, backup: string | undefined, options: RestoreOptions) => {
+      const { input } = options;
+      if (backup && input === undefined)
+        await runOneStep(site, { type: 'restore', backup }, options);
+      else if (!backup && input !== undefined) await importFile(site, input, options);
+      else command.error("error: give either the argument 'backup' or --input FILE");
     });
+}
+
+async function importFile(site: string, path: string, options: JobOptions): Promise<void> {
+  await follow(site, options, async (say) => {
+    const key = await loadSigningKey(options.key);
+    const artifact = await openInput(path, say);
+    return sign(site, { steps: [{ type: 'import' }] }, options, { key, artifact });
+  });
 }

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { follow, prepare } from './job-command.ts';
-import { defineJobCommand, junitOption, type JobOptions } from './options.ts';
+import { defineJobCommand, junitOption, outputOption, type JobOptions } from './options.ts';
 
 export function addRun(program: Command): void {
   defineJobCommand(
@@ -10,8 +10,12 @@ export function addRun(program: Command): void {
     'siterun run alpha deploy.yaml --key ~/alpha.key',
   )
     .argument('<jobfile>', 'YAML or JSON; - reads standard input')
-    .option('--artifact <path>', "the folder, tar or tar.gz file for the job's artifact step")
+    .option(
+      '--artifact <path>',
+      "the folder, tar or tar.gz file for the job's artifact or import step",
+    )
     .addOption(junitOption())
+    .addOption(outputOption())
     .action(async (site: string, path: string, options: JobOptions) => {
       const { readJobFile } = await import('../transports/job-file.ts');
       await follow(site, options, async (say) =>

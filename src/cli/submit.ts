@@ -3,6 +3,7 @@ import { MAX_ENVELOPE_BYTES, parseEnvelope, tooLarge } from '../protocol/envelop
 import { SiterunError } from '../protocol/errors.ts';
 import { decodeText } from '../protocol/plain-text.ts';
 import { parseJob } from '../steps/job.ts';
+import { givesDownload } from '../steps/steps.ts';
 import { openArtifact } from '../transports/artifact.ts';
 import { readInput } from '../transports/read-input.ts';
 import { follow } from './job-command.ts';
@@ -10,6 +11,7 @@ import {
   addMailboxOptions,
   addOutputOptions,
   defineCommand,
+  outputOption,
   type OutputOptions,
 } from './options.ts';
 
@@ -19,6 +21,7 @@ export function addSubmit(program: Command): void {
   addMailboxOptions(addOutputOptions(command))
     .argument('<envelope>', 'the file that "siterun sign" printed; - reads standard input')
     .option('--artifact <file>', 'the tar or tar.gz file that it was signed with')
+    .addOption(outputOption())
     .action(async (path: string, options: OutputOptions & { artifact?: string }) => {
       await follow('', options, async (say) => {
         // The helper reads one line, and JSON has line breaks only between its tokens.
@@ -41,7 +44,7 @@ export function addSubmit(program: Command): void {
           const cause = `${String(options.artifact)} is not the file that the job was signed with.`;
           throw new SiterunError('ARTIFACT_INVALID', cause, 'Submit that one, or sign again.');
         }
-        return { site: job.site, envelope, artifact };
+        return { site: job.site, envelope, artifact, givesDownload: job.steps.some(givesDownload) };
       });
     });
 }

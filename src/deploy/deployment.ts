@@ -1,7 +1,7 @@
-import type { DeployHooks } from '../applications/hooks.ts';
+import { SiterunError } from '../protocol/errors.ts';
 import type { DeployStep } from '../steps/deploy/definition.ts';
 import type { Context } from '../worker/context.ts';
-import { hooksOf } from './hooks.ts';
+import { hooksOf, type SiteHooks } from './hooks.ts';
 import type { Journal } from './journal.ts';
 import { inPlace } from './layouts/in-place.ts';
 import type { Layout } from './layouts/layout.ts';
@@ -13,9 +13,11 @@ export interface Deployment {
   site: Context;
   journal: Journal;
   layout: Layout;
-  application: DeployHooks;
+  application: SiteHooks;
   /** Missing while another job's work is finished or undone, which is past the stages that need it. */
   step?: DeployStep;
+  /** What a restore is to load. It is missing in the same case. */
+  incoming?: Incoming;
   healthy?: boolean;
   /** The health check did not get as far as the application. */
   isDown?: boolean;
@@ -31,6 +33,14 @@ export interface Deployment {
   isDiskFull?: boolean;
 }
 
+/** What a restore puts in place of the site's data. */
+export interface Incoming {
+  /** Does all that can be done while the site is open, and changes nothing in it. */
+  prepare: (deployment: Deployment) => Promise<void>;
+  /** The files come first, since a policy's command may keep its database among them. */
+  load: (deployment: Deployment) => Promise<void>;
+}
+
 export const layoutOf = (name: Journal['layout']): Layout =>
   name === 'releases' ? releases : inPlace;
 
@@ -42,6 +52,23 @@ export function beginDeployment(
   const startedAt = new Date().toISOString();
   return resumeDeployment(
     { version: 1, layout: policy.layout, job: job.id, startedAt, begun: [], ...fields },
+    site,
+  );
+}
+
+/** For work on the data alone. Only a recipe writes its journal. */
+export async function beginOnLiveRelease(
+  fields: Pick<Journal, 'restores' | 'files' | 'imported'>,
+  site: Context,
+): Promise<Deployment> {
+  const live = await layoutOf(site.policy.layout).live(site);
+  if (!live) {
+    const cause = "No release is live, through which to reach the site's data.";
+    throw new SiterunError('RELEASE_UNKNOWN', cause, 'Deploy one first.');
+  }
+  const both = { release: live, previous: live };
+  return beginDeployment(
+    { kind: 'restore', database: true, pending: true, ...both, ...fields },
     site,
   );
 }

@@ -1,25 +1,37 @@
-import { closeSync, openSync } from 'node:fs';
 import { applicationOf } from '../applications/applications.ts';
 import type { DeployHooks } from '../applications/hooks.ts';
 import type { Policy } from '../policy/policy.schema.ts';
 import type { Context } from '../worker/context.ts';
 import { runProgram, tryProgram } from '../worker/programs.ts';
+import { databaseOf, type Database } from './database.ts';
+
+export type SiteHooks = Omit<DeployHooks, 'database'> & {
+  database?: Database;
+  /** Runs `copy.after`. */
+  afterCopy: (code: Context) => Promise<void>;
+};
 
 /** The application's own ways, each replaced by the policy's command if it names one. */
-export async function hooksOf(policy: Policy): Promise<DeployHooks> {
-  const { deploy, commands } = policy;
-  const own = await applicationOf(policy).loadHooks?.();
-  const application: DeployHooks = { ...own?.hooks };
+export async function hooksOf(policy: Policy): Promise<SiteHooks> {
+  const { deploy, commands, copy } = policy;
+  const own = (await applicationOf(policy).loadHooks?.())?.hooks;
   const atSite = (code: Context): Context => ({
     ...code,
-    env: { ...code.env, ...application.multisite?.variablesFor(code) },
+    env: { ...code.env, ...own?.multisite?.variablesFor(code) },
   });
   const run =
     (name = '') =>
-    (code: Context, redirect?: { stdin?: number; stdout?: number }) =>
-      runProgram(commands[name] ?? [], atSite(code), redirect);
+    (code: Context) =>
+      runProgram(commands[name] ?? [], atSite(code));
+  const application: SiteHooks = {
+    ...own,
+    database: databaseOf(policy, own?.database, atSite),
+    async afterCopy(code) {
+      for (const name of copy.after) await run(name)(code);
+    },
+  };
 
-  const { pending, migrate, clearCache, maintenanceOn, maintenanceOff, backup, restore } = deploy;
+  const { pending, migrate, clearCache, maintenanceOn, maintenanceOff } = deploy;
   if (migrate)
     Object.assign(application, {
       migrate: run(migrate),
@@ -41,20 +53,5 @@ export async function hooksOf(policy: Policy): Promise<DeployHooks> {
         }),
     };
   }
-  if (backup) {
-    application.database = {
-      dump: (file, code) => withFile(file, 'w', (stdout) => run(backup)(code, { stdout })),
-      load: (file, code) => withFile(file, 'r', (stdin) => run(restore)(code, { stdin })),
-    };
-  }
   return application;
-}
-
-async function withFile(
-  file: string,
-  flag: string,
-  work: (fd: number) => Promise<unknown>,
-): Promise<undefined> {
-  const fd = openSync(file, flag, 0o600);
-  await work(fd).finally(() => closeSync(fd));
 }

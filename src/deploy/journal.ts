@@ -36,6 +36,10 @@ export interface Journal {
   /** The backup that this job made, and the one that a restore step was given. */
   backup?: string;
   restores?: string;
+  /** The restore replaces the files too. */
+  files?: boolean;
+  /** It loads a file from elsewhere. `from` makes that a copy, and `sanitises` one with copy.after. */
+  imported?: { from?: string; sanitises?: boolean };
   /** Set once the way is back and no longer forward. */
   undoing?: Undoing;
   /** The id of the process that is working on it, if one is. */

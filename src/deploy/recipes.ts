@@ -1,5 +1,6 @@
 // Each recipe is a list of stages, each beside its undo. A stage that the site has nothing for is
 // left out: applications/ says what each profile has, and the policy can add to that.
+import * as restore from './backups/stages.ts';
 import { close, closeForSwitch, findGate, openGate } from './gate/stages.ts';
 import { healthCheck } from './health.ts';
 import type { Journal } from './journal.ts';
@@ -83,13 +84,24 @@ const ROLLBACK: Recipe = [
   ...AFTERWARDS.slice(1),
 ];
 
-const RESTORE: Recipe = [
+/** The part of a restore that changes nothing. */
+export const BEFORE_RESTORE: Recipe = [
   [findGate],
+  [restore.requireGate],
   [findSites],
+  [restore.examineIncoming],
+];
+
+/** For an import and a copy too. */
+const RESTORE: Recipe = [
+  ...BEFORE_RESTORE,
+  [restore.reclaimFiles],
   [close, openGate],
+  [restore.requireNoRequests],
   [maintenanceOn, undoMaintenance],
-  [stage.backup],
-  [stage.loadGivenBackup, restoreData, undo.clearCache, undo.permissions],
+  [restore.backUpFirst],
+  [restore.loadIncoming, restoreData, undo.clearCache, undo.permissions],
+  [restore.sanitise],
   [COMMITTED],
   [maintenanceStillOn],
   ...AFTERWARDS.slice(1),

@@ -1,5 +1,5 @@
 import { messageOf } from '../protocol/errors.ts';
-import { pruneBackups } from './backups.ts';
+import { pruneBackups } from './backups/prune.ts';
 import { releaseOf, type Deployment } from './deployment.ts';
 import { readReleases, writeReleases, type Release } from './release-records.ts';
 
@@ -44,7 +44,7 @@ export async function prune({ journal, layout, site }: Deployment): Promise<void
   try {
     if (journal.kind === 'rollback') return;
     site.channel.say('-- prune');
-    pruneBackups([journal.backup, journal.restores], site);
+    pruneBackups(journal, site);
     if (journal.kind === 'restore') return;
     const all = readReleases(site);
     const newest = (state: Release['state'], count: number): Release[] =>

@@ -38,7 +38,7 @@ export function reportOf(
   const shown = state === 'live' || state === 'prepared' ? release : previous;
   // The cause may be long, and must not push the site's state out of the message.
   const causes = [error?.message, trouble].flatMap((text) => text?.slice(0, 3000) ?? []).join('\n');
-  const message = `The ${journal.kind} failed at "${String(stage)}": ${causes}\n${summary}`;
+  const message = `The ${nounFor(journal)} failed at "${String(stage)}": ${causes}\n${summary}`;
   return {
     changed: (state !== 'untouched' && state !== 'undone') || failedUndos !== undefined,
     summary,
@@ -66,7 +66,7 @@ export function dataNote(backup: string | undefined, site: string): string {
 }
 
 function describeState(state: State, { journal }: Deployment, failed: boolean): string {
-  const { kind, release, previous, undoing, restores, backup } = journal;
+  const { kind, release, previous, undoing, backup } = journal;
   const next = release ? describeRelease(release) : 'its code';
   const known =
     previous && (previous.revision ?? previous.artifact ?? journal.layout === 'releases');
@@ -83,17 +83,28 @@ function describeState(state: State, { journal }: Deployment, failed: boolean): 
     case 'untouched':
       return `The site is untouched, and runs ${before}.`;
     case 'unfinished':
-      return `The ${kind} is unfinished.`;
+      return `The ${nounFor(journal)} is unfinished.`;
     case 'live':
       if (kind === 'restore')
-        return `The database is backup ${String(restores)}. What it held before is backup ${String(backup)}.`;
+        return `${subjectFor(journal)} ${sourceOf(journal)}. What it held before is backup ${String(backup)}.`;
       return failed && kind === 'deploy'
         ? `There was nothing to go back to, so the site has ${next}.`
         : `The site runs ${next}.`;
     default:
-      if (kind === 'restore') return `The database is ${restored}.`;
+      if (kind === 'restore') return `${subjectFor(journal)} ${restored}.`;
       return `The site ${previous ? `is back on ${before}` : 'has no release again'}${data}.`;
   }
+}
+
+const nounFor = ({ kind, imported }: Journal): string => (imported?.from ? 'copy' : kind);
+
+const subjectFor = ({ files }: Journal): string =>
+  files ? "The site's data, with its files, is" : 'The database is';
+
+function sourceOf({ restores, imported }: Journal): string {
+  if (restores) return `backup ${restores}`;
+  if (!imported?.from) return 'that of the given file';
+  return `a copy of ${imported.from}'s${imported.sanitises ? ', after copy.after' : ''}`;
 }
 
 /** The backups of what a load has replaced. */

@@ -1,10 +1,10 @@
-// The stages that need root. The helper grants them only in a deploy, rollback or restore step.
+// The stages that need root. The helper grants them only in a step that `mayAskRoot`.
 import { findDrift } from '../permissions/owner/find-drift.ts';
 import { doOwnersPart } from '../permissions/owner/owners-part.ts';
 import { reloadsOf } from '../policy/reloads.ts';
 import { SiterunError } from '../protocol/errors.ts';
 import type { Request } from '../protocol/worker.schema.ts';
-import { isRecipe } from '../steps/steps.ts';
+import { mayAskRoot } from '../steps/steps.ts';
 import type { Context } from '../worker/context.ts';
 import type { SitePath } from '../worker/folders.ts';
 
@@ -39,7 +39,7 @@ async function askRoot(
   instead: string,
   { channel, step }: Context,
 ): Promise<boolean> {
-  const reply = step && isRecipe(step) ? await channel.request(request) : undefined;
+  const reply = step && mayAskRoot(step) ? await channel.request(request) : undefined;
   if (!reply) {
     channel.warn(`Root's part was left out, since this job cannot ask for it. Run ${instead}.`);
     return false;

@@ -27,7 +27,7 @@ export async function runRecipe(stages: Recipe, deployment: Deployment): Promise
   const { journal, site, step } = deployment;
   try {
     // A rollback is not refused for want of room.
-    if (journal.kind === 'deploy' && !journal.recovering) takeReserve(site);
+    if (journal.kind !== 'rollback' && !journal.recovering) takeReserve(site);
     for (const [stage] of stages) {
       site.signal.throwIfAborted();
       if (stage === PREPARED && step?.prepareOnly) return await finish('prepared', deployment);

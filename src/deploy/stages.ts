@@ -2,7 +2,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { reloadsOf } from '../policy/reloads.ts';
-import { messageOf } from '../protocol/errors.ts';
+import { messageOf, SiterunError } from '../protocol/errors.ts';
 import { runComposer } from '../worker/composer.ts';
 import type { Context } from '../worker/context.ts';
 import { fetchAll } from '../worker/git/fetch.ts';
@@ -10,7 +10,7 @@ import { withRepository } from '../worker/git/open.ts';
 import { resolveCommit } from '../worker/git/resolve.ts';
 import { assertReleaseFitsProfile } from '../worker/landmarks.ts';
 import { runProgram } from '../worker/programs.ts';
-import { loadBackup, makeBackup } from './backups.ts';
+import { makeBackup } from './backups/make.ts';
 import {
   codeOf,
   dataCode,
@@ -21,7 +21,7 @@ import {
 } from './deployment.ts';
 import { saveLiveCode } from './layouts/in-place.ts';
 import { linkSharedPaths } from './layouts/shared-paths.ts';
-import { databasesOf, forEachSite, sitesOf } from './multisite.ts';
+import { atUri, databasesOf, forEachSite, sitesOf } from './multisite.ts';
 import type { Release } from './release-records.ts';
 import { fixPermissions, reloadAll } from './root-requests.ts';
 import type { Stage } from './stage.ts';
@@ -116,19 +116,24 @@ export const backup: Stage = {
     if (journal.pending) return true;
     return !journal.gate?.closed && !journal.liveCodeFails;
   },
-  run(deployment) {
-    const { restores } = deployment.journal;
-    const reason = restores ? `restoring ${restores}` : `release ${releaseOf(deployment).id}`;
-    return backUp(`before ${reason}`, deployment);
+  async run(deployment) {
+    if (deployment.journal.pending) await assertCanLoadBack(deployment);
+    await backUp(`before release ${releaseOf(deployment).id}`, deployment);
   },
 };
 
+export async function assertCanLoadBack(deployment: Deployment): Promise<void> {
+  try {
+    for (const { uri } of databasesOf(deployment))
+      await deployment.application.database?.assertCanLoadBack(atUri(uri, dataCode(deployment)));
+  } catch (error) {
+    throw new SiterunError('BACKUP_FAILED', `No backup was made. ${messageOf(error)}`);
+  }
+}
+
 async function backUp(reason: string, deployment: Deployment): Promise<void> {
-  const { application, journal } = deployment;
-  if (!application.database) return;
-  const about = { reason, beforeChange: journal.pending, kept: journal.kind === 'restore' };
-  const sites = databasesOf(deployment);
-  journal.backup = await makeBackup(application.database, about, sites, dataCode(deployment));
+  const { journal } = deployment;
+  journal.backup = (await makeBackup({ reason, beforeChange: journal.pending }, deployment)).id;
 }
 
 /** The deploy is over, and did not change the data, so a failure here is only a warning. */
@@ -154,16 +159,6 @@ export const migrate: Stage = {
     forEachSite(sitesOf(deployment), newCode(deployment), (code) =>
       deployment.application.migrate?.(code),
     ),
-};
-
-export const loadGivenBackup: Stage = {
-  name: 'restore',
-  run(deployment) {
-    const { application, journal } = deployment;
-    if (!application.database) return;
-    const sites = databasesOf(deployment);
-    return loadBackup(application.database, journal.restores ?? '', sites, newCode(deployment));
-  },
 };
 
 export const clearCachesOf = (

@@ -1,10 +1,11 @@
 // What a deploy, a rollback or a restore does once a stage has failed. These functions only decide.
+import { loadIncoming } from './backups/stages.ts';
 import { openGate } from './gate/stages.ts';
 import type { Journal } from './journal.ts';
 import { maintenanceOff } from './maintenance.ts';
 import { recipeOf, UNDO_ORDER } from './recipes.ts';
 import { COMMITTED, PREPARED, type Undo } from './stage.ts';
-import { loadGivenBackup, migrate, switchCode } from './stages.ts';
+import { migrate, switchCode } from './stages.ts';
 
 export interface StageFailure {
   kind: Journal['kind'];
@@ -47,7 +48,7 @@ export function failureIn(
     kind,
     isStopped: facts.isStopped,
     isOutOfTime: facts.isOutOfTime,
-    hasTouchedData: pending && [migrate, loadGivenBackup].some(({ name }) => begun.includes(name)),
+    hasTouchedData: pending && [migrate, loadIncoming].some(({ name }) => begun.includes(name)),
     isCommitted: begun.includes(COMMITTED.name),
     isEssential: [COMMITTED, switchCode, maintenanceOff, openGate].some(
       ({ name }) => name === failed,

@@ -1,13 +1,13 @@
 // Takes the database back to the backup, and first saves what that replaces.
-import type { Database } from '../applications/hooks.ts';
 import { messageOf, SiterunError } from '../protocol/errors.ts';
 import { isRecipe } from '../steps/steps.ts';
-import { loadBackup, makeBackup, verifiedBackup } from './backups.ts';
-import { dataCode, hasOtherServers, type Deployment } from './deployment.ts';
+import { endSessions, storedBackup } from './backups/incoming.ts';
+import { makeBackup } from './backups/make.ts';
+import { verifiedBackup } from './backups/store.ts';
+import { hasOtherServers, type Deployment } from './deployment.ts';
 import { awaitOwnRequests, historyOfGate } from './gate/stages.ts';
 import { isInMaintenanceMode, writeJournal, type Undoing } from './journal.ts';
 import { isInMaintenance, maintenanceOff, setMaintenance } from './maintenance.ts';
-import { databasesOf } from './multisite.ts';
 import type { Undo } from './stage.ts';
 import { stayedClosed, verdictOf, type Evidence } from './undo-verdict.ts';
 
@@ -19,11 +19,11 @@ export const restoreData: Undo = {
   async run(deployment) {
     const { application, journal, site } = deployment;
     const { undoing, backup } = journal;
-    const { database } = application;
+    const canLoad = application.database !== undefined || journal.files;
     if (!undoing) return;
     const evidence = await gatherEvidence(deployment);
     const verdict = verdictOf(evidence);
-    if (!database || !backup || verdict === 'keep') {
+    if (!canLoad || !backup || verdict === 'keep') {
       undoing.data = 'kept';
       return site.channel.say('it is left alone');
     }
@@ -32,12 +32,15 @@ export const restoreData: Undo = {
       throw new SiterunError('DEPLOY_UNFINISHED', cause);
     }
 
-    await verifiedBackup(backup, site);
+    const incoming = storedBackup(await verifiedBackup(backup, site));
     undoing.stayedClosed = stayedClosed(evidence);
     await awaitOwnRequests(deployment);
-    await saveWhatIsReplaced(database, undoing, deployment);
+    await endSessions(deployment);
+    // What a copy has loaded and not yet sanitised must not stay on this site, even as a dump.
+    if (!journal.imported?.sanitises) await saveWhatIsReplaced(undoing, deployment);
     await putBackInMaintenance(deployment);
-    await loadBackup(database, backup, databasesOf(deployment), dataCode(deployment));
+    await incoming.prepare(deployment);
+    await incoming.load(deployment);
     undoing.data = 'restored';
   },
 };
@@ -72,15 +75,13 @@ async function isStillInMaintenance(deployment: Deployment): Promise<boolean | u
 }
 
 /** No gate stops PHP on the command line, so this backup may always hold the only copy of a write. */
-async function saveWhatIsReplaced(
-  database: Database,
-  undoing: Undoing,
-  deployment: Deployment,
-): Promise<void> {
+async function saveWhatIsReplaced(undoing: Undoing, deployment: Deployment): Promise<void> {
   const { journal, site } = deployment;
-  const about = { reason: `before restoring ${String(journal.backup)}`, kept: true };
+  const reason = `before restoring ${String(journal.backup)}`;
+  const withFiles = journal.files && !undoing.stayedClosed;
+  if (!deployment.application.database && !withFiles) return;
   try {
-    const id = await makeBackup(database, about, databasesOf(deployment), dataCode(deployment));
+    const { id } = await makeBackup({ reason, kept: true, withFiles }, deployment);
     undoing.replaced = [...(undoing.replaced ?? []), id];
   } catch (error) {
     // What a load left half done may be too broken to dump, and what came before it is saved.

@@ -1,6 +1,6 @@
 // What takes each stage back. Any may be run again after it was killed.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { pruneBackups } from './backups.ts';
+import { pruneBackups } from './backups/prune.ts';
 import { requestsMayRun, type Deployment } from './deployment.ts';
 import { readReleases, writeReleases } from './release-records.ts';
 import { fixPermissions } from './root-requests.ts';
@@ -68,6 +68,6 @@ export const discardRelease: Undo = {
     const others = readReleases(site).filter(({ id }) => id !== journal.release?.id);
     await layout.removeAllBut(others, site, { mayReuse: false });
     writeReleases(others, site);
-    pruneBackups([journal.backup, journal.restores, ...(journal.undoing?.replaced ?? [])], site);
+    pruneBackups(journal, site);
   },
 };

@@ -135,6 +135,11 @@ const deploy = section({
   ),
 });
 
+const database = {
+  description: 'auto, or { urlFile: PATH } with an absolute path',
+  anyOf: [{ const: 'auto' }, field.record({ urlFile: absolutePath }, ['urlFile'])],
+} as const;
+
 /** compile/schema.ts adds the names of the profiles and the steps. */
 export const policyShape = field.record(
   {
@@ -211,6 +216,9 @@ export const policyShape = field.record(
       phpIni: absolutePath,
     }),
     deploy,
+    database,
+    backups: section({ keep: whole(1, 1000, 7) }),
+    copy: section({ from: optionalList(field.site), after: optionalList(field.name) }),
     limits: withDefault(limits, {}),
     mailbox: absolutePath,
     sudo: field.flag,

@@ -18,7 +18,12 @@ export type Status = (typeof STATUSES)[number];
 export interface StepReport {
   changed: boolean;
   summary?: string;
-  details?: { findings?: Finding[]; scope?: Scope } & Record<string, unknown>;
+  details?: {
+    findings?: Finding[];
+    scope?: Scope;
+    download?: { size: number; sha256: string };
+    [name: string]: unknown;
+  };
   revision?: string;
   warning?: string;
   error?: SiterunError;
@@ -54,6 +59,8 @@ export interface Result {
   usage?: Usage;
   warnings?: string[];
   error?: { code: ErrorCode; message: string };
+  /** Added by `siterun copy`: the result of the job that made the backup. */
+  source?: Result;
 }
 
 export type JobEvent =
@@ -61,6 +68,7 @@ export type JobEvent =
   | { event: 'admitted'; id: string; site: string; owner: string; key: string; dryRun?: boolean }
   | { event: 'step-start'; index: number; step: AnyStep }
   | { event: 'output'; stream: 'stdout' | 'stderr'; text: string }
+  | { event: 'data'; base64: string }
   | ({ event: 'step-end'; index: number } & StepResult)
   | { event: 'heartbeat' }
   | Result;

@@ -43,3 +43,11 @@ export const stamp = text(
 );
 export const drushCommand = text('^[a-z][a-z0-9:_-]{0,63}$', 'a full Drush command name');
 export const drushOption = text('^[a-z][a-z0-9_-]{0,63}$', 'a long option name, without dashes');
+/** Bytes that travel beside a job or its result. */
+export const digested = record(
+  {
+    size: { type: 'integer', minimum: 1, maximum: Number.MAX_SAFE_INTEGER },
+    sha256: text('^[0-9a-f]{64}$', 'a SHA-256 digest in lower-case hexadecimal'),
+  },
+  ['size', 'sha256'],
+);

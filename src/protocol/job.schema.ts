@@ -54,13 +54,7 @@ const payloadFields = {
   transport: { enum: ['sudo', 'mailbox'] },
   issuedAt: time,
   expiresAt: time,
-  artifact: field.record(
-    {
-      size: { type: 'integer', minimum: 1, maximum: Number.MAX_SAFE_INTEGER },
-      sha256: field.text('^[0-9a-f]{64}$', 'a SHA-256 digest in lower-case hexadecimal'),
-    },
-    ['size', 'sha256'],
-  ),
+  artifact: field.digested,
   ...requestFields,
 } as const;
 const payload = field.record(payloadFields, [

@@ -6,6 +6,8 @@ import { findingSchema } from './findings.schema.ts';
 
 export const MAX_SCOPE_FOLDERS = 20_000;
 export const MAX_OUTPUT_LENGTH = 65536;
+/** Of a piece of a download, in base64. */
+export const MAX_DATA_LENGTH = 256 * 1024;
 /** Of the releases or the backups in a report. */
 export const MAX_LISTED = 1000;
 
@@ -31,6 +33,7 @@ const error = field.record(
         'DRAIN_TIMED_OUT',
         'BACKUP_FAILED',
         'BACKUP_UNUSABLE',
+        'DATABASE_UNUSABLE',
         'RELEASE_UNKNOWN',
         'NOTHING_TO_ROLL_BACK',
         'DEPLOY_UNFINISHED',
@@ -55,7 +58,7 @@ const release = field.record(
   ['id', 'state'],
 );
 const backup = field.record(
-  { id: field.stamp, bytes: field.count, reason: sentence, kept: field.flag },
+  { id: field.stamp, bytes: field.count, reason: sentence, kept: field.flag, files: field.flag },
   ['id', 'bytes', 'reason'],
 );
 
@@ -79,6 +82,13 @@ const messages = [
       text: { type: 'string', maxLength: MAX_OUTPUT_LENGTH },
     },
     ['event', 'stream', 'text'],
+  ),
+  field.record(
+    {
+      event: { const: 'data' },
+      base64: { type: 'string', maxLength: MAX_DATA_LENGTH, pattern: '^[A-Za-z0-9+/=]*$' },
+    },
+    ['event', 'base64'],
   ),
   field.record({ event: { const: 'warning' }, message: sentence }, ['event', 'message']),
   field.record(
@@ -113,6 +123,8 @@ const messages = [
         previous: field.stamp,
         backup: field.stamp,
         replaced: field.stamp,
+        bytes: field.count,
+        download: field.digested,
         gate: field.flag,
         maintenance: field.flag,
         healthy: field.flag,
@@ -142,6 +154,7 @@ export type Failure =
   | 'WORKER_MISBEHAVED'
   | 'HELPER_LOST'
   | 'HANDLER_LOST'
+  | 'DOWNLOAD_FAILED'
   | 'RESPONSE_INVALID';
 
 /** A number is the index of the step to run. The worker answers each order with one `done`. */

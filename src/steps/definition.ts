@@ -17,6 +17,10 @@ export interface StepDefinition<Step extends AnyStep> {
   /** The entries of the policy's `reload` that root may run for it. */
   reloads?: (step: Step, policy: Policy) => string[];
   takesArtifact?: (step: Step) => boolean;
+  /** Only then may the worker send the caller bytes. */
+  givesDownload?: (step: Step) => boolean;
+  /** It is no recipe, and yet may have root repair the site, to read what the web user wrote. */
+  mayAskForRepair?: boolean;
   /** It runs a list of stages, and asks root for its own repairs and reloads. */
   isRecipe?: boolean;
   /** A frozen site still takes it. The default is whether it writes nothing. */

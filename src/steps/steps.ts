@@ -1,11 +1,13 @@
 import type { Policy } from '../policy/policy.schema.ts';
 import { artifactStep } from './artifact/definition.ts';
+import { backupStep } from './backup/definition.ts';
 import { commandStep } from './command/definition.ts';
 import { composerStep } from './composer/definition.ts';
 import type { StepDefinition, Writes } from './definition.ts';
 import { deployStep } from './deploy/definition.ts';
 import { drushStep } from './drush/definition.ts';
 import { gitStep } from './git/definition.ts';
+import { importStep } from './import/definition.ts';
 import { permissionsStep } from './permissions/definition.ts';
 import { recoverStep } from './recover/definition.ts';
 import { reloadStep } from './reload/definition.ts';
@@ -29,6 +31,8 @@ export const STEPS = {
   rollback: rollbackStep,
   restore: restoreStep,
   recover: recoverStep,
+  backup: backupStep,
+  import: importStep,
 };
 
 export type StepType = keyof typeof STEPS;
@@ -52,6 +56,12 @@ export const onlyLook = (steps: Step[]): boolean =>
 
 export const takesArtifact = (step: Step): boolean =>
   definitionOf(step).takesArtifact?.(step) ?? false;
+
+export const givesDownload = (step: Step): boolean =>
+  definitionOf(step).givesDownload?.(step) ?? false;
+
+export const mayAskRoot = (step: Step): boolean =>
+  isRecipe(step) || (definitionOf(step).mayAskForRepair ?? false);
 
 export const reloadsFor = (step: Step, policy: Policy): string[] =>
   definitionOf(step).reloads?.(step, policy) ?? [];

@@ -5,7 +5,7 @@ import { failedWith } from '../protocol/events.ts';
 import type { Request } from '../protocol/worker.schema.ts';
 import type { Run } from './run.ts';
 
-/** One thing that a worker may ask for, and only while it runs a deploy, a rollback or a restore. */
+/** One thing that a worker may ask for, in a step that `mayAskRoot`. */
 export interface RequestRule {
   /** How often in one step. Each name counts apart. */
   limit: number;

@@ -4,7 +4,7 @@ import { failedWith, statusOf } from '../protocol/events.ts';
 import { redactFields } from '../protocol/secrets.ts';
 import type { Scope } from '../protocol/worker.schema.ts';
 import type { PermissionsStep } from '../steps/permissions/definition.ts';
-import { isRecipe, writesOf, type Step } from '../steps/steps.ts';
+import { isRecipe, mayAskRoot, writesOf, type Step } from '../steps/steps.ts';
 import { serverFor, type Powers } from './powers.ts';
 import { withTimeToRecover } from './recovery.ts';
 import { enforceProfile, repairAfterStep } from './repairs.ts';
@@ -86,6 +86,8 @@ async function dispatch(index: number, step: Step, run: Running): Promise<StepRe
   }
   if (step.type === 'permissions') return runPermissions(index, step, run);
   if (isRecipe(step)) return worker.ask(index, serverFor(powers, run));
+  if (mayAskRoot(step))
+    return worker.ask(index, serverFor({ requests: { repair: powers.requests.repair } }, run));
 
   await recoverBefore(step, run);
   const report = await worker.ask(index);

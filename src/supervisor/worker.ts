@@ -10,6 +10,7 @@ import type { StepReport } from '../protocol/events.schema.ts';
 import { parseJson, quote } from '../protocol/validation.ts';
 import type { Order, Request, WorkerMessage, WorkerReport } from '../protocol/worker.schema.ts';
 import type { Assignment, Instruction } from '../steps/job.ts';
+import { givesDownload } from '../steps/steps.ts';
 import { ByteReader } from '../system/byte-reader.ts';
 import { withMarkOf } from '../system/processes.ts';
 import { nodeArgumentsFor } from '../system/shipped.ts';
@@ -122,6 +123,10 @@ export class Worker {
         case 'output':
           caller.emit(message);
           break;
+        case 'data':
+          if (!this.#isDownload(order)) throw this.#misbehaved('a download that nobody asked for');
+          if (!caller.signal.aborted) caller.emit(message);
+          break;
         case 'warning':
           this.#passWarning(message.message);
           break;
@@ -130,6 +135,11 @@ export class Worker {
       }
       await caller.drained();
     }
+  }
+
+  #isDownload(order: Order): boolean {
+    const step = typeof order === 'number' ? this.#run.verified.job.steps[order] : undefined;
+    return step !== undefined && givesDownload(step);
   }
 
   #reportFrom(

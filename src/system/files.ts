@@ -66,3 +66,14 @@ export function readAtMost(path: string, maxBytes: number): Buffer {
   }
   throw new Error(`it is larger than ${maxBytes / 1024} KiB`);
 }
+
+/** A file's first bytes, or fewer if it is shorter. */
+export function readStart(path: string, count: number): Buffer {
+  const start = Buffer.alloc(count);
+  const fd = openSync(path, 'r');
+  try {
+    return start.subarray(0, readSync(fd, start, 0, count, 0));
+  } finally {
+    closeSync(fd);
+  }
+}

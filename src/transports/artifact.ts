@@ -3,7 +3,7 @@ import * as fs from 'node:fs';
 import { text } from 'node:stream/consumers';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { errnoOf, SiterunError } from '../protocol/errors.ts';
+import { errnoOf, reasonOf, SiterunError } from '../protocol/errors.ts';
 import { megabytes } from '../protocol/quantities.ts';
 import { progressReporter } from '../system/progress-reporter.ts';
 
@@ -20,17 +20,58 @@ export async function openArtifact(
   { keyFile, say }: { keyFile?: string; say: (message: string) => void },
 ): Promise<Artifact> {
   const fd = isFolder(path) ? await pack(path, keyFile, say) : fs.openSync(path, 'r');
+  const artifact = measure(fd, 'the artifact', say);
+  if (artifact.size > 0) return artifact;
+  throw new SiterunError('USAGE', `The artifact ${path} is empty. Check the build.`);
+}
+
+/** The file for an import. What comes through a pipe is saved first, since it is read twice. */
+export async function openInput(path: string, say: (message: string) => void): Promise<Artifact> {
+  const name = path === '-' ? 'standard input' : path;
+  let input: Artifact;
+  try {
+    const isFile = path !== '-' && fs.statSync(path).isFile();
+    input = measure(isFile ? fs.openSync(path, 'r') : await spool(path), name, say);
+  } catch (error) {
+    const cure = `Give a backup or an SQL dump. One from a pipe needs room in ${scratchFolder()}.`;
+    throw new SiterunError('USAGE', `Cannot read ${name} (${reasonOf(error)}).`, cure);
+  }
+  if (input.size > 0) return input;
+  throw new SiterunError('USAGE', `There is nothing in ${name}.`, 'Give a backup or an SQL dump.');
+}
+
+async function spool(path: string): Promise<number> {
+  const fd = openScratchFile(scratchFolder());
+  for await (const chunk of path === '-' ? process.stdin : fs.createReadStream(path))
+    fs.writeFileSync(fd, chunk as Buffer);
+  return fd;
+}
+
+/** /tmp is often held in memory, and a backup may be large. */
+export const scratchFolder = (): string => process.env.TMPDIR ?? '/var/tmp';
+
+/** It has no name on disk, so it cannot be left behind however this process ends. */
+export function openScratchFile(folder: string): number {
+  const scratch = fs.mkdtempSync(join(folder, 'siterun-'));
+  const fd = fs.openSync(join(scratch, 'file'), 'wx+', 0o600);
+  fs.rmSync(scratch, { recursive: true });
+  return fd;
+}
+
+function measure(fd: number, name: string, say: (message: string) => void): Artifact {
   const hash = createHash('sha256');
   let size = 0;
   const report = progressReporter(say);
   for (const chunk of chunksOf(fd)) {
     hash.update(chunk);
     size += chunk.length;
-    report(() => `read ${megabytes(size)} of the artifact`);
+    report(() => `read ${megabytes(size)} of ${name}`);
   }
-  if (size === 0)
-    throw new SiterunError('USAGE', `The artifact ${path} is empty. Check the build.`);
-  return { size, sha256: hash.digest('hex'), chunks: () => chunksOf(fd, size) };
+  return artifactIn(fd, { size, sha256: hash.digest('hex') });
+}
+
+export function artifactIn(fd: number, { size, sha256 }: Omit<Artifact, 'chunks'>): Artifact {
+  return { size, sha256, chunks: () => chunksOf(fd, size) };
 }
 
 export function isFolder(path: string): boolean {
@@ -59,7 +100,6 @@ function* chunksOf(fd: number, limit = Infinity): Generator<Buffer> {
   }
 }
 
-/** The archive has no name on disk, so it cannot be left behind however this process ends. */
 async function pack(
   folder: string,
   keyFile: string | undefined,
@@ -76,9 +116,7 @@ async function pack(
     );
   }
   say(`packing ${folder}`);
-  const scratch = fs.mkdtempSync(join(tmpdir(), 'siterun-'));
-  const fd = fs.openSync(join(scratch, 'artifact.tar'), 'wx+', 0o600);
-  fs.rmSync(scratch, { recursive: true });
+  const fd = openScratchFile(tmpdir());
   const { describeEnding, startProgram } = await import('../system/programs.ts');
   const tar = startProgram(['tar', '--create', '--file=-', '--exclude=.git', '.'], {
     cwd: folder,

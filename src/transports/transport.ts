@@ -7,6 +7,8 @@ export interface Submission {
   site: string;
   envelope: string;
   artifact?: Artifact;
+  /** Whether one of its steps sends bytes back. */
+  givesDownload?: boolean;
 }
 
 /** The flags of a command that choose and steer a transport. */

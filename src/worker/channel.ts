@@ -1,6 +1,7 @@
 import type { Readable } from 'node:stream';
 import { asSiterunError } from '../protocol/errors.ts';
 import {
+  MAX_DATA_LENGTH,
   MAX_OUTPUT_LENGTH,
   type Reply,
   type Request,
@@ -11,7 +12,7 @@ import { OutputFilter } from './output-filter.ts';
 
 type Stream = 'stdout' | 'stderr';
 
-/** All that the worker tells the helper passes through here, and loses its secrets on the way. */
+/** All that the worker tells the helper passes through here. Text loses its secrets on the way. */
 export class Channel {
   readonly #secrets: string[];
   #awaitingReply?: (reply: Reply | undefined) => void;
@@ -34,6 +35,13 @@ export class Channel {
     const filter = new OutputFilter(this.#secrets);
     for await (const chunk of source) await this.#output(stream, filter.push(chunk as Buffer));
     await this.#output(stream, filter.end());
+  }
+
+  /** Sends the caller a piece of its download, as it is. */
+  async sendData(bytes: Buffer): Promise<void> {
+    const size = (MAX_DATA_LENGTH / 4) * 3;
+    for (let at = 0; at < bytes.length; at += size)
+      await this.#send({ event: 'data', base64: bytes.toString('base64', at, at + size) });
   }
 
   /** Asks root for its part of a deploy. Undefined if the helper has gone. */

@@ -122,4 +122,6 @@ function realRoot({ policy, job }: Assignment): string {
   }
 }
 
+export const receivedFile = ({ tmp }: Context): string => join(tmp, 'received');
+
 export const stagingFolder = ({ tmp }: Context): string => join(tmp, 'artifact');

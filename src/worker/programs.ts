@@ -12,6 +12,7 @@ const MAX_ANSWER_BYTES = 400_000_000;
 interface Redirect {
   stdin?: number;
   stdout?: number;
+  stderr?: number;
   /** Text in place of `stdin`. */
   input?: string;
 }
@@ -40,7 +41,7 @@ export async function tryProgram(
   const [stdout, stderr] = await openOutputPipes(context, (mkfifo) => capture(mkfifo, context));
   const source = redirect.input === undefined ? (redirect.stdin ?? 'ignore') : 'pipe';
   const { ended, stdin } = startChild(command, context, {
-    stdio: [source, redirect.stdout ?? stdout.writer, stderr.writer],
+    stdio: [source, redirect.stdout ?? stdout.writer, redirect.stderr ?? stderr.writer],
   });
   stdin?.end(redirect.input);
   const [ending] = await Promise.all([

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { messageOf } from '../protocol/errors.ts';
 import type { WorkerReport } from '../protocol/worker.schema.ts';
-import { isRecipe, type Step, type StepOf } from '../steps/steps.ts';
+import { isRecipe, writesOf, type Step, type StepOf } from '../steps/steps.ts';
 import { enterSite, type Context } from './context.ts';
 import { assertReleaseFitsProfile } from './landmarks.ts';
 import { asStepError } from './step-error.ts';
@@ -23,6 +23,8 @@ const RUNNERS: { [T in OwnersStep['type']]: () => Promise<Runner<StepOf<T>>> } =
   rollback: () => import('../steps/rollback/run.ts'),
   restore: () => import('../steps/restore/run.ts'),
   recover: () => import('../steps/recover/run.ts'),
+  backup: () => import('../steps/backup/run.ts'),
+  import: () => import('../steps/import/run.ts'),
 };
 
 export async function runStep(index: number, context: Context): Promise<WorkerReport> {
@@ -35,7 +37,8 @@ export async function runStep(index: number, context: Context): Promise<WorkerRe
 
     const site = { ...enterSite(context), step };
     // A recovery announces what it put right, and not itself.
-    if (!isRecipe(step) || step.type === 'recover') return await run(step, site);
+    const isAnnounced = isRecipe(step) && step.type !== 'recover' && writesOf(step) !== 'nothing';
+    if (!isAnnounced) return await run(step, site);
     const { withAnnouncement } = await import('../deploy/announce.ts');
     return await withAnnouncement(step.type, site, () => run(step, site));
   } catch (error) {

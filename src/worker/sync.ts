@@ -1,11 +1,14 @@
+import { realpathSync } from 'node:fs';
+import { join } from 'node:path';
 import { createInterface } from 'node:readline';
-import { compilePatterns } from '../policy/patterns.ts';
+import { compilePatterns, parentsOf } from '../policy/patterns.ts';
 import { SiterunError } from '../protocol/errors.ts';
+import { toSitePath } from '../system/pinned.ts';
 import { describeEnding } from '../system/programs.ts';
 import { progressReporter } from '../system/progress-reporter.ts';
 import { assertStarted, startChild } from './child.ts';
 import type { Context } from './context.ts';
-import { settingsFolders, withFoldersOpen } from './folders.ts';
+import { lookAt, settingsFolders, withFoldersOpen } from './folders.ts';
 import { gather, tailOf } from './programs.ts';
 import { sshCure } from './ssh.ts';
 
@@ -71,6 +74,19 @@ export function runRsync(sync: Sync, context: Context): Promise<number> {
     }
     return count;
   });
+}
+
+/** rsync follows a link at its destination, and the web user can plant links among the uploads. */
+export function assertNoStrayLink(to: string, { root, siteRoot, uid }: Context): void {
+  for (const path of [...parentsOf(to), to]) {
+    const stats = lookAt(root, toSitePath(path));
+    if (!stats) return;
+    if (!stats.isSymbolicLink()) continue;
+    const target = realpathSync(join(root, path));
+    if ([0, uid].includes(stats.uid) && target.startsWith(`${siteRoot}/`)) continue;
+    const cause = `${join(root, path)} is a link to ${target} that leaves the site or is not its owner's.`;
+    throw new SiterunError('STEP_FAILED', cause, 'Replace it with a folder or a mount.');
+  }
 }
 
 /** The part of a site-wide pattern that lies below a folder: '' if it covers the folder itself. */

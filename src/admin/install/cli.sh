@@ -17,7 +17,7 @@ if [[ ! -x $node ]]; then
 fi
 
 is_job_through_sudo() {
-  case $1 in deploy | rollback | restore | run | status | fix | check | drush) ;; *) return 1 ;; esac
+  case $1 in deploy | rollback | backup | restore | run | status | fix | check | drush | command) ;; *) return 1 ;; esac
   [[ $2 == [a-z0-9]* && $2 != *[!a-z0-9.-]* ]] || return
   for word; do
     case $word in -h | --help | -V | --version | --mailbox | --mailbox=*) return 1 ;; esac

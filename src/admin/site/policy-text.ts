@@ -1,4 +1,5 @@
 import { Document, isMap, isScalar, isSeq, type Node } from 'yaml';
+import { applicationOf } from '../../applications/applications.ts';
 import type { Detected } from './detected.ts';
 import type { Plan } from './plan.ts';
 
@@ -17,6 +18,7 @@ export function policyText(site: string, plan: Plan): string {
     profile: plan.profile.value,
     docroot: plan.docroot.value,
     layout: unless('in-place', plan.layout),
+    database: applicationOf({ profile: plan.profile.value }).findsItsDatabase ? 'auto' : undefined,
     callers: plan.callers,
     keys: plan.keys,
     git: plan.gitUrl && { url: plan.gitUrl.value, branches: plan.branches },
@@ -35,6 +37,7 @@ export function policyText(site: string, plan: Plan): string {
     profile: 'decides the modes, and where the web server may write',
     docroot: 'the folder that is served',
     layout: 'root holds releases/, shared/ and the link current',
+    database: "backups use the account in the application's own configuration",
     callers: 'who may hand in a job through sudo',
     'git.branches': 'what may be deployed',
     'drush.uris': "the other sites in Drupal's sites directory",

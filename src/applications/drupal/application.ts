@@ -14,6 +14,7 @@ export const drupal: Application = {
   usualDocroot: 'web',
   marksFor: (docroot) => [posix.join(docroot, 'index.php'), posix.join(docroot, 'sites')],
   detectMultisite,
+  findsItsDatabase: true,
 
   deniedUrls: {
     always: [

@@ -1,82 +1,91 @@
-// Drupal reaches its database through Drush, which knows the credentials.
-import { existsSync } from 'node:fs';
-import { DATABASES, engineNamed } from '../../databases/databases.ts';
-import type { SqlClient } from '../../databases/engine.ts';
+// Drush says what settings.php holds, without starting Drupal's modules or opening the database.
+import { resolve } from 'node:path';
+import type { Connection, Driver, Tls } from '../../databases/engine.ts';
 import { SiterunError } from '../../protocol/errors.ts';
 import { parseJson } from '../../protocol/validation.ts';
 import type { Context } from '../../worker/context.ts';
 import { fromSitePath } from '../../worker/folders.ts';
-import { capture } from '../../worker/programs.ts';
-import type { Database } from '../hooks.ts';
-import { askDrush, atItsSite, drushCommandLine, runDrush } from './drush.ts';
+import type { DatabaseHooks } from '../hooks.ts';
+import { askDrush } from './drush.ts';
 
-/** What settings.php says of the site's database. Drush reads that without starting Drupal's modules. */
-async function settingsOf(code: Context): Promise<Record<string, unknown> | undefined> {
-  const answer = (await askDrush(code, 'sql:conf', '--format=json')) ?? '';
+type Settings = Record<string, unknown>;
+
+/** The values of PDO::MYSQL_ATTR_SSL_*, in a PHP that is built with mysqlnd. */
+const PDO = { key: 1007, certificate: 1008, ca: 1009, caFolder: 1010, verify: 1014 };
+
+const textOf = (value: unknown): string | undefined =>
+  (typeof value === 'string' || typeof value === 'number') && value !== ''
+    ? String(value)
+    : undefined;
+
+const siteOf = ({ uri, policy }: Context): string => uri ?? policy.drush.uri ?? 'sites/default';
+
+async function settingsOf(code: Context): Promise<Settings> {
+  const answer = (await askDrush(code, 'sql:conf', '--format=json', '--show-passwords')) ?? '';
+  code.signal.throwIfAborted();
   // PHP may have printed a notice first.
-  const json = answer.slice(answer.search(/^\{/m));
-  const settings = parseJson(json) as Record<string, unknown> | null | undefined;
-  return typeof settings?.driver === 'string' ? settings : undefined;
-}
-
-async function driverOf(code: Context): Promise<unknown> {
-  const settings = await settingsOf(code);
-  return settings?.driver ?? askDrush(code, 'core:status', '--field=db-driver');
+  const json = fromSitePath(answer.slice(answer.search(/^\{/m)));
+  const settings = parseJson(json) as Settings | null | undefined;
+  if (typeof settings?.driver === 'string') return settings;
+  const cause = `Drush finds no database for ${siteOf(code)}.`;
+  const otherwise = code.policy.deploy.multisite ? ', or take it out of drush.uris' : '';
+  const remedy = `Check that site's settings.php${otherwise}. To see Drush's own error, run: sudo siterun exec ${code.job.site} -- vendor/bin/drush sql:conf`;
+  throw new SiterunError('DATABASE_UNUSABLE', cause, remedy);
 }
 
 export async function connectionOf(code: Context): Promise<{ database: string; prefix: string }> {
-  const settings = await settingsOf(code);
-  if (!settings) {
-    const cause = `Drush finds no database for ${code.uri ?? code.policy.drush.uri ?? 'sites/default'}.`;
-    const remedy = "Check that site's settings.php, or take it out of drush.uris.";
-    throw new SiterunError('STEP_FAILED', cause, remedy);
-  }
-  const { driver, host, port, unix_socket: socket, database, prefix } = settings;
+  const { driver, host, port, unix_socket: socket, database, prefix } = await settingsOf(code);
   return {
     database: JSON.stringify([driver, host, port, socket, database]),
     prefix: JSON.stringify(prefix ?? ''),
   };
 }
 
-function clientFor(code: Context): SqlClient {
-  async function answerTo(...words: string[]): Promise<string> {
-    const { stdout } = await capture(
-      drushCommandLine(['sql:query', ...words], code),
-      atItsSite(code),
-    );
-    return fromSitePath(stdout);
-  }
+/** `docroot` is where Drupal runs, and so what its relative paths start from. */
+export function connectionIn(settings: Settings, docroot: string, source: string): Connection {
+  const driver = driverOf(String(settings.driver));
+  const database = textOf(settings.database) ?? '';
+  if (driver === 'sqlite') return { driver, database: resolve(docroot, database), source };
   return {
-    query: answerTo,
-    // Drush hands --extra to a shell.
-    queryFile: (file, options) => answerTo(`--file=${file}`, `--extra=${options}`),
-    execute: (sql) => runDrush(code, 'sql:query', sql),
-    executeFile: (file) => runDrush(code, 'sql:query', `--file=${file}`),
-    dropAllTables: () => runDrush(code, 'sql:drop'),
-    async dumpTo(file) {
-      await runDrush(code, 'sql:dump', `--result-file=${file}`);
-      // The site's drush.yml may ask for this.
-      if (existsSync(`${file}.gz`)) await capture(['gunzip', '--force', `${file}.gz`], code);
-    },
+    driver,
+    database,
+    host: textOf(settings.host),
+    port: textOf(settings.port),
+    socket: textOf(settings.unix_socket),
+    user: textOf(settings.username),
+    password: textOf(settings.password),
+    tls: driver === 'mysql' ? tlsOf(settings.pdo, docroot) : undefined,
+    source,
   };
 }
 
-export const database: Database = {
-  isReachedByOldCode: true,
+/** A driver from a module is most often one for MySQL under another name. */
+function driverOf(name: string): Driver {
+  if (/sqlite/i.test(name)) return 'sqlite';
+  return /pgsql|postgres/i.test(name) ? 'pgsql' : 'mysql';
+}
 
-  async dump(file, code) {
-    const engine = engineNamed(await driverOf(code));
-    if (engine) return engine.dump(file, clientFor(code), code);
-    await clientFor(code).dumpTo(file);
-    return undefined;
-  },
+function tlsOf(attributes: unknown, docroot: string): Tls {
+  const pdo = (attributes ?? {}) as Record<number, unknown>;
+  const fileAt = (attribute: number): string | undefined => {
+    const path = textOf(pdo[attribute]);
+    return path && resolve(docroot, path);
+  };
+  return {
+    mode: pdo[PDO.verify] === false ? 'require' : undefined,
+    ca: fileAt(PDO.ca),
+    caFolder: fileAt(PDO.caFolder),
+    certificate: fileAt(PDO.certificate),
+    key: fileAt(PDO.key),
+  };
+}
 
-  async load(file, code, tables) {
-    const driver = await driverOf(code);
-    if (!driver)
-      throw new SiterunError('STEP_FAILED', 'Drush finds no database. Check settings.php.');
-    // A driver from a module is most often one for MySQL under another name.
-    const engine = engineNamed(driver) ?? DATABASES.mysql;
-    return engine.load(file, clientFor(code), code, tables);
+export const database: DatabaseHooks = {
+  async findConnection(code) {
+    const docroot = resolve(code.root, code.policy.docroot);
+    return connectionIn(await settingsOf(code), docroot, `the settings.php of ${siteOf(code)}`);
   },
+  isAlwaysUsed: true,
+  // A site may give its tables a prefix. No other table of core's has both marks.
+  cacheTables: { name: /(^|[^a-z])cache_/, column: 'cid' },
 };

@@ -11,6 +11,7 @@ export const wordpress: Application = {
 
   usualDocroot: '.',
   marksFor: (docroot) => [posix.join(docroot, 'index.php'), posix.join(docroot, 'wp-content')],
+  findsItsDatabase: true,
 
   deniedUrls: { always: [String.raw`^/wp-content/debug\.log$`] },
 

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { readOrEmpty, writeFlushed } from '../../system/files.ts';
 import type { Context } from '../../worker/context.ts';
 import type { DeployHooks, Maintenance } from '../hooks.ts';
+import { database } from './database.ts';
 
 // WordPress ignores this file once the time in it is ten minutes old. So it is always now for a
 // visitor, and long ago for the command that updates the database.
@@ -20,4 +21,4 @@ const maintenance: Maintenance = {
   isOn: (code) => Promise.resolve(readOrEmpty(fileIn(code)) === CLOSED),
 };
 
-export const hooks: DeployHooks = { maintenance };
+export const hooks: DeployHooks = { maintenance, database };

@@ -12,11 +12,15 @@ const PAIRS = [
   ['pause', 'resume'],
 ] as const;
 
-/** A mistake under `deploy` that the schema cannot see. It must not first show halfway through one. */
-export function problemWithDeploy(
-  policy: WrittenPolicy,
-  application: Pick<Application, 'detectMultisite'>,
-): { key: string; problem: string } | undefined {
+type Known = Pick<Application, 'detectMultisite' | 'findsItsDatabase'>;
+
+interface Mistake {
+  key: string;
+  problem: string;
+}
+
+/** A mistake under `deploy`, `database` or `copy` that the schema cannot see. It must not first show halfway through one. */
+export function problemWithDeploy(policy: WrittenPolicy, application: Known): Mistake | undefined {
   const { deploy, commands, reload } = policy;
   const namesAt = (key: (typeof COMMANDS | typeof RELOADS)[number]): string[] =>
     [deploy[key] ?? []].flat();
@@ -45,5 +49,22 @@ export function problemWithDeploy(
       problem: `is not for the profile ${policy.profile}. Take it out.`,
     };
   }
-  return undefined;
+  return problemWithData(policy, application);
+}
+
+function problemWithData(policy: WrittenPolicy, application: Known): Mistake | undefined {
+  const { database, profile, deploy, copy, commands } = policy;
+  if (database === 'auto' && !application.findsItsDatabase) {
+    const problem = `cannot be auto for the profile ${profile}. Write: database: { urlFile: PATH }`;
+    return { key: 'database', problem };
+  }
+  if (typeof database === 'object' && deploy.multisite) {
+    const problem =
+      'names one database, and deploy.multisite covers several. Write: database: auto';
+    return { key: 'database', problem };
+  }
+  const unknown = copy.after.find((name) => !Object.hasOwn(commands, name));
+  if (!unknown) return undefined;
+  const problem = `names ${unknown}, which is not under "commands". Add it there.`;
+  return { key: 'copy.after', problem };
 }

@@ -1,5 +1,6 @@
-import { dumpsOf, verifiedBackup, type Backup } from '../../deploy/backups.ts';
-import { beginDeployment, layoutOf, newCode, type Deployment } from '../../deploy/deployment.ts';
+import { storedBackup } from '../../deploy/backups/incoming.ts';
+import { dumpsOf, verifiedBackup, type Backup } from '../../deploy/backups/store.ts';
+import { beginOnLiveRelease, newCode, type Deployment } from '../../deploy/deployment.ts';
 import { dryRun } from '../../deploy/dry-run.ts';
 import { urisOf } from '../../deploy/multisite.ts';
 import { recipeOf } from '../../deploy/recipes.ts';
@@ -13,21 +14,16 @@ import type { RestoreStep } from './definition.ts';
 export async function run({ backup }: RestoreStep, site: Context): Promise<WorkerReport> {
   await recover(site);
   const record = await verifiedBackup(backup, site);
-  const live = await layoutOf(site.policy.layout).live(site);
-  if (!live)
-    throw new SiterunError(
-      'RELEASE_UNKNOWN',
-      'No release is live whose commands could restore it. Deploy one first.',
-    );
-  const fields = { release: live, previous: live, database: true, pending: true, restores: backup };
-  const deployment = await beginDeployment({ kind: 'restore', ...fields }, site);
-  if (!deployment.application.database) {
+  const files = record.files ? true : undefined;
+  const deployment = await beginOnLiveRelease({ restores: backup, files }, site);
+  if (!deployment.application.database && !record.noDatabase) {
     throw new SiterunError(
       'BACKUP_UNUSABLE',
       'The policy does not say how to load a backup.',
-      'Add deploy.backup and deploy.restore.',
+      'Add database, or deploy.backup and deploy.restore.',
     );
   }
+  deployment.incoming = storedBackup(record);
   assertCoversItsSites(record, deployment);
   const recipe = recipeOf(deployment.journal);
   return site.dryRun ? dryRun(recipe, deployment) : runRecipe(recipe, deployment);

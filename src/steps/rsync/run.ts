@@ -1,13 +1,12 @@
-import { mkdirSync, realpathSync } from 'node:fs';
+import { mkdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { parentsOf } from '../../policy/patterns.ts';
-import { SiterunError } from '../../protocol/errors.ts';
 import type { WorkerReport } from '../../protocol/worker.schema.ts';
 import { toSitePath } from '../../system/pinned.ts';
 import { enterLiveCode, type Context } from '../../worker/context.ts';
 import { lookAt, withFoldersOpen } from '../../worker/folders.ts';
 import { sshCommand } from '../../worker/ssh.ts';
-import { patternsBelow, runRsync } from '../../worker/sync.ts';
+import { assertNoStrayLink, patternsBelow, runRsync } from '../../worker/sync.ts';
 import type { RsyncStep } from './definition.ts';
 
 export async function run(step: RsyncStep, site: Context): Promise<WorkerReport> {
@@ -54,17 +53,4 @@ export async function run(step: RsyncStep, site: Context): Promise<WorkerReport>
   );
   const summary = `${files} entries ${dryRun ? 'would change' : 'changed'} in ${source.to}`;
   return { changed: files > 0, summary, details: { files } };
-}
-
-/** rsync follows a link at its destination, and the web user can plant links among the uploads. */
-function assertNoStrayLink(to: string, { root, siteRoot, uid }: Context): void {
-  for (const path of [...parentsOf(to), to]) {
-    const stats = lookAt(root, toSitePath(path));
-    if (!stats) return;
-    if (!stats.isSymbolicLink()) continue;
-    const target = realpathSync(join(root, path));
-    if ([0, uid].includes(stats.uid) && target.startsWith(`${siteRoot}/`)) continue;
-    const cause = `${join(root, path)} is a link to ${target} that leaves the site or is not its owner's.`;
-    throw new SiterunError('STEP_FAILED', cause, 'Replace it with a folder or a mount.');
-  }
 }

@@ -1,4 +1,4 @@
-import { listBackups, sizeOf } from '../../deploy/backups.ts';
+import { listBackups, sizeOf } from '../../deploy/backups/store.ts';
 import { layoutOf } from '../../deploy/deployment.ts';
 import { isMarked } from '../../deploy/gate/files.ts';
 import { readJournal } from '../../deploy/journal.ts';
@@ -35,14 +35,17 @@ export async function run(_: StatusStep, context: Context): Promise<WorkerReport
       bytes: sizeOf(backup),
       reason: backup.reason,
       kept: backup.kept ? true : undefined,
+      files: backup.files ? true : undefined,
     }));
   for (const { id, state, ref, revision, artifact } of releases) {
     channel.say(
       `release ${id}  ${state.padEnd(11)}  ${(artifact ?? revision ?? '').slice(0, 12)}  ${artifact ? 'artifact' : (ref ?? '')}`,
     );
   }
-  for (const { id, bytes, reason, kept } of backups)
-    channel.say(`backup  ${id}  ${bytes} bytes, ${reason}${kept ? ', kept from pruning' : ''}`);
+  for (const { id, bytes, reason, kept, files } of backups) {
+    const facts = [`${bytes} bytes`, files && 'with files', reason, kept && 'kept from pruning'];
+    channel.say(`backup  ${id}  ${facts.filter(Boolean).join(', ')}`);
+  }
   const details = {
     ...report.details,
     ...(releases.length + backups.length > 0 && {

@@ -4,6 +4,7 @@ import { parseJob } from '../../steps/job.ts';
 import type { Arrival, VerifiedJob } from './arrival.ts';
 import {
   checkArtifact,
+  checkDownload,
   checkKeyAllowsSteps,
   checkNeedsNoRoot,
   checkNotFrozen,
@@ -48,6 +49,7 @@ export function admit(line: Buffer, arrival: Arrival): VerifiedJob {
   checkKeyAllowsSteps(job, key);
   checkRootCommands(job, policy);
   checkArtifact(job, policy);
+  checkDownload(job);
   checkVariables(job, policy);
   checkPolicyAllowsSteps(job, key, policy);
   checkNotFrozen(job, key, freeze);

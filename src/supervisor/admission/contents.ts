@@ -7,7 +7,7 @@ import { toBytes } from '../../protocol/quantities.ts';
 import { demand } from '../../protocol/validation.ts';
 import type { Job } from '../../steps/job.schema.ts';
 import { checkArtifactIsTaken } from '../../steps/job.ts';
-import { definitionOf, isAllowedWhenFrozen, reloadsFor } from '../../steps/steps.ts';
+import { definitionOf, givesDownload, isAllowedWhenFrozen, reloadsFor } from '../../steps/steps.ts';
 
 export function checkNeedsNoRoot({ steps }: Job, policy: Policy): void {
   const because = 'which needs root, and a job from a mailbox has none.';
@@ -39,7 +39,8 @@ export function checkKeyAllowsSteps({ steps }: Job, key: Key): void {
       demand('STEP_NOT_ALLOWED', step.type, key.steps, `steps of the key ${key.name}`);
     } else if (needsGrant && key.name !== OPERATOR) {
       const cause = `${needsGrant}, so a key may do it only if its steps say so.`;
-      throw new SiterunError('STEP_NOT_ALLOWED', cause, 'Run it with sudo and no --key.');
+      const remedy = `Run it with sudo and no --key, or list ${step.type} in the steps of the key ${key.name}.`;
+      throw new SiterunError('STEP_NOT_ALLOWED', cause, remedy);
     }
   }
 }
@@ -53,7 +54,18 @@ export function checkArtifact(job: Job, policy: Policy): void {
   const { maxSize } = policy.artifact;
   if (!job.artifact || job.artifact.size <= toBytes(maxSize)) return;
   const remedy = 'Make it smaller, or raise artifact.maxSize in the policy.';
-  throw new SiterunError('JOB_TOO_LARGE', `The artifact is larger than ${maxSize}.`, remedy);
+  const what = job.steps.some(({ type }) => type === 'import') ? 'file to load' : 'artifact';
+  throw new SiterunError('JOB_TOO_LARGE', `The ${what} is larger than ${maxSize}.`, remedy);
+}
+
+export function checkDownload({ steps, transport }: Job): void {
+  const downloads = steps.filter(givesDownload).length;
+  if (downloads > 1)
+    throw new SiterunError('JOB_MALFORMED', 'The job has more than one download.', 'Split it.');
+  if (downloads === 1 && transport === 'mailbox') {
+    const cause = 'A mailbox carries no download, since every caller can read its responses.';
+    throw new SiterunError('STEP_NOT_ALLOWED', cause, 'Leave --output out, or use sudo.');
+  }
 }
 
 export function checkVariables({ env = {} }: Job, { passEnv }: Policy): void {

@@ -34,7 +34,7 @@ const stepResult = {
   durationMs: field.count,
   summary: text,
   details: field.record({
-    ...workerMessageSchema.oneOf[3].properties.details.properties,
+    ...workerMessageSchema.oneOf[4].properties.details.properties,
     entries: field.count,
     wrong: field.count,
     skipped: field.count,

@@ -5,8 +5,9 @@ import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { messageOf, SiterunError } from '../../protocol/errors.ts';
 import { megabytes } from '../../protocol/quantities.ts';
+import { takesArtifact } from '../../steps/steps.ts';
 import { progressReporter } from '../../system/progress-reporter.ts';
-import { stagingFolder, type Context } from '../context.ts';
+import { receivedFile, stagingFolder, type Context } from '../context.ts';
 import { unpack } from './unpack.ts';
 
 const ARTIFACT_DESCRIPTOR = 3;
@@ -14,20 +15,21 @@ const PATIENCE_SECONDS = 60;
 
 /** Takes the artifact from the helper, checks it, and only then unpacks it, away from the site. */
 export async function receiveArtifact(context: Context): Promise<void> {
-  const archive = join(context.tmp, 'artifact.tar');
+  const archive = receivedFile(context);
+  // Its step reads it, since it need not be an archive.
+  const isImport = context.job.steps.some((step) => step.type === 'import' && takesArtifact(step));
   try {
     await download(archive, context);
+    if (isImport) return;
     await unpack(archive, stagingFolder(context), context);
     assertLooksLikeSite(context);
   } catch (error) {
     const cure = 'Check the free space for the work folder, and the archive itself.';
     const message = error instanceof SiterunError ? error.message : `${messageOf(error)}. ${cure}`;
-    throw new SiterunError(
-      'ARTIFACT_INVALID',
-      `The artifact was not deployed, and the site is unchanged: ${message}`,
-    );
+    const outcome = isImport ? 'The file was not loaded' : 'The artifact was not deployed';
+    throw new SiterunError('ARTIFACT_INVALID', `${outcome}, and the site is unchanged: ${message}`);
   } finally {
-    rmSync(archive, { force: true });
+    if (!isImport) rmSync(archive, { force: true });
   }
 }
 

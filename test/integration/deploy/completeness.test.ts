@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { gzipSync } from 'node:zlib';
 import { afterAll, expect, test } from 'vitest';
-import { flawOf } from '../../../src/databases/completeness.ts';
+import { flawOfFile } from '../../../src/databases/completeness.ts';
 import { useServer } from '../../support/use-server.ts';
 import { startEngine } from './engines.ts';
 
@@ -12,7 +12,10 @@ afterAll(() => rmSync(folder, { recursive: true }));
 
 function judge(bytes) {
   writeFileSync(`${folder}/dump`, bytes);
-  return flawOf(`${folder}/dump`, new AbortController().signal);
+  return flawOfFile(`${folder}/dump`, {
+    signal: new AbortController().signal,
+    channel: { say() {} },
+  });
 }
 
 await server.sh(

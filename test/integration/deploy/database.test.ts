@@ -28,15 +28,8 @@ describe.each([
     const revision = await site.publish(UPDATE);
     await site.drushLog();
     expect(await site.ok(DEPLOY)).toMatchObject({ revision, warnings: [] });
-    const changes = (await site.drushLog()).filter((line) =>
-      /maint:set|sql:dump|\.backup|^deploy$/.test(line),
-    );
-    expect(changes).toEqual([
-      'maint:set 1',
-      expect.stringMatching(/^sql:/),
-      'deploy',
-      'maint:set 0',
-    ]);
+    const changes = (await site.drushLog()).filter((line) => /maint:set|^deploy$/.test(line));
+    expect(changes).toEqual(['maint:set 1', 'deploy', 'maint:set 0']);
     expect(await site.visit()).toMatchObject({
       revision,
       notes: ['first', 'updated'],

@@ -1,6 +1,5 @@
-// The undo's load of a backup on PostgreSQL, where psql goes on after an error and exits 0.
+// The undo's load of a backup on PostgreSQL, where much of a database may be an administrator's.
 import { expect, test } from 'vitest';
-import { assertLoaded } from '../../../src/databases/postgresql/psql-output.ts';
 import { scripts } from '../../support/server.ts';
 import { useServer } from '../../support/use-server.ts';
 import { AS_POSTGRES, ENGINES } from './engines.ts';
@@ -26,57 +25,23 @@ async function siteThatCannotLoad(table, definition) {
 }
 
 test.each([
-  ['rows', 'CREATE TABLE pages (text TEXT CHECK (fits(text)))', 'COPY public.pages'],
-  [
-    'an index',
-    'CREATE TABLE pages (text TEXT); CREATE INDEX ON pages (fits(text))',
-    'CREATE INDEX',
-  ],
-])(
-  'an undo that cannot load %s says so, and is finished once it can be',
-  async (_, definition, statement) => {
-    const { site, mend } = await siteThatCannotLoad('pages', definition);
-    const failed = await site.run(DEPLOY);
-    expect(detailsOf(failed)).toMatchObject({ state: 'unfinished', maintenance: true });
-    expect(failed.error.message).toContain(statement);
-    expect(failed.error.message).toContain('division by zero');
-    expect(JSON.stringify(failed)).not.toContain('private');
-    expect((await site.visit()).status).toBe(503);
-
-    await mend();
-    await site.ok(ROLLBACK);
-    expect(await site.visit()).toMatchObject({ status: 200, edition: '1', notes: ['first'] });
-    expect(await site.sql('SELECT text FROM pages')).toBe('private');
-  },
-);
-
-test.each([
-  'CREATE TABLE missing.t (a INT)',
-  'CREATE SEQUENCE missing.s',
-  'INSERT INTO missing.t VALUES (1)',
-  "SELECT pg_catalog.setval('missing.s', 1, true)",
-  'ALTER TABLE ONLY missing.t\n    ADD CONSTRAINT k PRIMARY KEY (a)',
-])('it fails if psql cannot load %j', async (input) => {
-  const output = await server.sh('cd /; runuser -u postgres -- psql -q --echo-errors -f - 2>&1', {
-    input,
-  });
-  await expect(assertLoaded(output)).rejects.toThrow(`It refused "${input.slice(0, 15)}`);
-});
-
-test('an undo that cannot read the outline of its backup loads nothing until it can', async () => {
-  const site = await addWebSite({ engine: 'postgresql' });
-  await server.write('/opt/broken/grep', '#!/bin/sh\nkill -KILL $$', { mode: '755' });
-  await site.setDeploy({}, { env: { PATH: '/opt/broken:/usr/bin:/bin' } });
-  await site.publish(BAD_UPDATE);
+  ['rows', 'CREATE TABLE pages (text TEXT CHECK (fits(text)))'],
+  ['an index', 'CREATE TABLE pages (text TEXT); CREATE INDEX ON pages (fits(text))'],
+])('an undo that cannot load %s says so, and is finished once it can be', async (_, definition) => {
+  const { site, mend } = await siteThatCannotLoad('pages', definition);
   const failed = await site.run(DEPLOY);
   expect(detailsOf(failed)).toMatchObject({ state: 'unfinished', maintenance: true });
-  expect(failed.error.message).toContain('grep was killed by SIGKILL');
-  await server.sh('rm /opt/broken/grep');
+  expect(failed.error.message).toContain('division by zero');
+  expect(JSON.stringify(failed)).not.toContain('private');
+  expect((await site.visit()).status).toBe(503);
+
+  await mend();
   await site.ok(ROLLBACK);
-  expect(await site.visit()).toMatchObject({ status: 200, notes: ['first'] });
+  expect(await site.visit()).toMatchObject({ status: 200, edition: '1', notes: ['first'] });
+  expect(await site.sql('SELECT text FROM pages')).toBe('private');
 });
 
-test('an undo drops more new tables than fit in one batch', async () => {
+test('an undo drops hundreds of new tables', async () => {
   const site = await addWebSite({ engine: 'postgresql' });
   await site.publish(
     `{ seq -f 'CREATE TABLE t%g ()' 600; echo 'NO SUCH STATEMENT'; } >updates/1.sql`,
@@ -86,7 +51,7 @@ test('an undo drops more new tables than fit in one batch', async () => {
 });
 
 test('a bad row in a cache table does not hold up the undo', async () => {
-  const definition = 'CREATE TABLE cache_page (text TEXT CHECK (fits(text)))';
+  const definition = 'CREATE TABLE cache_page (cid TEXT CHECK (fits(cid)))';
   const { site } = await siteThatCannotLoad('cache_page', definition);
   expect(detailsOf(await site.run(DEPLOY)).state).toBe('undone');
   expect(await site.sql('SELECT count(*) FROM cache_page')).toBe('0');
@@ -109,33 +74,16 @@ test('a visitor cannot write into a table that is half loaded', async () => {
   );
 });
 
-test('a cache table that refuses all its rows fails the undo', async () => {
+test('an undo drops what is newer in every schema of the site, and a newer schema too', async () => {
   const site = await addWebSite({ engine: 'postgresql' });
-  await asAdministrator(
-    site,
-    `CREATE SCHEMA a; CREATE TABLE a.cache_x AS SELECT 'row' AS cid;
-    GRANT USAGE ON SCHEMA a TO PUBLIC; GRANT SELECT ON a.cache_x TO PUBLIC`,
-  );
-  await site.publish(BAD_UPDATE);
-  const failed = await site.run(DEPLOY);
-  expect(detailsOf(failed).state).toBe('unfinished');
-  expect(failed.error.message).toContain('COPY a.cache_x');
-});
-
-test('an undo keeps a table that the dump skips, and drops newer ones only in its own schemas', async () => {
-  const site = await addWebSite({ engine: 'postgresql' });
-  await site.sql(`CREATE TABLE skipped AS SELECT 'kept' AS a; CREATE SCHEMA own; CREATE TABLE own."Old" (a INT);
-    CREATE SCHEMA other`);
-  await server.write(`${site.work}/home/dump-options`, '--exclude-table=skipped');
-  await site.publish(`printf '%s\\n' 'CREATE TABLE own.newer (a INT)' 'CREATE TABLE other.newer (a INT)' \\
+  await site.sql('CREATE SCHEMA own; CREATE TABLE own."Old" (a INT)');
+  await site.publish(`printf '%s\\n' 'CREATE TABLE own.newer (a INT)' 'CREATE SCHEMA other' \\
     'CREATE VIEW own.v AS TABLE own."Old"' 'NO SUCH STATEMENT' >updates/1.sql`);
   expect(detailsOf(await site.run(DEPLOY)).state).toBe('undone');
-  expect(await site.sql('TABLE skipped')).toBe('kept');
   expect(
-    await site.sql(
-      "SELECT schemaname, tablename FROM pg_tables WHERE schemaname LIKE 'o%' ORDER BY 1",
-    ),
-  ).toBe('other|newer\nown|Old');
+    await site.sql("SELECT table_name FROM information_schema.tables WHERE table_schema = 'own'"),
+  ).toBe('Old');
+  expect(await site.sql("SELECT nspname FROM pg_namespace WHERE nspname LIKE 'o%'")).toBe('own');
 });
 
 test("an extension's own table does not hold up the undo, and a lost view is named", async () => {
@@ -152,11 +100,11 @@ test("an extension's own table does not hold up the undo, and a lost view is nam
   await site.publish(BAD_UPDATE);
   const result = await site.run(DEPLOY);
   expect(detailsOf(result).state).toBe('undone');
-  expect(result.warnings).toEqual([expect.stringContaining('CREATE VIEW admin.report')]);
+  expect(result.warnings).toEqual([expect.stringContaining('view admin.report')]);
   expect(await site.visit()).toMatchObject({ status: 200, notes: ['first'] });
 });
 
-test("the manual's own restore command changes nothing when it fails", async () => {
+test("a policy's own restore command changes nothing when it fails", async () => {
   const site = await addWebSite({ engine: 'postgresql' });
   const login = 'export PGPASSWORD=pw PGHOST=127.0.0.1';
   await site.setDeploy(

@@ -218,7 +218,7 @@ test('a failure before the switch leaves the live site untouched and no release 
   await expectUntouched(DEPLOY, 'PROGRAM_UNUSABLE', 'look for updates');
   expect(await site.drushLog()).toEqual(['core:status']);
   await site.publish('chmod +x vendor/bin/drush');
-  await site.drushFails('sql:query');
+  await site.drushFails('sql:conf');
   await expectUntouched(DEPLOY, 'BACKUP_FAILED', 'database backup');
   await site.drushFails('maint:set');
   await expectUntouched(DEPLOY, 'STEP_FAILED', 'maintenance on');

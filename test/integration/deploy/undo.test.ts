@@ -1,5 +1,5 @@
 // What an undo saves, what it claims, and when it leaves the data alone.
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { command, scripts } from '../../support/server.ts';
 import { useServer } from '../../support/use-server.ts';
 import { BAD_UPDATE, DEPLOY, detailsOf, ROLLBACK, startWeb, STATUS, UPDATE } from './web.ts';
@@ -10,7 +10,7 @@ const engine = 'mariadb';
 const HANGING_UPDATE = `${UPDATE}; echo HANG >>updates/1.sql`;
 const SLOW_BAD_UPDATE = `printf '%s\\n' 'DO SLEEP(1)' 'NO SUCH STATEMENT' >updates/1.sql`;
 
-const dumpOf = (site, id) => server.read(`${site.work}/backups/${id}.dump`);
+const dumpOf = (site, id) => server.sh(`zcat ${site.work}/backups/${id}.dump`);
 const backupsOf = async (site) => detailsOf(await site.ok(STATUS)).backups;
 
 async function killWhen(script, site, running) {
@@ -96,10 +96,11 @@ test('it loads nothing until it has saved what is there', async () => {
   const site = await addWebSite({ engine });
   await site.publish(HANGING_UPDATE);
   await killInUpdate(site);
-  await site.drushFails('sql:dump');
+  await server.write('/usr/local/bin/mariadb-dump', '#!/bin/sh\nexit 2', { mode: '755' });
+  onTestFinished(() => server.sh('rm -f /usr/local/bin/mariadb-dump'));
   expect((await site.run(ROLLBACK)).error.message).toContain('No backup was made');
   expect(await site.sql('SELECT * FROM notes')).toContain('updated');
-  await site.drushFails();
+  await server.sh('rm /usr/local/bin/mariadb-dump');
   await site.ok(ROLLBACK);
   expect(await site.visit()).toMatchObject({ status: 200, notes: ['first'] });
 });
@@ -153,28 +154,25 @@ test.each([
 });
 
 test('a restore that is stopped halfway puts the data back', async () => {
-  const site = await addWebSite({ engine, ...scripts({ nothing: 'true' }) });
-  await site.visit('/?note=since');
-  const { backup } = detailsOf(site.first);
-  await server.sh(`touch ${site.work}/home/hangs-after-load`);
-  const running = server.run(['siterun', 'restore', site.name, backup]);
-  await server.until(`! mariadb ${site.name} -e 'select * from notes' | grep -q since`);
-  await server.until(
-    `pgrep -u ${site.owner} -f sql:query && ! pgrep -u ${site.owner} -x 'mysql|mariadb'`,
-  );
-  expect((await site.visit()).status).toBe(503);
+  const site = await addWebSite({ engine });
   await server.sh(
-    `rm ${site.work}/home/hangs-after-load; kill -TERM $(pgrep -f 'cli[.]cjs restore ${site.name} ')`,
+    `{ mysqldump --compact --add-drop-table ${site.name}; echo 'DO SLEEP(600);'; } >/tmp/slow.sql`,
   );
+  await site.visit('/?note=since');
+  const running = server.run(['siterun', 'restore', site.name, '--input', '/tmp/slow.sql']);
+  await server.until(`mariadb -e 'show processlist' | grep -q 'DO SLEEP'`);
+  expect(await site.sql('SELECT * FROM notes')).toBe('first');
+  expect((await site.visit()).status).toBe(503);
+  await server.sh(`kill -TERM $(pgrep -f 'cli[.]cjs restore ${site.name} ')`);
   expect((await running).stderr).toContain('The database is as it was.');
   expect(await site.visit()).toMatchObject({ status: 200, notes: ['first', 'since'] });
 });
 
-test('with no gate, a load goes through while requests fill a cache table', async () => {
+test('with no gate, a load goes through while requests fill a table', async () => {
   const site = await addWebSite({ engine, gate: false });
-  await site.sql(`CREATE TABLE cache_page (cid INT PRIMARY KEY);
-    INSERT INTO cache_page SELECT seq FROM seq_1_to_50000`);
-  const request = `CREATE TABLE IF NOT EXISTS cache_page (cid INT PRIMARY KEY); REPLACE INTO cache_page VALUES (1);`;
+  await site.sql(`CREATE TABLE sessions (sid INT PRIMARY KEY);
+    INSERT INTO sessions SELECT seq FROM seq_1_to_50000`);
+  const request = `CREATE TABLE IF NOT EXISTS sessions (sid INT PRIMARY KEY); REPLACE INTO sessions VALUES (1);`;
   const requests = server.sh(
     `timeout 120 yes '${request}' | mariadb --force ${site.name} 2>/dev/null || :`,
   );

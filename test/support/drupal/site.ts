@@ -158,7 +158,7 @@ export async function setUpDrupal(server) {
   /** Those of `names` that a backup lacks. */
   async function missingFrom(backup, names) {
     const dumps = await server.sh(
-      `cat ${site.work}/backups/${backup}.*dump | grep -aoE "^\\('[^']+'" || :`,
+      `zcat ${site.work}/backups/${backup}.*dump | grep -aoE "^\\('[^']+'" || :`,
     );
     return names.filter((name) => !dumps.includes(name));
   }

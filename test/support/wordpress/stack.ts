@@ -1,6 +1,5 @@
 // Debian's WordPress in a git repository, with nginx, PHP-FPM and a database.
 import { startEngine } from '../../integration/deploy/engines.ts';
-import { scripts } from '../server.ts';
 import { sqlitePlugin } from './sqlite-plugin.ts';
 
 const WP_CONFIG = `<?php
@@ -40,27 +39,13 @@ http {
 
 const DATABASES = {
   mariadb: {
-    commands: {
-      'dump-db': [
-        'mysqldump',
-        '--single-transaction',
-        '--add-drop-database',
-        '--databases',
-        'alpha',
-      ],
-      'load-db': ['mysql'],
-    },
     async start(server) {
       await startEngine(server, 'mariadb');
       await server.sh(`mariadb -e "create database alpha;
-        grant all on alpha.* to alpha@localhost identified via unix_socket or mysql_native_password using password('only-in-this-host')"`);
+        grant all on alpha.* to alpha@localhost identified by 'only-in-this-host'"`);
     },
   },
   sqlite: {
-    ...scripts({
-      'dump-db': 'sqlite3 /srv/alpha/site.sqlite ".backup $TMPDIR/db" && cat $TMPDIR/db',
-      'load-db': 'cat >$TMPDIR/db && sqlite3 /srv/alpha/site.sqlite ".restore $TMPDIR/db"',
-    }),
     async start(server, repository) {
       await server.sh(
         'install -d -m 2770 -o alpha -g www-data /srv/alpha; install -m 660 -o alpha -g www-data /dev/null /srv/alpha/site.sqlite',
@@ -86,13 +71,12 @@ export async function setUpWordPress(server, engine = 'mariadb', commands = {}) 
 
   const alpha = await server.addSite(
     {
-      ...{ profile: 'wordpress', layout: 'releases' },
+      ...{ profile: 'wordpress', layout: 'releases', database: 'auto' },
       git: { url: `sync-user@localhost:${repository.url}` },
       rsync: { uploads: { from: 'sync-user@localhost:/srv/uploads/', to: 'wp-content/uploads' } },
       commands: {
         'update-db': ['php', 'bin/update-db.php'],
         'is-up-to-date': ['php', 'bin/update-db.php', '--check'],
-        ...DATABASES[engine].commands,
         ...commands,
       },
       reload: {
@@ -102,12 +86,8 @@ export async function setUpWordPress(server, engine = 'mariadb', commands = {}) 
         ],
       },
       deploy: {
-        ...{
-          pending: 'is-up-to-date',
-          backup: 'dump-db',
-          migrate: 'update-db',
-          restore: 'load-db',
-        },
+        pending: 'is-up-to-date',
+        migrate: 'update-db',
         health: { url: 'http://127.0.0.1/', text: 'From the database', revision: true },
       },
     },

@@ -1,0 +1,120 @@
+// Runs a command's jobs and reports on them. Whatever goes wrong, here or there, ends in a result.
+import { closeSync, openSync, writeFileSync } from 'node:fs';
+import { errnoOf, exitStatusOf, SiterunError } from '../protocol/errors.ts';
+import type { JobEvent, Result } from '../protocol/events.schema.ts';
+import { escapeControls, makeResult, siteStateAfterStop } from '../protocol/events.ts';
+import { worstFirst } from '../report/findings.ts';
+import { junitReport } from '../report/junit.ts';
+import { Progress } from '../report/progress.ts';
+import { Download, type Destination } from '../transports/download.ts';
+import type { Submission } from '../transports/transport.ts';
+import { transportNameFor, TRANSPORTS } from '../transports/transports.ts';
+import type { OutputOptions } from './options.ts';
+import { asCommandError } from './surroundings.ts';
+
+const OUTPUT_CLOSED = 'Cancelled, because standard output was closed (as by "head") or is full.';
+
+export type SessionOptions = OutputOptions & { bareOutput?: boolean };
+
+export class Session {
+  readonly #options: SessionOptions;
+  readonly #progress: Progress;
+  readonly #cancel = new AbortController();
+  #site: string;
+  #id: string | null = null;
+  #isListening = false;
+  #isOutputClosed = false;
+
+  constructor(site: string, options: SessionOptions) {
+    const { json, bareOutput, output } = options;
+    const isStdoutTaken = Boolean(json) || Boolean(bareOutput) || output === '-';
+    this.#site = site;
+    this.#options = options;
+    this.#progress = new Progress(
+      isStdoutTaken ? process.stderr : process.stdout,
+      bareOutput && !json,
+    );
+  }
+
+  readonly say = (message: string): void => this.#progress.say(message);
+
+  /** Reports the result of `work`, and sets the exit status by it. */
+  async run(work: () => Promise<Result>): Promise<Result> {
+    const options = this.#options;
+    let resultFile: number | undefined;
+    let junitFile: number | undefined;
+    let result: Result;
+    // Ctrl-C also ends a reader such as "tee", and is then the cause.
+    process.stdout.on('error', () => (this.#isOutputClosed ||= !this.#cancel.signal.aborted));
+    try {
+      // Opened first: a job whose result cannot be kept must not run, nor an old result remain.
+      resultFile = openReport(options.result);
+      junitFile = openReport(options.junit);
+      result = await work();
+    } catch (error) {
+      result = makeResult(this.#site, asCommandError(error), { id: this.#id });
+    }
+    for (const step of result.steps) step.details?.findings?.sort(worstFirst);
+    if (this.#isOutputClosed && result.error?.code === 'CANCELLED') {
+      const state = siteStateAfterStop(result.steps);
+      result.error.message = OUTPUT_CLOSED + (state ? `\n${state}` : ' Run the job again.');
+    }
+    this.#progress.summarise(result);
+    const line = `${escapeControls(JSON.stringify(result))}\n`;
+    if (options.json) process.stdout.write(line);
+    writeReport(resultFile, line);
+    writeReport(junitFile, junitReport(result));
+    process.exitCode = exitStatusOf(result.error);
+    return result;
+  }
+
+  /** Follows one job to its result. */
+  async submit(submission: Submission, openDestination?: () => Destination): Promise<Result> {
+    this.#site = submission.site;
+    this.#id = null;
+    this.#cancelOnSignals();
+    const download = openDestination && new Download(openDestination());
+    const hear = (event: JobEvent): Promise<void> => {
+      if (event.event === 'admitted') this.#id = event.id;
+      if (event.event === 'data' && !download?.take(event.base64)) this.#stop();
+      return this.#progress.show(event);
+    };
+
+    const { submit } = TRANSPORTS[transportNameFor(this.#options)];
+    let result: Result;
+    try {
+      result = await submit(submission, this.#options, hear, this.#cancel.signal);
+    } catch (error) {
+      throw download?.finish(undefined) ?? error;
+    }
+    const failure = download?.finish(result);
+    return failure ? makeResult(result.site, failure, { ...result, status: 'failed' }) : result;
+  }
+
+  #stop(): void {
+    this.#cancel.abort(new SiterunError('CANCELLED', 'Cancelled. Run the job again to finish.'));
+  }
+
+  /** Jenkins may send TERM twice. Each one asks for the same orderly end. */
+  #cancelOnSignals(): void {
+    if (this.#isListening) return;
+    this.#isListening = true;
+    for (const signal of ['SIGTERM', 'SIGINT', 'SIGHUP']) process.on(signal, () => this.#stop());
+    process.stdout.on('error', () => this.#stop());
+  }
+}
+
+function openReport(path: string | undefined): number | undefined {
+  try {
+    return path === undefined ? undefined : openSync(path, 'w');
+  } catch (error) {
+    const cause = `Cannot write ${String(path)} (${String(errnoOf(error))}).`;
+    throw new SiterunError('USAGE', cause, 'Name a file in a folder that you can write to.');
+  }
+}
+
+function writeReport(fd: number | undefined, text: string): void {
+  if (fd === undefined) return;
+  writeFileSync(fd, text);
+  closeSync(fd);
+}

@@ -1,0 +1,73 @@
+// Reads a dump from elsewhere to its end, before anything is changed for it.
+import { messageOf, SiterunError } from '../protocol/errors.ts';
+import { toBytes } from '../protocol/quantities.ts';
+import type { Context } from '../worker/context.ts';
+import { addToSample, emptySample, flawOf } from './completeness.ts';
+import { DATABASES } from './databases.ts';
+import { readUncompressed } from './dump-file.ts';
+import type { Engine, Sample } from './engine.ts';
+
+const MAKES_A_TABLE = /\bcreate\s+(\w+\s+){0,2}table\b/i;
+/** A statement's end, then nothing but comments. */
+const ENDS_WHOLE = /(;|^\\\.)\s*((--|#|\\unrestrict ).*\s*|\/\*[^]*?\*\/\s*)*$(?![^])/m;
+const OVERLAP = 64;
+
+/** By the bytes with which each begins. */
+const OTHER_FORMATS: [start: RegExp, cause: string, remedy: string][] = [
+  [/^PGDMP/, "is in pg_dump's custom format", 'Convert it: pg_restore --file=dump.sql FILE'],
+  [/^PK\x03\x04/, 'is a zip file', 'Unpack it, and give the dump itself.'], // eslint-disable-line no-control-regex
+  [/^(BZh|\xfd7zXZ|\(\xb5\/\xfd)/, 'is compressed, but not with gzip', 'Unpack it first.'],
+  [/^\x1f\x8b/, 'is compressed twice', 'Unpack it once.'], // eslint-disable-line no-control-regex
+  [/^(\xff\xfe|\xfe\xff)/, 'is in UTF-16', 'Convert it: iconv -f UTF-16 -t UTF-8 FILE'],
+  [/^-- PostgreSQL database cluster dump/m, 'holds a whole cluster', 'Give one from pg_dump.'],
+];
+
+export async function assertImportable(file: string, engine: Engine, code: Context): Promise<void> {
+  const { maxUnpackedSize } = code.policy.artifact;
+  const sample = emptySample();
+  let makesATable = false;
+  try {
+    for await (const chunk of readUncompressed(file, 'checked', code)) {
+      makesATable ||= MAKES_A_TABLE.test(
+        Buffer.concat([sample.end.subarray(-OVERLAP), chunk]).toString('latin1'),
+      );
+      addToSample(sample, chunk);
+      if (sample.bytes > toBytes(maxUnpackedSize)) break;
+    }
+  } catch (error) {
+    code.signal.throwIfAborted();
+    refuse(`is cut off or damaged (${messageOf(error)})`, 'Make or copy it again.');
+  }
+  if (sample.bytes > toBytes(maxUnpackedSize))
+    refuse(`unpacks to more than ${maxUnpackedSize}`, 'Raise artifact.maxUnpackedSize.');
+
+  assertIsFor(engine, sample);
+  const flaw = flawOf(sample) ?? flawOfPlainSql(sample, engine);
+  if (flaw) refuse(`is not whole: ${flaw}`, 'Make or copy it again.');
+  if (!makesATable)
+    refuse('makes no table, so it would empty the database', 'Give a dump of the whole database.');
+}
+
+function assertIsFor(engine: Engine, sample: Sample): void {
+  const start = sample.start.toString('latin1');
+  for (const [pattern, cause, remedy] of OTHER_FORMATS)
+    if (pattern.test(start)) refuse(cause, remedy);
+  if (engine.recognizes(sample)) return;
+  const other = Object.values(DATABASES).find((candidate) => candidate.recognizes(sample));
+  if (other) {
+    const cause = `is for ${other.title}, and the site's database is ${engine.title}`;
+    refuse(cause, 'Check the file and the site.');
+  }
+  if (start.includes('\0')) refuse('is not SQL', 'Give a backup of siterun, or an SQL dump.');
+}
+
+/** All that shows of a cut in a dump whose tool writes no last line. */
+function flawOfPlainSql(sample: Sample, engine: Engine): string | undefined {
+  const isBinary = sample.start.includes(0) && engine.recognizes(sample);
+  if (isBinary || ENDS_WHOLE.test(sample.end.toString('latin1'))) return undefined;
+  return 'it ends in the middle of a statement';
+}
+
+function refuse(cause: string, remedy: string): never {
+  throw new SiterunError('BACKUP_UNUSABLE', `The dump ${cause}.`, remedy);
+}
