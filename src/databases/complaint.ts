@@ -2,9 +2,9 @@
 
 const MAX_LENGTH = 400;
 
-/** The words that come before a quoted name, in the three engines' messages. */
+/** The words that come before a quoted name or a dump's own query, in the three engines' messages. */
 const BEFORE_A_NAME =
-  /(\b(table|view|relation|column|constraint|key|index|sequence|trigger|function|type|schema|extension|collation|parameter|character set|engine|database|user|role|definer|socket|host|host name|server at|server on):? \(?|@|\.)$/i;
+  /(\b(table|view|relation|column|constraint|key|index|sequence|trigger|function|type|schema|extension|collation|parameter|character set|engine|database|user|role|definer|socket|host|host name|server at|server on|couldn't execute):? \(?|@|\.)$/i;
 
 /** What a client said on standard error, as one line that holds no table's contents. */
 export function complaintIn(stderr: string): string {

@@ -3,12 +3,24 @@ import { cpus, release } from 'node:os';
 import { setup } from '../support/global-setup.ts';
 import { startServer } from '../support/server.ts';
 import { artifact, cancel, output } from './control.ts';
+import { databases } from './databases.ts';
 import { gate } from './gate.ts';
 import { mailbox } from './mailbox.ts';
 import { crowd, deploys, start } from './peers.ts';
 import { permissions } from './permissions.ts';
 
-const BENCHMARKS = { start, deploys, crowd, permissions, output, artifact, cancel, mailbox, gate };
+const BENCHMARKS = {
+  start,
+  deploys,
+  crowd,
+  permissions,
+  output,
+  artifact,
+  cancel,
+  mailbox,
+  gate,
+  databases,
+};
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
 if (!names.every((name) => name in BENCHMARKS)) {
   console.error(`The benchmarks are: ${Object.keys(BENCHMARKS).join(', ')}`);

@@ -1,5 +1,7 @@
 """measure.py [--memory] COMMAND...: prints the command's seconds, and each process's peak MB."""
+import ctypes
 import json
+import os
 import re
 import subprocess
 import sys
@@ -16,8 +18,8 @@ def family(pid):
         pass
 
 
-def note_peaks(pid):
-    for member in family(pid):
+def note_peaks():
+    for member in list(family(os.getpid()))[1:]:
         try:
             with open(f"/proc/{member}/status") as status, open(f"/proc/{member}/cmdline") as words:
                 facts, line = status.read(), words.read()
@@ -30,12 +32,15 @@ def note_peaks(pid):
             peaks[name] = max(peaks.get(name, 0), round(int(peak[1]) * 1024 / 1e6))
 
 
+# The helper is no descendant of the CLI, and so becomes a child of this process.
+PR_SET_CHILD_SUBREAPER = 36
+ctypes.CDLL(None).prctl(PR_SET_CHILD_SUBREAPER, 1)
 peaks = {}
 watch = sys.argv[1] == "--memory"
 start = time.perf_counter()
 process = subprocess.Popen(sys.argv[2 if watch else 1 :], stdout=subprocess.DEVNULL)
 while watch and process.poll() is None:
-    note_peaks(process.pid)
+    note_peaks()
     time.sleep(0.02)
 status = process.wait()
 print(json.dumps({"seconds": time.perf_counter() - start, "peaks": peaks}))

@@ -6,6 +6,8 @@ export interface Catalog {
   /** With MariaDB's sequences. */
   tables: string[];
   views: string[];
+  /** They refer to something that has gone, so they can be neither dumped nor made. */
+  brokenViews: string[];
   events: string[];
   /** Those that the account can read, and so dump. */
   routines: { type: string; name: string }[];
@@ -22,6 +24,8 @@ const OBJECTS = `FROM (
   UNION ALL SELECT 'UNSTABLE', table_name
     FROM information_schema.tables t JOIN information_schema.engines e ON e.engine = t.engine
     WHERE table_schema = DATABASE() AND e.transactions = 'NO' AND t.engine <> 'MEMORY'
+  UNION ALL SELECT DISTINCT 'WORKS', table_name FROM information_schema.columns
+    WHERE table_schema = DATABASE()
   UNION ALL SELECT 'EVENT', event_name
     FROM information_schema.events WHERE event_schema = DATABASE()
   UNION ALL SELECT IF(routine_definition IS NULL, 'HIDDEN', routine_type), routine_name
@@ -36,9 +40,11 @@ export async function catalogOf(target: Target): Promise<Catalog> {
   const rows = await select(['kind', 'name'], OBJECTS, target);
   const named = (wanted: string): string[] =>
     rows.flatMap(([kind, name = '']) => (kind === wanted ? name : []));
+  const working = new Set(named('WORKS'));
   return {
     tables: named('TABLE'),
     views: named('VIEW'),
+    brokenViews: named('VIEW').filter((name) => !working.has(name)),
     events: named('EVENT'),
     routines: ['FUNCTION', 'PROCEDURE', 'PACKAGE'].flatMap((type) =>
       named(type).map((name) => ({ type, name })),

@@ -23,6 +23,11 @@ export async function dump(target: Target, caches?: CacheTables): Promise<NewDum
   const cacheTables = (await cacheTablesOf(target, caches)).filter((name) =>
     catalog.tables.includes(name),
   );
+  for (const view of catalog.brokenViews) {
+    target.code.channel.warn(
+      `The backup lacks the view ${view}, which refers to something that is missing or closed to it. Mend it, or drop it.`,
+    );
+  }
   const chunks = editLines(partsOf(catalog, cacheTables, target), portableEditor());
   return { tables: catalog.tables, chunks };
 }
@@ -52,7 +57,7 @@ async function* partsOf(
     hidesRoutines ? '--skip-routines' : '--routines',
     // Asking for them needs a privilege, which an account that sees none may lack.
     catalog.events.length > 0 ? '--events' : '--skip-events',
-    ...cacheTables.map((name) => `--ignore-table=${database}.${name}`),
+    ...[...cacheTables, ...catalog.brokenViews].map((name) => `--ignore-table=${database}.${name}`),
   ]);
 }
 

@@ -63,7 +63,7 @@ export function checkDownload({ steps, transport }: Job): void {
   if (downloads > 1)
     throw new SiterunError('JOB_MALFORMED', 'The job has more than one download.', 'Split it.');
   if (downloads === 1 && transport === 'mailbox') {
-    const cause = 'A mailbox carries no download, since every caller can read its responses.';
+    const cause = 'A mailbox carries no download, since all its callers can read its responses.';
     throw new SiterunError('STEP_NOT_ALLOWED', cause, 'Leave --output out, or use sudo.');
   }
 }

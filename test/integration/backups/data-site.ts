@@ -25,7 +25,7 @@ export async function addDataSite(server, engine = 'sqlite', { steps = GRANTS, .
   const setPolicy = (changes) => site.setPolicy({ keys, ...changes });
   await setPolicy();
   const setUrl = (url) =>
-    server.sh(`install -m 600 -o ${name} /dev/stdin ${urlFile}`, { input: url });
+    server.sh(`cat | install -m 600 -o ${name} /dev/stdin ${urlFile}`, { input: url });
   await setUrl(URLS[engine](name));
   await server.sh(ENGINES[engine].create(name));
   const sql = (input) => server.sh(ENGINES[engine].client(name), { input });

@@ -88,9 +88,10 @@ describe.each(Object.keys(RICH))('on %s', (engine) => {
 
     for (const way of [[backup], ['--input', site.file], ['--input', `/tmp/${engine}.sql.gz`]]) {
       await site.sql(spoil);
-      expect((await site.succeeds('restore', ...way)).warnings).toEqual([
-        expect.stringContaining('no request gate'),
-      ]);
+      const { warnings } = await site.succeeds('restore', ...way);
+      const broken =
+        engine === 'mariadb' ? [expect.stringContaining('lacks the view doubled')] : [];
+      expect(warnings).toEqual(broken);
       expect(await site.sql(look), String(way)).toBe(before);
       expect(await works(site)).toBe('8');
     }
@@ -116,8 +117,9 @@ describe.each(Object.keys(RICH))('on %s', (engine) => {
 });
 
 test('a dump for another engine is refused', async () => {
-  const site = await addDataSite(server, 'mariadb');
-  for (const file of ['/tmp/postgresql.sql.gz', '/tmp/sqlite.sql.gz', '/home/jenkins/data5.tar']) {
+  const [site, other] = [await addDataSite(server, 'mariadb'), await addDataSite(server)];
+  await other.succeeds('backup', '--output', other.file);
+  for (const file of ['/tmp/postgresql.sql.gz', '/tmp/sqlite.sql.gz', other.file]) {
     const { error, state } = await site.siterun('restore', '--input', file);
     expect(error.message).toMatch(/is for (PostgreSQL|SQLite), and the site's database is MySQL/);
     expect(state).toBe('untouched');
@@ -161,7 +163,7 @@ describe.each(['mariadb', 'postgresql'])('the password of %s', (engine) => {
     await site.setUrl(site.url.replace(':pw@', '@'));
     const [name, input] = AT_HOME[engine];
     expect((await site.siterun('backup')).error.message).toContain(`~/${name}`);
-    await server.sh(`install -m 600 -o ${site.name} /dev/stdin /home/${site.name}/${name}`, {
+    await server.sh(`cat | install -m 600 -o ${site.name} /dev/stdin /home/${site.name}/${name}`, {
       input,
     });
     await site.succeeds('backup');

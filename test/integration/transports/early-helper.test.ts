@@ -114,7 +114,8 @@ test('neither help nor a job for a mailbox calls sudo', async () => {
 test('the two shell scripts start the helper early for each command that builds and runs a job', async () => {
   const names = [];
   for (const name of (await server.sh('siterun --help')).match(/(?<=^ {2})(?!help)[a-z]+(?= )/gm)) {
-    if (/--key[^]*--result/.test(await server.sh(`siterun ${name} --help`))) names.push(name);
+    if (/<site>[^]*--key[^]*--result/.test(await server.sh(`siterun ${name} --help`)))
+      names.push(name);
   }
   for (const script of ['/usr/local/bin/siterun', '/opt/siterun/bin/siterun']) {
     expect(await server.read(script)).toContain(`case $1 in ${names.join(' | ')})`);
