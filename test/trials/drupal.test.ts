@@ -1,10 +1,14 @@
 // The main job: real Drupal on MariaDB behind nginx and PHP-FPM, while four visitors read and write.
 import { beforeEach, describe, expect, test } from 'vitest';
+import { parse } from 'yaml';
 import { ENGINES } from '../integration/deploy/engines.ts';
 import { DEPLOY, detailsOf, ROLLBACK, STATUS } from '../integration/deploy/web.ts';
+import { expectResult, grant, keysOf, leftovers } from '../integration/jenkins/fixtures.ts';
+import { example, runJenkinsfile } from '../integration/jenkins/runner.ts';
 import { drupalFolder } from '../support/drupal/download.ts';
 import {
   FAIL,
+  LIST_ADDRESSES,
   LOSE_ENTRIES,
   MODULE,
   newColumn,
@@ -126,6 +130,49 @@ describe('with the gate', { timeout: 400_000 }, () => {
   });
 });
 
+describe('a staging site with another owner', { timeout: 400_000 }, () => {
+  const UPLOAD = '/sites/default/files/photo.txt';
+
+  /** Lets the site's key run these steps, and keeps the rest of its policy. */
+  async function allow(target, ...steps) {
+    const policy = parse(await server.read(target.policyFile));
+    await target.setPolicy({ ...policy, keys: grant(target, ...steps) });
+  }
+
+  test("the staging-refresh example gives it production's data, sanitised", async () => {
+    await site.publish(LIST_ADDRESSES);
+    const staging = await site.addStaging(
+      "UPDATE guestbook SET name = 'nobody@example.invalid' WHERE name LIKE '%@%'",
+    );
+    await allow(site, 'backup', 'deploy', 'rollback', 'status');
+    await allow(staging, 'import');
+    await site.signBook('name=customer@example.org');
+    await server.write(`${site.root}/shared/web${UPLOAD}`, 'a photo', { user: 'www-data' });
+    const production = async () => ({
+      text: /Edition .* entries/.exec(await site.page())[0],
+      upload: await site.page('alpha.test', UPLOAD),
+      names: await site.sql('SELECT name FROM guestbook'),
+    });
+    const before = await production();
+
+    const build = await runJenkinsfile(server, {
+      jenkinsfile: example('staging-refresh'),
+      credentials: { ...keysOf([site], 'backup'), ...keysOf([staging], 'import') },
+    });
+    expectResult(build, 'SUCCESS');
+    const page = await site.page('staging.test');
+    expect(page).toContain(before.text.replace(/^Edition \d+/, ''));
+    expect(page).toMatch(/nobody@example\.invalid[^]* 200$/);
+    expect(page).not.toContain('customer@');
+    expect(await site.page('staging.test', UPLOAD)).toBe('a photo 200');
+    expect(await staging.asRoot(`stat -c %U shared/web${UPLOAD}`)).toBe(staging.owner);
+
+    expect(before.names).toContain('customer@example.org');
+    expect(await production()).toEqual(before);
+    expect(await leftovers(server)).toBe('');
+  });
+});
+
 describe('a multisite with two databases', { timeout: 400_000 }, () => {
   const databases = { 'alpha.test': 'alpha', 'second.test': 'second' };
 
@@ -189,7 +236,7 @@ describe('with the gate taken out', { timeout: 400_000 }, () => {
     await site.publish(`${newHookClass('Ungated')}\n${newColumn('ungated', LOSE_ENTRIES + FAIL)}`);
     const { result, failures } = await site.underTraffic(deploy);
     expect(failures).not.toEqual([]);
-    expect(await site.page()).toMatch(/entries\.[^]* 200$/);
+    expect(await site.page(), result.shown).toMatch(/entries\.[^]* 200$/);
     expect(detailsOf(result), result.shown).toMatchObject({ state: 'undone', healthy: true });
     expect(result.warnings).toContainEqual(expect.stringContaining('no request gate in effect'));
     expect(result.error.message).toContain('Nothing proves that the site stayed closed');

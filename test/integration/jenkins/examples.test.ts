@@ -117,8 +117,14 @@ test('wordpress deploys code and uploads, updates the database and reloads PHP',
   expect(await leftovers(host)).toBe('');
 });
 
-test('no example is missing from this file, but the one in several-servers.test.ts', () => {
-  expect(readdirSync(join(projectFolder, 'jenkins/examples')).join(' ')).toBe(
-    'drupal many-sites nightly-permissions several-servers staging-then-production wordpress',
+test('no example is missing from this file, but those that other files run', () => {
+  const elsewhere = {
+    'nightly-backup': 'backups.test.ts',
+    'several-servers': 'several-servers.test.ts',
+    'staging-refresh': 'trials/drupal.test.ts',
+  };
+  const names = readdirSync(join(projectFolder, 'jenkins/examples'));
+  expect(names.filter((name) => !elsewhere[name]).join(' ')).toBe(
+    'drupal many-sites nightly-permissions staging-then-production wordpress',
   );
 });

@@ -28,6 +28,11 @@ export const keysOf = (sites, purpose = 'deploy') =>
     sites.map(({ name, key }) => [`${name}-${purpose}`, { type: 'file', secret: key.pem }]),
   );
 
+/** A policy's `keys`, with the site's own key granted these steps. */
+export const grant = (site, ...steps) => [
+  { name: 'pipeline', publicKey: site.key.publicKey, steps },
+];
+
 /** Builds of a scripted pipeline, in which `SITE + [...]` gives a step's parameters. */
 export function scriptedBuilds(server, site) {
   const optionsFor = (body: string, more?: Partial<BuildOptions>) => ({

@@ -74,7 +74,7 @@ test('every step works in a declarative steps block', async () => {
 test('every step has a help file that names each parameter it takes', async () => {
   const vars = join(projectFolder, 'jenkins/vars');
   const names = readdirSync(vars).flatMap((file) => /^(.*)\.groovy$/.exec(file)?.[1] ?? []);
-  expect(names).toHaveLength(8);
+  expect(names).toHaveLength(10);
   const build = await succeed(`[${names.map((name) => `failureOf { ${name}(x: 1) }`).join()}]`);
   for (const [index, name] of names.entries()) {
     const help = readFileSync(join(vars, `${name}.txt`), 'utf8');
@@ -189,6 +189,7 @@ test('a dry run changes nothing', async () => {
 });
 
 test('wrong parameters are named before any step runs', async () => {
+  const copy = (more) => `siteCopy(from: 'a', to: 'b', credentialsId: 'k', ${more})`;
   const cases = {
     'siteRun(SITE + [step: []])': "siteRun: unknown parameter 'step'. Did you mean 'steps'?",
     "siteStatus(site: 'alpha', credentialID: 'x')": "Did you mean 'credentialsId'?",
@@ -207,6 +208,19 @@ test('wrong parameters are named before any step runs', async () => {
     'siteStatus(SITE + [env: [TOKEN: { 1 }]])': "'env.TOKEN' must be text",
     "siteStatus(SITE + [credentialsType: 'key'])": "must be 'file' or 'ssh'",
     "siteStatus(SITE + [failOnError: 'no'])": 'must be true or false',
+    'siteBackup(SITE + [output: env.FILE])': "siteBackup: 'output' is null",
+    "siteBackup(SITE + [files: 'yes'])": "'files' must be true or false",
+    'siteBackup(SITE + [keep: false])': "'keep: false' needs an 'output'",
+    "siteBackup(SITE + [output: 'a.tar', nodes: ['web1', 'web2']])": "it takes no 'nodes'",
+    "siteBackup(SITE + [output: 'a.tar', mailbox: '/mnt/a'])": 'carries no download',
+    "siteCopy(from: 'a', credentialsId: 'k')": "siteCopy: 'to' is required",
+    [copy("site: 'b'")]: "unknown parameter 'site'. It takes: from, to,",
+    [copy("fromCredentialsId: ''")]: "'fromCredentialsId' must be text",
+    [copy("mailbox: '/mnt/b'")]: 'a mailbox carries no backup',
+    [copy("timeout: ''")]: "'timeout' must be a duration",
+    [copy("env: ['A=B': 'c']")]: "'env' has 'A=B'",
+    [copy("env: [SITERUN_SITE: 'c']")]: "'env' has 'SITERUN_SITE'",
+    [copy("env: [TOKEN: ['c']]")]: "'env.TOKEN' must be text",
   };
   const build = await succeed(`[${Object.keys(cases).map((call) => `failureOf { ${call} }`)}]`);
   expect(build.returned).toEqual(Object.values(cases).map((text) => expect.stringContaining(text)));
@@ -240,7 +254,12 @@ test('an artifact is a folder or a file, relative to the current folder or absol
 });
 
 test("a build's own SITERUN variables do not reach the CLI", async () => {
-  const env = { SITERUN_ARTIFACT: '/etc', SITERUN_JUNIT: '/x/y', SITERUN_KEY_FILE: '/nowhere' };
+  const env = {
+    SITERUN_ARTIFACT: '/etc',
+    SITERUN_JUNIT: '/x/y',
+    SITERUN_OUTPUT: '/x/z',
+    SITERUN_KEY_FILE: '/nowhere',
+  };
   expect((await succeed('siteStatus(SITE)', { env })).returned.status).toBe('succeeded');
 });
 

@@ -3,7 +3,7 @@
 import { ENGINES, startEngine } from '../../integration/deploy/engines.ts';
 import { DEPLOY } from '../../integration/deploy/web.ts';
 import { start } from '../serve-kit.ts';
-import { printed } from '../server.ts';
+import { printed, scripts } from '../server.ts';
 import { usesRealDrush } from './download.ts';
 
 const FIXTURE = '/opt/siterun/test/fixtures/drupal';
@@ -35,9 +35,12 @@ const DEPLOY_KEYS = {
   'health.retries': 0,
 };
 
+const asPairs = (keys) => Object.entries(keys).map(([key, value]) => `deploy.${key}=${value}`);
+
 /** Scripts for a commit. */
 export const newHookClass = (
   name,
+  text = `'The hook ${name} ran.'`,
 ) => `mkdir -p ${MODULE}/src/Hook; cat >${MODULE}/src/Hook/${name}.php <<'PHP'
 <?php
 namespace Drupal\\guestbook\\Hook;
@@ -47,10 +50,16 @@ class ${name}
     #[\\Drupal\\Core\\Hook\\Attribute\\Hook('page_top')]
     public function pageTop(array &$top): void
     {
-        $top['${name}'] = ['#plain_text' => 'The hook ${name} ran.'];
+        $top['${name}'] = ['#plain_text' => ${text}];
     }
 }
 PHP`;
+
+/** Shows visitors the entries that are email addresses. */
+export const LIST_ADDRESSES = newHookClass(
+  'Addresses',
+  `implode(' ', \\Drupal::database()->query("SELECT name FROM guestbook WHERE name LIKE '%@%'")->fetchCol())`,
+);
 
 let updates = 11000;
 /** A hook_update_N, with PHP statements in which $database is Drupal's. */
@@ -102,10 +111,10 @@ export async function setUpDrupal(server) {
   }
 
   /** Gives a directory of sites/ its settings and its uploads, which all releases share. */
-  async function addSettings(directory, database) {
-    const folder = `${site.root}/shared/web/sites/${directory}`;
-    await server.write(`${folder}/settings.php`, settingsFor(database), { user: 'alpha' });
-    await server.sh(`mkdir ${folder}/files`, { user: 'alpha' });
+  async function addSettings(directory, database, { root, owner } = site) {
+    const folder = `${root}/shared/web/sites/${directory}`;
+    await server.write(`${folder}/settings.php`, settingsFor(database), { user: owner });
+    await server.sh(`mkdir ${folder}/files`, { user: owner });
   }
 
   await addSettings('default', 'alpha');
@@ -119,7 +128,7 @@ export async function setUpDrupal(server) {
   await server.sh('chmod -R a+rX /tmp/exported');
   await repository.commit('mkdir config; cp -r /tmp/exported config/sync');
   await serve('alpha.test');
-  await set(...Object.entries(DEPLOY_KEYS).map(([key, value]) => `deploy.${key}=${value}`));
+  await set(...asPairs(DEPLOY_KEYS));
 
   let edition = 1;
   /** Commits the next edition, and returns its number. */
@@ -129,8 +138,8 @@ export async function setUpDrupal(server) {
   }
 
   const curl = (host) => `curl -s -m 120 -H 'Host: ${host}' -w ' %{http_code}' http://127.0.0.1`;
-  /** The guestbook's page, then the status. */
-  const page = (host = 'alpha.test') => server.sh(`${curl(host)}/guestbook`);
+  /** The guestbook's page or another, then the status. */
+  const page = (host = 'alpha.test', path = '/guestbook') => server.sh(`${curl(host)}${path}`);
   const sign = (fields) => server.sh(`${curl('alpha.test')}/guestbook/sign -d '${fields}'`);
 
   // A new site makes its cache tables at the first visit, and two first visits at once can fail.
@@ -155,6 +164,26 @@ export async function setUpDrupal(server) {
     return { ...tally, lost, result };
   }
 
+  /** A site at staging.test with its own owner and an empty database, which takes copies of alpha. */
+  async function addStaging(sanitise) {
+    await server.sh(ENGINES.mariadb.create('staging'));
+    const staging = await server.addSite(
+      {
+        ...policy,
+        deploy: { composer: false },
+        copy: { from: ['alpha'], after: ['sanitise'] },
+        ...scripts({ sanitise: `mariadb -ustaging -ppw staging -e "${sanitise}"` }),
+      },
+      'alpha-staging',
+    );
+    await addSettings('default', 'staging', staging);
+    await staging.ok({ ...DEPLOY, database: false });
+    const keys = asPairs({ ...DEPLOY_KEYS, 'health.host': 'staging.test' });
+    await server.sh(`siterun site serve alpha-staging --with nginx-fpm --server-name staging.test
+      siterun site set alpha-staging ${keys.join(' ')}`);
+    return staging;
+  }
+
   /** Those of `names` that a backup lacks. */
   async function missingFrom(backup, names) {
     const dumps = await server.sh(
@@ -171,6 +200,7 @@ export async function setUpDrupal(server) {
     drush,
     serve,
     addSettings,
+    addStaging,
     publish,
     page,
     signBook: sign,

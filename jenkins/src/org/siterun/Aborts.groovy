@@ -9,6 +9,7 @@ class Aborts {
         'deploy': 'the release went live all the same.',
         'rollback': 'the rollback was made all the same.',
         'restore': 'the backup was restored all the same.',
+        'import': 'the data was replaced all the same.',
     ]
 
     /** A step throws while its agent is offline, and that must not take the place of an abort under way. */
@@ -56,7 +57,7 @@ class Aborts {
         String made = null
         boolean changed = false
         for (Map step in result.steps) {
-            changed = changed || (step.changed && Results.stateAfter(step) != 'prepared')
+            changed = changed || (step.changed && step.type != 'backup' && Results.stateAfter(step) != 'prepared')
             if (WHEN_LIVE.containsKey(step.type) && step.status != 'skipped') {
                 String state = Results.stateAfter(step)
                 if (state == null || state == 'unfinished') {

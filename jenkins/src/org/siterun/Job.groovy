@@ -9,6 +9,16 @@ class Job {
     private static final int LONGEST_NOTE = 1000
 
     @NonCPS
+    static Map command(Map parameters, Map origin, String workingFolder) {
+        return [
+            script: Scripts.RUN_JOB,
+            files: ['job.json': fileText(parameters, origin)],
+            keys: [SITERUN_KEY_FILE: parameters.credentialsId],
+            variables: Scripts.variables(parameters, workingFolder),
+        ]
+    }
+
+    @NonCPS
     static String fileText(Map parameters, Map origin) {
         Map job = [origin: origin]
         for (String name in ['steps', 'env', 'timeout', 'wait', 'dryRun']) {
@@ -16,10 +26,14 @@ class Job {
                 job.put(name, parameters.get(name))
             }
         }
-        // Jenkins keeps each step's arguments with the build and shows them to its readers, masking a
-        // secret only where it stands unescaped. It keeps none of over 1,024 characters: hence the spaces.
-        String padding = parameters.containsKey('env') ? String.format('%16384s', '') : ''
-        return "${JsonOutput.toJson(job)}${padding}\n"
+        return "${JsonOutput.toJson(job)}${parameters.containsKey('env') ? padding() : ''}\n"
+    }
+
+    // Jenkins keeps each step's arguments with the build and shows them to its readers, masking a
+    // secret only where it stands unescaped. It keeps none of over 1,024 characters: hence the spaces.
+    @NonCPS
+    static String padding() {
+        return String.format('%16384s', '')
     }
 
     /** For the audit log only, so a note that is unset or too long must not stop a deploy. */

@@ -1,6 +1,6 @@
 package org.siterun
 
-/** One job on the current agent. What became of it can still be asked after an abort. */
+/** One job, or one copy, on the current agent. What became of it can still be asked after an abort. */
 class JobRun implements Serializable {
 
     private static final long serialVersionUID = 1
@@ -18,13 +18,29 @@ class JobRun implements Serializable {
     }
 
     Map run() {
-        List variables = Scripts.variables(parameters, pipeline.pwd())
-        new PrivateFolder(pipeline).within { submit(variables) }
+        Map origin = Job.origin(pipeline.env.BUILD_URL, pipeline.env.JOB_NAME, pipeline.currentBuild.getBuildCauses())
+        Map command = copies() ? Copy.command(parameters, origin) : Job.command(parameters, origin, pipeline.pwd())
+        new PrivateFolder(pipeline).within { submit(command) }
         return result
     }
 
+    /** Runs it as the whole of a step: a failure fails the build, and an abort says where the site stands. */
+    Map runAsStep() {
+        try {
+            return Results.handOver(pipeline, parameters, run())
+        } catch (InterruptedException abort) {
+            if (mayHaveRun()) {
+                Aborts.report(pipeline, parameters, result)
+            }
+            throw abort
+        }
+    }
+
     boolean mayHaveRun() {
-        return started && (result == null || !Results.ranNoStep(result))
+        if (result == null) {
+            return started
+        }
+        return !Results.ranNoStep(result) && !(copies() && Copy.endedBeforeImport(result))
     }
 
     /** Null if an abort came first, and the CLI had not ended when Jenkins stopped waiting. */
@@ -32,11 +48,17 @@ class JobRun implements Serializable {
         return result
     }
 
-    private void submit(List variables) {
-        Map origin = Job.origin(pipeline.env.BUILD_URL, pipeline.env.JOB_NAME, pipeline.currentBuild.getBuildCauses())
-        pipeline.writeFile file: 'job.json', text: Job.fileText(parameters, origin), encoding: 'UTF-8'
+    private boolean copies() {
+        return parameters.containsKey('from')
+    }
+
+    /** A command is a script, with the files, keys and variables that it reads. */
+    private void submit(Map command) {
+        for (String name in PlainData.namesIn(command.files)) {
+            pipeline.writeFile file: name, text: command.files.get(name), encoding: 'UTF-8'
+        }
         try {
-            int exitCode = runCli(variables)
+            int exitCode = runCli(command)
             result = Results.read(resultText(), exitCode, parameters)
         } catch (InterruptedException abort) {
             Aborts.attempt(pipeline, "read the job's result") {
@@ -47,11 +69,15 @@ class JobRun implements Serializable {
         }
     }
 
-    private int runCli(List variables) {
-        Map script = [label: 'Run the siterun job', script: Scripts.RUN_JOB, returnStatus: true, encoding: 'UTF-8']
+    private int runCli(Map command) {
+        Map script = [label: 'Run the siterun job', script: command.script, returnStatus: true, encoding: 'UTF-8']
+        List bindings = []
+        for (String variable in PlainData.namesIn(command.keys)) {
+            bindings.add(keyBinding(command.keys.get(variable), variable))
+        }
         int exitCode
-        pipeline.withCredentials([keyBinding()]) {
-            pipeline.withEnv(variables) {
+        pipeline.withCredentials(bindings) {
+            pipeline.withEnv(command.variables) {
                 started = true
                 exitCode = pipeline.sh(script)
             }
@@ -63,12 +89,11 @@ class JobRun implements Serializable {
         return pipeline.fileExists('result.json') ? pipeline.readFile(file: 'result.json', encoding: 'UTF-8') : ''
     }
 
-    private Object keyBinding() {
-        String id = parameters.credentialsId
+    private Object keyBinding(String id, String variable) {
         if (parameters.credentialsType == 'ssh') {
-            return pipeline.sshUserPrivateKey(credentialsId: id, keyFileVariable: 'SITERUN_KEY_FILE')
+            return pipeline.sshUserPrivateKey(credentialsId: id, keyFileVariable: variable)
         }
-        return pipeline.file(credentialsId: id, variable: 'SITERUN_KEY_FILE')
+        return pipeline.file(credentialsId: id, variable: variable)
     }
 
 }

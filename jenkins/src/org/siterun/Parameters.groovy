@@ -12,11 +12,15 @@ class Parameters {
     private static final List OPTIONAL = [
         'credentialsType', 'mailbox', 'pickup', 'env', 'timeout', 'wait', 'dryRun', 'failOnError',
     ]
-    private static final List JOB_ONLY = ['steps', 'artifact', 'junit']
-    private static final List TEXTS = ['site', 'credentialsId', 'artifact', 'junit', 'mailbox', 'pickup']
+    private static final List JOB_ONLY = ['steps', 'artifact', 'junit', 'output']
+    private static final List TEXTS = [
+        'site', 'credentialsId', 'artifact', 'junit', 'mailbox', 'pickup', 'output', 'from', 'to', 'fromCredentialsId',
+    ]
+    private static final List FLAGS = ['dryRun', 'failOnError', 'files', 'keep']
     // Were these left out for being null, a job would do more than the pipeline meant, or do it elsewhere.
     private static final List NEVER_NULL = [
         'ref', 'commit', 'uri', 'dryRun', 'mailbox', 'nodes', 'release', 'prepareOnly', 'database', 'to', 'from',
+        'output', 'files', 'keep',
     ]
 
     /** What is wrong with the parameters of siteRun, or null. */
@@ -28,10 +32,20 @@ class Parameters {
     /** What is wrong with the parameters of a step that takes these beside the shared ones, or null. */
     @NonCPS
     static String problemWithStep(String step, Map given, List required, List optional) {
-        List needed = joined(REQUIRED, required)
-        String problem = unknownName(given, joined(joined(needed, optional), OPTIONAL)) ?:
-            missingValue(given, needed) ?:
+        return problemWith(step, given, joined(REQUIRED, required), joined(optional, OPTIONAL))
+    }
+
+    /** What is wrong with the parameters of a step that takes only these, or null. */
+    @NonCPS
+    static String problemWith(String step, Map given, List required, List optional) {
+        String problem = unknownName(given, joined(required, optional)) ?:
+            missingValue(given, required) ?:
             wrongValue(given)
+        return named(step, problem)
+    }
+
+    @NonCPS
+    static String named(String step, String problem) {
         return problem == null ? null : "${step}: ${problem}".toString()
     }
 
@@ -120,7 +134,7 @@ class Parameters {
         if (name == 'credentialsType' && !['file', 'ssh'].contains(text)) {
             return "'credentialsType' must be 'file' or 'ssh'."
         }
-        if (['dryRun', 'failOnError'].contains(name) && !['true', 'false'].contains(text)) {
+        if (FLAGS.contains(name) && !['true', 'false'].contains(text)) {
             return "'${name}' must be true or false."
         }
         return PlainData.problemWith(value, name)

@@ -33,6 +33,12 @@ class PlainData {
         return null
     }
 
+    /** A map's own set of keys does not serialize, so a loop that calls a step needs this list. */
+    @NonCPS
+    static List namesIn(Map map) {
+        return copy(map.keySet())
+    }
+
     /** A deep copy with no null entry, no LazyMap, which does not serialize, and no GString, which equals no String. */
     @NonCPS
     static Object copy(Object value) {

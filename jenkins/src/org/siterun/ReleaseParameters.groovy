@@ -15,18 +15,13 @@ class ReleaseParameters {
     @NonCPS
     static String problemWithDeploy(Map given) {
         return Parameters.problemWithStep('siteDeploy', given, [], OF_DEPLOY) ?:
-            named('siteDeploy', problemWithSource(given) ?: problemWithNodes(given))
+            Parameters.named('siteDeploy', problemWithSource(given) ?: problemWithNodes(given))
     }
 
     @NonCPS
     static String problemWithRollback(Map given) {
         return Parameters.problemWithStep('siteRollback', given, [], OF_ROLLBACK) ?:
-            named('siteRollback', problemWithNodes(given))
-    }
-
-    @NonCPS
-    private static String named(String step, String problem) {
-        return problem == null ? null : "${step}: ${problem}".toString()
+            Parameters.named('siteRollback', problemWithNodes(given))
     }
 
     @NonCPS

@@ -94,7 +94,7 @@ class Results {
         String message
         if (exitCode == 64) {
             code = 'USAGE'
-            message = "The CLI refused its arguments; the console says why. Check the site's name, and any pickup."
+            message = 'The CLI refused its arguments; the console says why. Check site names and durations.'
         } else if (exitCode == 126 || exitCode == 127) {
             code = 'NOT_INSTALLED'
             message = byMailbox ?

@@ -19,13 +19,14 @@ exec tar --create --file=- --exclude=.git .
 '''
 
     // The job file loses its name before the job starts, so not even a crashed agent leaves it behind.
-    // If the report's folder cannot be made, the CLI is the one to say so, in a result.
+    // If the report's or the backup's folder cannot be made, the CLI is the one to say so, in a result.
     // Only a mailbox works without "siterun install", so only then is PATH searched.
     // Without the last exec, an abort would end the shell, and so the step, while the job still ran.
     static final String RUN_JOB = '''set +x
 exec <job.json
 rm job.json
 [ -z "$SITERUN_JUNIT" ] || mkdir -p "${SITERUN_JUNIT%/*}/" || true
+[ -z "$SITERUN_OUTPUT" ] || (umask 077; mkdir -p "${SITERUN_OUTPUT%/*}/") || true
 cli=/usr/local/bin/siterun
 [ -z "$SITERUN_MAILBOX" ] || [ -x "$cli" ] || cli=siterun
 exec "$cli" run --result result.json \\
@@ -33,7 +34,28 @@ exec "$cli" run --result result.json \\
     ${SITERUN_PICKUP:+--pickup "$SITERUN_PICKUP"} \\
     ${SITERUN_ARTIFACT:+--artifact "$SITERUN_ARTIFACT"} \\
     ${SITERUN_JUNIT:+--junit "$SITERUN_JUNIT"} \\
+    ${SITERUN_OUTPUT:+--output "$SITERUN_OUTPUT"} \\
     -- "$SITERUN_SITE" -
+'''
+
+    // As RUN_JOB. The shell's own printf decodes each secret, so that none is a process's argument.
+    // The dot keeps a value's last newlines.
+    static final String COPY = '''set +x
+exec <env.txt
+rm env.txt
+set -- --result result.json --origin origin.json
+[ -z "$SITERUN_TIMEOUT" ] || set -- "$@" --timeout "$SITERUN_TIMEOUT"
+[ -z "$SITERUN_WAIT" ] || set -- "$@" --wait "$SITERUN_WAIT"
+[ "$SITERUN_DRY_RUN" != true ] || set -- "$@" --dry-run
+[ "$SITERUN_FILES" != false ] || set -- "$@" --no-files
+unset SITERUN_PAIR
+while IFS= read -r SITERUN_PAIR; do
+    case $SITERUN_PAIR in *=*) ;; *) continue ;; esac
+    SITERUN_PAIR=$(printf %b. "$SITERUN_PAIR")
+    export "${SITERUN_PAIR%.}"
+    set -- "$@" --env "${SITERUN_PAIR%%=*}"
+done
+exec /usr/local/bin/siterun copy "$@" -- "$SITERUN_FROM" "$SITERUN_SITE" </dev/null
 '''
 
     /** For withEnv, where an empty value unsets a variable that the build happens to have. */
@@ -45,6 +67,7 @@ exec "$cli" run --result result.json \\
             "SITERUN_PICKUP=${parameters.pickup ?: ''}",
             "SITERUN_ARTIFACT=${absolute(parameters.artifact, workingFolder)}",
             "SITERUN_JUNIT=${absolute(parameters.junit, workingFolder)}",
+            "SITERUN_OUTPUT=${absolute(parameters.output, workingFolder)}",
         ])
     }
 
