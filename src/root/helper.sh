@@ -21,8 +21,11 @@ site=${2//[^a-z0-9.-]/}
 source $libexec/parent.sh || exit 78
 [[ -e $libexec/node ]] ||
   refuse NOT_INSTALLED "$libexec/node leads to no Node. Install the package nodejs, then run: sudo siterun install"
-node=$(roots_own $libexec/node) ||
+if ! node=$(roots_own $libexec/node); then
+  # Under sudo's noexec no program starts, which is no fault of Node's.
+  /bin/true || exit
   refuse FILE_UNTRUSTED "Someone other than root can change the Node behind $libexec/node. Install the package nodejs, then run: sudo siterun install --node /usr/bin/node"
+fi
 
 run_in_own_session env -i SUDO_UID="${SUDO_UID-}" SUDO_USER="${SUDO_USER-}" SUDO_COMMAND="${SUDO_COMMAND-}" \
   "$node" --max-semi-space-size=4 $libexec/start.cjs helper.cjs "$@"

@@ -15,7 +15,7 @@ beforeAll(async () => {
         ln -sf /dev/null /etc/systemd/system/$target.target.wants/"\${unit##*/}"
       done
     done
-    mkdir /run/php; systemctl daemon-reload; systemctl start systemd-journald{-dev-log.socket,} nginx`);
+    mkdir -p /run/php; systemctl daemon-reload; systemctl start systemd-journald{-dev-log.socket,} nginx`);
   const limits = { memory: '256M', processes: 40, cpu: '150%', required: true };
   site = await addWebSite(server, 'al-pha', { limits });
   said = await site.serve('--with', 'apache-proxy', '--sftp');
