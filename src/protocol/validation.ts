@@ -14,8 +14,11 @@ export interface Explanation {
 /** Puts a validator's first error in words. */
 export function explain(validate: Validator<unknown>): Explanation {
   const errors = validate.errors as [Fault, ...Fault[]];
-  // A misspelt key is also a missing one, and the misspelling is the better clue.
-  const error = errors.find(({ keyword }) => keyword === 'additionalProperties') ?? errors[0];
+  const first = (wanted: string): Fault | undefined =>
+    errors.find(({ keyword }) => keyword === wanted);
+  // A misspelt key is also a missing one, and the misspelling is the better clue. Where there is a
+  // choice of forms, the fault in one of them says little.
+  const error = first('additionalProperties') ?? first('anyOf') ?? errors[0];
   const { keyword, params, parentSchema, propertyName } = error;
   const key = params.additionalProperty ?? params.missingProperty ?? propertyName ?? [];
   const path = error.instancePath.split('/').slice(1).concat(key);
