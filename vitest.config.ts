@@ -1,4 +1,13 @@
 import { defineConfig } from 'vitest/config';
+import { BaseSequencer } from 'vitest/node';
+
+/** They are short files that run long, and one that began last would leave a core idle. */
+class TrialsFirst extends BaseSequencer {
+  async sort(files) {
+    const isTrial = ({ moduleId }) => moduleId.includes('/trials/');
+    return (await super.sort(files)).sort((a, b) => isTrial(b) - isTrial(a));
+  }
+}
 
 // Generous, because they only catch a hang: no test measures speed.
 const patience = { testTimeout: 180_000, hookTimeout: 180_000 };
@@ -6,6 +15,7 @@ const patience = { testTimeout: 180_000, hookTimeout: 180_000 };
 export default defineConfig({
   test: {
     maxWorkers: 2,
+    sequence: { sequencer: TrialsFirst },
     projects: [
       { test: { name: 'unit', include: ['test/unit/**/*.test.ts'], ...patience } },
       {

@@ -20,7 +20,13 @@ export async function testEachStop(layout) {
     'a vanished caller': { script: `kill -KILL ${cli}`, code: 'CALLER_GONE' },
   };
 
-  test.each(stages.flatMap((stage) => Object.keys(STOPS).map((how) => [how, stage])))(
+  // The three meet in the worker, so a stage gets one in turn unless all are asked for.
+  const kinds = Object.keys(STOPS);
+  const turn = layout === 'releases' ? 0 : 1;
+  const kindsAt = (index) =>
+    process.env.SITERUN_TEST_STOPS === 'all' ? kinds : [kinds[(index + turn) % kinds.length]];
+
+  test.each(stages.flatMap((stage, index) => kindsAt(index).map((how) => [how, stage])))(
     '%s at "%s" leaves the site open and whole',
     async (how, stage) => {
       const { script, exit, code } = STOPS[how];
