@@ -132,11 +132,11 @@ describe('with the gate', { timeout: 400_000 }, () => {
 
 describe('a staging site with another owner', { timeout: 400_000 }, () => {
   const UPLOAD = '/sites/default/files/photo.txt';
+  const policyOf = async ({ policyFile }) => parse(await server.read(policyFile));
 
   /** Lets the site's key run these steps, and keeps the rest of its policy. */
   async function allow(target, ...steps) {
-    const policy = parse(await server.read(target.policyFile));
-    await target.setPolicy({ ...policy, keys: grant(target, ...steps) });
+    await target.setPolicy({ ...(await policyOf(target)), keys: grant(target, ...steps) });
   }
 
   test("the staging-refresh example gives it production's data, sanitised", async () => {
@@ -147,7 +147,8 @@ describe('a staging site with another owner', { timeout: 400_000 }, () => {
     await allow(site, 'backup', 'deploy', 'rollback', 'status');
     await allow(staging, 'import');
     await site.signBook('name=customer@example.org');
-    await server.write(`${site.root}/shared/web${UPLOAD}`, 'a photo', { user: 'www-data' });
+    const { webUser } = await policyOf(site);
+    await server.write(`${site.root}/shared/web${UPLOAD}`, 'a photo', { user: webUser });
     const production = async () => ({
       text: /Edition .* entries/.exec(await site.page())[0],
       upload: await site.page('alpha.test', UPLOAD),
