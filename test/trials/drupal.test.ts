@@ -234,6 +234,8 @@ describe('with the gate taken out', { timeout: 400_000 }, () => {
   });
 
   test('a failing update fails requests, is still undone, and claims nothing', async () => {
+    // With no gate, only this wait ends the requests on the new code, and a busy machine has slow ones.
+    await site.set('deploy.drainSeconds=8');
     await site.publish(`${newHookClass('Ungated')}\n${newColumn('ungated', LOSE_ENTRIES + FAIL)}`);
     const { result, failures } = await site.underTraffic(deploy);
     expect(failures).not.toEqual([]);
