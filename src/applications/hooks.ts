@@ -14,6 +14,8 @@ export interface DeployHooks {
   /** Whether `migrate` leaves the caches fresh. */
   migrateClearsCache?: boolean;
   clearCache?: (code: Context) => Promise<unknown>;
+  /** Patterns, from the docroot, for files that repeat what the database held. */
+  pageCaches?: string[];
   multisite?: MultisiteHooks;
 }
 

@@ -7,6 +7,11 @@ import { defineJobCommand, parserFor, type JobOptions } from './options.ts';
 
 type RestoreOptions = JobOptions & { input?: string };
 
+const parseBackup = parserFor({
+  ...field.stamp,
+  description: `${field.stamp.description}. For a file, write --input before it`,
+});
+
 export function addRestore(program: Command): void {
   const command: Command = defineJobCommand(
     program,
@@ -14,7 +19,7 @@ export function addRestore(program: Command): void {
     "back up a site's data, then put an earlier backup or a file in its place",
     'sudo siterun restore alpha 20270105-100000-1a2b\n  sudo siterun restore alpha --input dump.sql.gz',
   )
-    .argument('[backup]', 'an id that "siterun status" shows', parserFor(field.stamp))
+    .argument('[backup]', 'an id that "siterun status" shows', parseBackup)
     .option('--input <file>', 'a downloaded backup, or an SQL dump; - reads standard input')
     .action(async (site: string, backup: string | undefined, options: RestoreOptions) => {
       const { input } = options;

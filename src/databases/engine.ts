@@ -70,6 +70,7 @@ export interface Engine {
 
   /** Proves that it can be reached. The text is the same by whichever address or account. */
   identify: (target: Target) => Promise<string>;
+  tablesOf: (target: Target) => Promise<string[]>;
   /** Throws if the account could dump what is there, but not load it back. */
   assertCanLoadBack: (target: Target) => Promise<void>;
   dump: (target: Target, caches?: CacheTables) => Promise<NewDump>;

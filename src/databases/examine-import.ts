@@ -1,16 +1,17 @@
 // Reads a dump from elsewhere to its end, before anything is changed for it.
 import { messageOf, SiterunError } from '../protocol/errors.ts';
 import { toBytes } from '../protocol/quantities.ts';
-import type { Context } from '../worker/context.ts';
+import { toSitePath } from '../system/pinned.ts';
 import { addToSample, emptySample, flawOf } from './completeness.ts';
 import { DATABASES } from './databases.ts';
 import { readUncompressed } from './dump-file.ts';
-import type { Engine, Sample } from './engine.ts';
+import type { Engine, Sample, Target } from './engine.ts';
 
-const MAKES_A_TABLE = /\bcreate\s+(\w+\s+){0,2}table\b/i;
+const MAKES_A_TABLE = /create\s+(?:\w+\s+){0,2}table\s*(?:if\s+not\s+exists\s+)?([^\s(]+)[\s(]/gi;
 /** A statement's end, then nothing but comments. */
 const ENDS_WHOLE = /(;|^\\\.)\s*((--|#|\\unrestrict ).*\s*|\/\*[^]*?\*\/\s*)*$(?![^])/m;
-const OVERLAP = 64;
+const OVERLAP = 256;
+const NAMES_SHOWN = 10;
 
 /** By the bytes with which each begins. */
 const OTHER_FORMATS: [start: RegExp, cause: string, remedy: string][] = [
@@ -22,15 +23,25 @@ const OTHER_FORMATS: [start: RegExp, cause: string, remedy: string][] = [
   [/^-- PostgreSQL database cluster dump/m, 'holds a whole cluster', 'Give one from pg_dump.'],
 ];
 
-export async function assertImportable(file: string, engine: Engine, code: Context): Promise<void> {
+/** `isWhole`: it is known to be the dump of a whole database. */
+export async function assertImportable(
+  file: string,
+  { engine, target }: { engine: Engine; target: Target },
+  { isWhole }: { isWhole: boolean },
+): Promise<void> {
+  const { code } = target;
   const { maxUnpackedSize } = code.policy.artifact;
+  const present = await engine.tablesOf(target);
+  const unmet = new Set(present.map((name) => keyOf(toSitePath(name))));
   const sample = emptySample();
   let makesATable = false;
   try {
     for await (const chunk of readUncompressed(file, 'checked', code)) {
-      makesATable ||= MAKES_A_TABLE.test(
-        Buffer.concat([sample.end.subarray(-OVERLAP), chunk]).toString('latin1'),
-      );
+      const text = Buffer.concat([sample.end.subarray(-OVERLAP), chunk]).toString('latin1');
+      for (const [, name = ''] of text.matchAll(MAKES_A_TABLE)) {
+        makesATable = true;
+        unmet.delete(keyOf(name));
+      }
       addToSample(sample, chunk);
       if (sample.bytes > toBytes(maxUnpackedSize)) break;
     }
@@ -46,7 +57,24 @@ export async function assertImportable(file: string, engine: Engine, code: Conte
   if (flaw) refuse(`is not whole: ${flaw}`, 'Make or copy it again.');
   if (!makesATable)
     refuse('makes no table, so it would empty the database', 'Give a dump of the whole database.');
+
+  const going = present.filter((name) => unmet.has(keyOf(toSitePath(name))));
+  if (going.length === 0) return;
+  const names =
+    going.slice(0, NAMES_SHOWN).join(', ') + (going.length > NAMES_SHOWN ? ', ...' : '');
+  const lack = `lacks ${going.length} of the site's ${present.length} tables, which a load removes: ${names}`;
+  // The dump of one table, or of another site, would leave visitors with the application's installer.
+  if (isWhole ? going.length === present.length : going.length > present.length / 2)
+    refuse(lack, 'Check the file and the site. If they really are to go, drop them first.');
+  code.channel.say(`the dump ${lack}`);
 }
+
+/** The same for a table's name and for how any dump writes it: with quotes, or with a schema. */
+const keyOf = (name: string): string =>
+  name
+    .replace(/[\s(].*/s, '')
+    .replace(/^.*\.|[`"'[\]]/g, '')
+    .toLowerCase();
 
 function assertIsFor(engine: Engine, sample: Sample): void {
   const start = sample.start.toString('latin1');

@@ -1,5 +1,6 @@
 // How a site's data is dumped and loaded: by siterun's own engines, or by the policy's commands.
 import { createHash } from 'node:crypto';
+import { applicationOf } from '../applications/applications.ts';
 import type { DatabaseHooks } from '../applications/hooks.ts';
 import { addToSample, emptySample, flawOf } from '../databases/completeness.ts';
 import { dumpByCommand, loadByCommand } from '../databases/commands.ts';
@@ -140,10 +141,11 @@ export function assertSameEngine(madeBy: Driver | undefined, { engine, target }:
   throw new SiterunError('BACKUP_UNUSABLE', cause, 'Check the backup and the site.');
 }
 
-export function noDatabase({ job }: Context): SiterunError {
+export function noDatabase({ job, policy }: Context): SiterunError {
+  const value = applicationOf(policy).findsItsDatabase ? 'database=auto' : 'database.urlFile=FILE';
   return new SiterunError(
     'DATABASE_UNUSABLE',
     "The policy does not say where the site's database is.",
-    `Run: sudo siterun site set ${job.site} database=auto\nWhere siterun cannot read the application's configuration, set database.urlFile instead.`,
+    `Run: sudo siterun site set ${job.site} ${value}`,
   );
 }

@@ -32,6 +32,10 @@ export function reportOf(
       state !== 'unfinished' &&
       'It does not pass its health check.',
     state === 'unfinished' && cureForUnfinished(deployment),
+    state === 'live' &&
+      journal.kind === 'restore' &&
+      error &&
+      `To go back, run: sudo siterun restore ${deployment.site.job.site} ${String(backup)}`,
     state === 'data-kept' && dataNote(backup, deployment.site.job.site),
   ];
   const summary = sentences.filter(Boolean).join(' ');

@@ -77,6 +77,9 @@ function assign(assignment: string, document: Document, saved: () => Policy): vo
       flow: true,
     });
     if (isNode(before)) node.comment = before.comment;
+    // It is a word or a map.
+    if (key === 'database.urlFile' && document.get('database') === 'auto')
+      document.delete('database');
     document.setIn(path, node);
   } catch (error) {
     const cause = `Cannot set ${quote(key)} (${String(messageOf(error).split('\n')[0])}).`;

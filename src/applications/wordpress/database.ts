@@ -46,7 +46,7 @@ function configurationOf(docroot: string, { policy, siteRoot }: Context): string
     .find(existsSync);
   if (file) return file;
   const home = policy.layout === 'releases' ? join(siteRoot, 'shared') : siteRoot;
-  const remedy = `Put it at ${join(home, policy.docroot, 'wp-config.php')}, as the owner's file.`;
+  const remedy = `Put it at ${join(home, policy.docroot, 'wp-config.php')}, as the owner's file${policy.layout === 'releases' ? ', then deploy to link it' : ''}.`;
   throw new SiterunError('DATABASE_UNUSABLE', 'The site has no wp-config.php.', remedy);
 }
 

@@ -21,4 +21,4 @@ const maintenance: Maintenance = {
   isOn: (code) => Promise.resolve(readOrEmpty(fileIn(code)) === CLOSED),
 };
 
-export const hooks: DeployHooks = { maintenance, database };
+export const hooks: DeployHooks = { maintenance, database, pageCaches: ['wp-content/cache/*'] };

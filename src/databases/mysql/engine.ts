@@ -2,6 +2,7 @@ import { answerOf } from '../client.ts';
 import type { Engine } from '../engine.ts';
 import { endAndAwait } from '../sessions.ts';
 import { flawOfTextDump, startsLike } from '../text-dump.ts';
+import { catalogOf } from './catalog.ts';
 import { select, sqlClient } from './client.ts';
 import { dump } from './dump.ts';
 import { assertCanLoadBack, load } from './load.ts';
@@ -10,6 +11,11 @@ const FORMAT = {
   tool: 'mysqldump',
   start: /^-- (MySQL|MariaDB) dump /m,
   end: /^-- Dump completed.*\s*$(?![^])/m,
+};
+const PHPMYADMIN = {
+  tool: 'phpMyAdmin',
+  start: /^-- phpMyAdmin [^]*^START TRANSACTION;/m,
+  end: /COMMIT;\s*(\/\*!.*\s*)*$/,
 };
 /** Also with no comments, and from other tools. */
 const ANY_DUMP = /^(-- (MySQL|MariaDB) dump |-- phpMyAdmin |\/\*M?!\d{5})|\) ENGINE=/m;
@@ -27,6 +33,7 @@ export const mysql: Engine = {
     const columns = ['@@hostname', '@@port', '@@datadir', 'DATABASE()'];
     return JSON.stringify(await select(columns, '', target));
   },
+  tablesOf: async (target) => (await catalogOf(target)).tables,
   assertCanLoadBack,
   dump,
   endSessions: (target) =>
@@ -38,5 +45,5 @@ export const mysql: Engine = {
   load,
 
   recognizes: (sample) => startsLike(sample, ANY_DUMP),
-  flawOf: (sample) => flawOfTextDump(sample, FORMAT),
+  flawOf: (sample) => flawOfTextDump(sample, FORMAT) ?? flawOfTextDump(sample, PHPMYADMIN),
 };

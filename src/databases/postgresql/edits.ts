@@ -11,6 +11,7 @@ export interface Entry {
 
 const ENTRY = /^-- (?:Data for )?Name: (.*); Type: ([A-Z ]+); Schema: (.*?);/;
 const FIRST_LINE = /^-- PostgreSQL database dump\s*$/;
+const LAST_LINE = /^-- PostgreSQL database dump complete\s*$/;
 const START_OF_ROWS = /^COPY .* FROM stdin;\s*$/i;
 const END_OF_ROWS = /^\\\.\r?$/;
 /** The dump's own guard, which the load's replaces, and a setting that older servers lack. */
@@ -25,6 +26,7 @@ export function loadingEditor(isSkipped: (entry: Entry) => boolean): LineEditor 
   let entry: Entry | undefined;
   let skips = false;
   let isInRows = false;
+  let isInInserts = false;
   let isInCleanUp = false;
 
   function edit(line: string): string | undefined {
@@ -32,6 +34,11 @@ export function loadingEditor(isSkipped: (entry: Entry) => boolean): LineEditor 
       isInRows = !END_OF_ROWS.test(line);
       return skips ? undefined : line;
     }
+    // With --inserts, a value's own lines can look like anything.
+    isInInserts ||= entry?.type === 'TABLE DATA' && line.startsWith('INSERT INTO ');
+    isInInserts &&= !ENTRY.test(line) && !LAST_LINE.test(line);
+    if (isInInserts) return skips ? undefined : line;
+
     const [, name, type = '', schema = ''] = ENTRY.exec(line) ?? [];
     if (name !== undefined) {
       entry = { name: fromBytes(name), type, schema: fromBytes(schema) };

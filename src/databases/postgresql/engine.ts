@@ -24,6 +24,10 @@ export const postgresql: Engine = {
   extension: 'sql',
 
   identify: async (target) => JSON.stringify(await select(IDENTITY, target)),
+  tablesOf: async (target) =>
+    (await objectsOf(target))
+      .filter((one) => isTable(one) && one.isReplaceable)
+      .map(({ name }) => name),
   assertCanLoadBack: async (target) => assertReplaceable(await objectsOf(target)),
   dump,
   endSessions: (target) =>

@@ -31,6 +31,7 @@ export const sqlite: Engine = {
     await tablesOf(siteFile(target), target);
     return `${hostname()}:${fs.realpathSync(siteFile(target))}`;
   },
+  tablesOf: (target) => tablesOf(siteFile(target), target, "name NOT GLOB 'sqlite_*'"),
   assertCanLoadBack: (target) => Promise.resolve(void siteFile(target, fs.constants.W_OK)),
   dump,
   // It has no server in which a statement could go on.

@@ -1,9 +1,11 @@
 // What a restore puts in place of the site's data: one of its own backups, or a file from elsewhere.
 import { rmSync } from 'node:fs';
+import { isDeepStrictEqual } from 'node:util';
 import { assertImportable } from '../../databases/examine-import.ts';
 import { SiterunError } from '../../protocol/errors.ts';
 import { assertSameEngine, identityOf, load, noDatabase, type Server } from '../database.ts';
 import { dataCode, type Deployment, type Incoming } from '../deployment.ts';
+import { hooksOf } from '../hooks.ts';
 import { atUri, databasesOf, type BackedUpSite } from '../multisite.ts';
 import { examineStagedFiles, loadStagedFiles, stageFiles } from './load-files.ts';
 import type { Received, ReceivedDump } from './received.ts';
@@ -38,7 +40,7 @@ export function storedBackup(backup: Backup): Incoming {
 }
 
 export function importedFile(received: Received): Incoming {
-  const loads: [file: string, server: Server][] = [];
+  const loads: { file: string; uri?: string; server: Server }[] = [];
   return {
     async prepare(deployment) {
       const { site, journal } = deployment;
@@ -52,10 +54,10 @@ export function importedFile(received: Received): Incoming {
         assertSameEngine(dump.engine, server);
         const identity = await identityOf(server);
         if (isCopy) assertIsNotTheSource(identity, received, server);
-        await assertImportable(dump.file, server.engine, site);
+        await assertImportable(dump.file, server, { isWhole: received.site !== undefined });
         if (received.dumps.length > 1)
           site.channel.say(`${String(dump.uri)} goes to ${String(name)}`);
-        loads.push([dump.file, server]);
+        loads.push({ file: dump.file, uri, server });
       }
       if (!received.files) return;
       await stageFiles(received.files, site.policy.artifact, site);
@@ -64,7 +66,8 @@ export function importedFile(received: Received): Incoming {
     },
     async load(deployment) {
       if (received.files) await loadStagedFiles(deployment);
-      for (const [file, server] of loads) {
+      for (const { file, uri, server } of loads) {
+        if (received.files) await assertStillUses(server, uri, deployment);
         await server.engine.endSessions(server.target);
         await load(file, { origin: 'import' }, server);
       }
@@ -97,6 +100,20 @@ export function pairWithSites(
     const [site = {}] = free.splice(index, 1);
     return [dump, site];
   });
+}
+
+/** Among the files may have been the one from which the application learns where its database is. */
+async function assertStillUses(
+  { target }: Server,
+  uri: string | undefined,
+  deployment: Deployment,
+): Promise<void> {
+  const application = await hooksOf(deployment.site.policy);
+  const now = await serverForImport(uri, { ...deployment, application });
+  if (isDeepStrictEqual(now.target.connection, target.connection)) return;
+  const cause = "The files have changed the site's database settings.";
+  const remedy = 'List the file that holds them in permissions.private, so that it stays as it is.';
+  throw new SiterunError('BACKUP_UNUSABLE', cause, remedy);
 }
 
 /** Settings that were copied with the code would have the copy sanitise production. */

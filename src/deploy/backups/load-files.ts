@@ -40,9 +40,14 @@ export async function examineStagedFiles(
 ): Promise<void> {
   const { site } = deployment;
   const [staging, paths] = [stagingOf(site), await dataPathsOf(deployment)];
-  const foreign = findForeignPath(staging, '', paths);
-  if (foreign !== undefined) {
-    const cause = `The archive has ${readable(foreign)}, which is no shared or web-writable path of this site.`;
+  for (const path of foreignPathsIn(staging, '', paths)) {
+    if (deployment.journal.imported?.from) {
+      site.channel.say(
+        `${readable(path)} is not copied, since it is not web-writable in this site`,
+      );
+      continue;
+    }
+    const cause = `The archive has ${readable(path)}, which is no shared or web-writable path of this site.`;
     const remedy = 'Add it to deploy.shared or permissions.writable, or leave the files out.';
     throw new SiterunError('BACKUP_UNUSABLE', cause, remedy);
   }
@@ -65,16 +70,15 @@ function refuseStray(path: SitePath): never {
   throw new SiterunError('BACKUP_UNUSABLE', cause, 'Make the backup with siterun.');
 }
 
-function findForeignPath(tree: string, prefix: SitePath, paths: DataPaths): SitePath | undefined {
+function* foreignPathsIn(tree: string, prefix: SitePath, paths: DataPaths): Generator<SitePath> {
   const [isTop, isOnTheWay] = [matcher(paths.patterns), matcher(paths.patterns.flatMap(parentsOf))];
   for (const name of fs.readdirSync(onDisk(tree, prefix), 'latin1')) {
     const path = prefix + name;
     if (isTop.test(path)) continue;
-    if (!isOnTheWay.test(path) || !lookAt(tree, path)?.isDirectory()) return path;
-    const below = findForeignPath(tree, `${path}/`, paths);
-    if (below !== undefined) return below;
+    if (isOnTheWay.test(path) && lookAt(tree, path)?.isDirectory())
+      yield* foreignPathsIn(tree, `${path}/`, paths);
+    else yield path;
   }
-  return undefined;
 }
 
 /** The files that are there are backed up, and an undo unpacks them where the staged ones were. */

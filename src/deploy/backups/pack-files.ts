@@ -2,6 +2,7 @@ import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { writeCompressed } from '../../databases/dump-file.ts';
 import { readable } from '../../permissions/findings.ts';
+import { tolerate } from '../../protocol/errors.ts';
 import { toSitePath } from '../../system/pinned.ts';
 import type { Context } from '../../worker/context.ts';
 import { lookAt, onDisk, type SitePath } from '../../worker/folders.ts';
@@ -10,6 +11,9 @@ import { fixPermissions } from '../root-requests.ts';
 import { dataPathsOf, surveyFiles, topsIn, type DataPaths, type Survey } from './site-files.ts';
 import { tarOf } from './tar.ts';
 
+/** A file's time may lag behind the clock by this much. */
+const CLOCK_TICK_MS = 20;
+
 export async function packFiles(archive: string, deployment: Deployment): Promise<void> {
   const { site } = deployment;
   const paths = await dataPathsOf(deployment);
@@ -17,7 +21,11 @@ export async function packFiles(archive: string, deployment: Deployment): Promis
   const tops = topsIn(base, paths).filter((top) => isTrusted(top, base, site));
   if (tops.length === 0) site.channel.say('the site has no shared or web-writable path');
 
-  const { leftOut, strays } = await surveyReadable(tops, paths, site);
+  const { leftOut, strays } = await surveyReadable(
+    tops,
+    { ...paths, leftOut: [...paths.leftOut, ...paths.caches] },
+    site,
+  );
   const [example] = strays;
   if (example !== undefined) {
     site.channel.warn(
@@ -31,6 +39,7 @@ export async function packFiles(archive: string, deployment: Deployment): Promis
   fs.writeFileSync(excluded, [...leftOut, ...strays].map(asTarPattern).join('\n'), 'latin1');
   const options = [
     '--hard-dereference',
+    '--ignore-failed-read',
     '--anchored',
     '--no-wildcards-match-slash',
     `--exclude-from=${excluded}`,
@@ -51,13 +60,19 @@ function isTrusted(top: string, base: string, { uid, channel }: Context): boolea
   return false;
 }
 
-/** An application may make an upload that only the web user can read. */
+/**
+ * An application may make an upload that only the web user can read. One that arrives after the
+ * repair is newer than the dump, and tar passes over it.
+ */
 async function surveyReadable(tops: string[], paths: DataPaths, site: Context): Promise<Survey> {
   const first = await surveyFiles(paths.base, tops, paths, site.signal);
   if (first.unreadable.length === 0) return first;
+  const repairedAt = Date.now() - CLOCK_TICK_MS;
   await fixPermissions(site);
   const second = await surveyFiles(paths.base, tops, paths, site.signal);
-  const [example] = second.unreadable;
+  const isOlder = (path: SitePath): boolean =>
+    (tolerate(() => lookAt(paths.base, path)?.mtimeMs ?? Infinity) ?? 0) < repairedAt;
+  const example = second.unreadable.find(isOlder);
   if (example === undefined) return second;
   throw new Error(
     `${site.policy.owner} cannot read ${join(paths.base, readable(example))}. Run "sudo siterun fix ${site.job.site}", or list it in permissions.skip.`,

@@ -77,7 +77,11 @@ function readManifest(folder: string): Manifest {
   const file = join(folder, MANIFEST);
   if (!isFile(file)) {
     const cause = `The tar file has no ${MANIFEST}, so it is no backup of siterun's.`;
-    throw new SiterunError('BACKUP_UNUSABLE', cause, 'If it holds an SQL dump, give that alone.');
+    throw new SiterunError(
+      'BACKUP_UNUSABLE',
+      cause,
+      "Give the SQL dump in it, or convert pg_dump's format: pg_restore --file=dump.sql FILE",
+    );
   }
   const manifest = parseJson(tolerate(() => readAtMost(file, MAX_MANIFEST_BYTES).toString()) ?? '');
   if (validateManifest(manifest)) return manifest;

@@ -20,6 +20,8 @@ export interface DataPaths {
   patterns: string[];
   /** What is neither backed up nor replaced. */
   leftOut: string[];
+  /** What is not backed up, and so goes in a load. */
+  caches: string[];
 }
 
 export async function dataPathsOf(deployment: Deployment): Promise<DataPaths> {
@@ -34,7 +36,13 @@ export async function dataPathsOf(deployment: Deployment): Promise<DataPaths> {
     // Such a file is shared because it holds this server's settings.
     ...policy.deploy.shared.filter((path) => path.endsWith('.php')),
   ];
-  const paths = { base, patterns: [...writable, ...policy.deploy.shared], leftOut };
+  // What is shared and not web-writable is a site's own set-up: its settings, .htaccess, robots.txt.
+  const isCopy = deployment.journal.imported?.from !== undefined;
+  const patterns = isCopy ? writable : [...writable, ...policy.deploy.shared];
+  const caches = (deployment.application.pageCaches ?? []).map((path) =>
+    join(policy.docroot, path),
+  );
+  const paths = { base, patterns, leftOut, caches };
   const tops = topsIn(base, paths);
   for (const file of await databaseFilesOf(deployment))
     for (const path of tops.flatMap((top) => placeOf(file, top, base) ?? []))

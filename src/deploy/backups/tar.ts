@@ -13,6 +13,9 @@ import { capture, gather, tailOf } from '../../worker/programs.ts';
 
 const ENVIRONMENT = { TAR_OPTIONS: '', LC_ALL: 'C' };
 const FILES_CHANGED = 1;
+/** What tar says of uploads that come, change and go while it reads. */
+const ON_A_LIVE_SITE =
+  /(changed as we read it|removed before we read it|padding with zeros|socket ignored|: Permission denied|: No such file or directory)$/;
 
 export type Limits = Pick<Policy['artifact'], 'maxUnpackedSize' | 'maxEntries'>;
 
@@ -27,10 +30,12 @@ export async function* tarOf(
   if (tar.stdout) yield* tar.stdout as AsyncIterable<Buffer>;
   const ending = await tar.ended;
   assertStarted('tar', ending, site);
-  if (ending.exitCode === FILES_CHANGED)
-    site.channel.say('some files changed while they were read');
-  else if (ending.exitCode !== 0)
-    throw new Error(`tar ${describeEnding(ending)}: ${tailOf(complaint())}`);
+  const remarks = (complaint()?.toString() ?? '').split('\n').filter(Boolean);
+  const fault = remarks.find((line) => !ON_A_LIVE_SITE.test(line));
+  if (fault ?? (ending.exitCode !== 0 && ending.exitCode !== FILES_CHANGED))
+    throw new Error(`tar ${describeEnding(ending)}: ${fault ?? tailOf(complaint())}`);
+  if (remarks.length > 0)
+    site.channel.say('what came or changed during the backup may be missing from it');
 }
 
 /**

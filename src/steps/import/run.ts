@@ -17,6 +17,7 @@ export async function run({ from, checkOnly }: ImportStep, site: Context): Promi
   await recover(site);
   const received = await openReceived(site);
   const imported = describeImport(sourceOf(received, from, site), site);
+  if (!imported?.from) warnOfOrigin(received, site);
   const files = received.files ? true : undefined;
   const deployment = await beginOnLiveRelease({ imported, files }, site);
   deployment.incoming = importedFile(received);
@@ -34,6 +35,13 @@ function sourceOf(received: Received, from: string | undefined, site: Context): 
   }
   const others = site.policy.copy.from.filter((name) => name !== site.job.site);
   return from ?? others.find((name) => name === received.site);
+}
+
+function warnOfOrigin({ site: origin }: Received, { job, policy, channel }: Context): void {
+  if (origin === job.site) return;
+  if (origin) channel.warn(`The file is a backup of another site, ${origin}.`);
+  if (policy.copy.after.length > 0)
+    channel.warn('copy.after does not run, since the file is no backup of a site in copy.from.');
 }
 
 function describeImport(from: string | undefined, { policy }: Context): Journal['imported'] {

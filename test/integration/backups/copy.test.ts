@@ -148,6 +148,25 @@ test("a receiver whose settings name the source's database takes no copy", async
   expect((await production.visit()).notes).toContain('customer@example.org');
 });
 
+test('the receiver keeps its shared set-up, and takes no file that changes its database', async () => {
+  const [files, theirs] = ['web/sites/default/files', `${production.root}/web/sites/default/files`];
+  const settings = 'shared/web/sites/default/settings.php';
+  await production.setDeploy({ shared: ['robots.txt'] }, { keys: keysOf(production, 'backup') });
+  await receive(staging, { shared: ['robots.txt'] });
+  await production.asOwner('echo Allow >robots.txt');
+  await staging.asOwner('echo Disallow >shared/robots.txt');
+  expect((await copy()).shown).toContain('robots.txt is not copied');
+  expect(await staging.asOwner('cat shared/robots.txt')).toBe('Disallow');
+
+  await production.asOwner(`cp web/sites/default/settings.php ${theirs}/db.inc`);
+  await staging.asRoot(`echo "@include '${staging.root}/shared/${files}/db.inc';" >>${settings}`);
+  const { error } = await copy();
+  await server.sh(`rm ${theirs}/db.inc`);
+  expect(error.message).toMatch(/changed the site's database settings[^]*is as it was/);
+  expect((await production.visit()).notes).toContain('customer@example.org');
+  expect((await staging.visit()).notes).toEqual(['clean', 'first']);
+});
+
 test("a source's key that may not back up leaves the receiver untouched", async () => {
   await production.setPolicy({});
   const result = await copy();

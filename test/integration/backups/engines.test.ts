@@ -104,9 +104,12 @@ describe.each(Object.keys(RICH))('on %s', (engine) => {
 
   test("an import runs none of the client's own commands, and one that fails is undone", async () => {
     const site = await addDataSite(server, engine);
-    const start = "CREATE TABLE stolen (a TEXT);\nINSERT INTO stolen VALUES ('private');";
-    for (const line of [...escapes, "INSERT INTO stolen VALUES ('private' 1);"]) {
-      await server.write('/tmp/given.sql', `${start}\n${line}\nSELECT 1;\n`);
+    const start = "CREATE TABLE notes (a TEXT);\nINSERT INTO notes VALUES ('private');";
+    for (const line of [...escapes, "INSERT INTO notes VALUES ('private' 1);"]) {
+      await server.write(
+        '/tmp/given.sql',
+        `DROP TABLE IF EXISTS notes;\n${start}\n${line}\nSELECT 1;\n`,
+      );
       const result = await site.siterun('restore', '--input', '/tmp/given.sql');
       expect(result, line).toMatchObject({ exit: 1, state: 'undone' });
       expect(result.shown).not.toContain('private');
@@ -123,6 +126,30 @@ test('a dump for another engine is refused', async () => {
     const { error, state } = await site.siterun('restore', '--input', file);
     expect(error.message).toMatch(/is for (PostgreSQL|SQLite), and the site's database is MySQL/);
     expect(state).toBe('untouched');
+  }
+});
+
+test("pg_dump's INSERTs keep a value whose lines look like the dump's own", async () => {
+  const site = await addDataSite(server, 'postgresql');
+  await site.sql(
+    "UPDATE notes SET note = E'a\\nSET SESSION AUTHORIZATION x;\\n\\\\restrict b\\nc'",
+  );
+  const before = await site.notes();
+  await server.sh(`cd /; runuser -u postgres -- pg_dump --inserts ${site.name} >/tmp/inserts.sql`);
+  await site.succeeds('restore', '--input', '/tmp/inserts.sql');
+  expect(await site.notes()).toBe(before);
+});
+
+test("phpMyAdmin's dump is whole only with its COMMIT", async () => {
+  const site = await addDataSite(server, 'mariadb');
+  const start = '-- phpMyAdmin SQL Dump\nSTART TRANSACTION;\nCREATE TABLE `notes` (note INT);\n';
+  await server.sh(`mariadb ${site.name} -e 'DROP TABLE notes'`);
+  for (const [end, status] of [
+    ['-- Table structure for', 'failed'],
+    ['COMMIT;\n\n/*!40101 SET NAMES utf8mb4 */;\n', 'succeeded'],
+  ]) {
+    await server.write('/tmp/given.sql', start + end);
+    expect((await site.siterun('restore', '--input', '/tmp/given.sql')).status).toBe(status);
   }
 });
 

@@ -118,6 +118,23 @@ test('no secret, database file or way out is in a backup, and a restore leaves t
   );
 });
 
+test('uploads that arrive meanwhile, closed to the owner, do not fail a backup', async () => {
+  const site = await siteWithUploads();
+  await site.asOwner('head -c 20M /dev/urandom >uploads/large; mkdir uploads/{1..9}');
+  await server.sh(`siterun fix ${site.name}`);
+  const visitors = asWebUser(
+    site,
+    `for n in {1..3000}; do [ ! -e /tmp/enough ] || break; install -m 600 /dev/null $((n % 9 + 1))/$n; sleep 0.02; done`,
+  );
+  const result = await site.siterun('backup', '--files', '--output', site.file);
+  await server.sh('touch /tmp/enough');
+  await visitors;
+  expect(result.exit, result.shown).toBe(0);
+  expect(await server.sh(`tar -xOf ${site.file} files.tar.gz | tar -tz`)).toContain(
+    'uploads/2/1\n',
+  );
+});
+
 test('a site with no database has its files backed up and restored', async () => {
   const site = await siteWithUploads({ database: undefined });
   expect((await site.siterun('backup')).error.code).toBe('DATABASE_UNUSABLE');
@@ -159,6 +176,7 @@ json.dump(manifest, open('backup.json', 'w'))"; pack; }
     ['a cut dump', 'dump | head -n -1 >/tmp/given', 'not whole'],
     ['a cut gzip stream', 'dump | gzip | head -c -9 >/tmp/given', 'cut off or damaged'],
     ['a page of errors', "echo '<h1>Not found</h1>' >/tmp/given", 'not whole'],
+    ['the dump of another site', "echo 'CREATE TABLE other (a);' >/tmp/given", 'lacks 1 of'],
     ['a large file', 'head -c 3M /dev/urandom >/tmp/given', 'larger than 2M'],
     [
       'a dump that unpacks large',

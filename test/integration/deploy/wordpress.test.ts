@@ -33,6 +33,20 @@ test('WordPress takes a database update, and a failing one brings back code and 
   expect(await page()).toMatch(/<h1>Two[^]*: Updated[^]*200$/);
 });
 
+test('a backup has no cached page, and a restore leaves none', async () => {
+  const cache = `${alpha.root}/shared/wp-content/cache`;
+  await server.sh(`mkdir ${cache}/pages; echo private >${cache}/pages/index.html`, {
+    user: 'www-data',
+  });
+  await server.sh(
+    'siterun backup alpha --files --output /tmp/b.tar; siterun restore alpha --input /tmp/b.tar',
+  );
+  expect(
+    await server.sh(`ls ${cache}; tar -xOf /tmp/b.tar files.tar.gz | tar -tz | grep cache`),
+  ).toBe('wp-content/cache/');
+  expect(await page()).toMatch(/: Updated[^]*200$/);
+});
+
 test('the update and its check fail if WordPress gives up on the database', async () => {
   await server.sh('chmod 060 /srv/alpha/site.sqlite');
   onTestFinished(() => server.sh('chmod 660 /srv/alpha/site.sqlite'));
