@@ -80,7 +80,7 @@ export async function databases(server) {
       restored.seconds,
     );
 
-    await site.sql('DROP TABLE pages;');
+    await site.sql(`DROP TABLE pages; ${engine === 'sqlite' ? 'VACUUM;' : ''}`);
     const alone = await ours('restore', site.name, id);
     row(
       `${engine}: restore into an empty database`,
