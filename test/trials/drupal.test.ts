@@ -226,7 +226,8 @@ describe('a multisite with two databases', { timeout: 400_000 }, () => {
 
 describe('with the gate taken out', { timeout: 400_000 }, () => {
   test('a cancelled deploy of a hook class still leaves the live release working', async () => {
-    await site.set('deploy.multisite=false', 'drush.uris-=second.test');
+    // With no gate, only drainSeconds ends the requests on the new code, and a busy machine has slow ones.
+    await site.set('deploy.multisite=false', 'drush.uris=[]', 'deploy.drainSeconds=6');
     await server.write('/etc/siterun/gates/alpha.php', '<?php');
     await site.publish(newHookClass('Ungated'));
     const cancelled = await unnoticed(() => cancelAt('-- database backup'));
@@ -234,11 +235,9 @@ describe('with the gate taken out', { timeout: 400_000 }, () => {
   });
 
   test('a failing update fails requests, is still undone, and claims nothing', async () => {
-    // With no gate, only this wait ends the requests on the new code, and a busy machine has slow ones.
-    await site.set('deploy.drainSeconds=8');
     await site.publish(`${newHookClass('Ungated')}\n${newColumn('ungated', LOSE_ENTRIES + FAIL)}`);
     const { result, failures } = await site.underTraffic(deploy);
-    expect(failures).not.toEqual([]);
+    expect(failures, result.shown).not.toEqual([]);
     expect(await site.page(), result.shown).toMatch(/entries\.[^]* 200$/);
     expect(detailsOf(result), result.shown).toMatchObject({ state: 'undone', healthy: true });
     expect(result.warnings).toContainEqual(expect.stringContaining('no request gate in effect'));
