@@ -61,6 +61,8 @@ export async function prune({ journal, layout, site }: Deployment): Promise<void
     if (kept.length < all.length) writeReleases(kept, site);
     await layout.removeAllBut(kept, site, { mayReuse: true });
   } catch (error) {
+    // The next deploy prunes what a stop has left.
+    if (site.signal.aborted) return;
     site.channel.warn(`Old releases or backups were not all removed: ${messageOf(error)}`);
   }
 }

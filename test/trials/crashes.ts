@@ -128,7 +128,8 @@ export async function testEachStage(layout) {
 
   test('if the helper alone is killed before the data changes, the worker undoes the deploy', async () => {
     const { old } = await nextUpdate();
-    await site.setDeploy({ drainSeconds: 600, otherServers: true });
+    // In place, the undo waits as long again before it clears the caches.
+    await site.setDeploy({ drainSeconds: 10, otherServers: true });
     const running = site.helper({ stdin: 'pipe' });
     running.stdin.write(`${site.sign({ steps: [DEPLOY] })}\n`);
     await server.until(

@@ -9,11 +9,12 @@ const server = await useServer();
 const WORK = `exec 9>>$HOME/alive; flock -n 9 || echo $SITERUN_JOB_ID >>$HOME/overlaps
   echo $SITERUN_JOB_ID >>$HOME/runs; setsid sleep 900 & sleep 0.1`;
 
-// Submits a job, waits for the victim to appear among its descendants, and kills it after a delay.
+// Submits a job, waits for the victim to appear among its processes, and kills it after a delay.
 const KILL = `cat >$JOB; setpriv --reuid jenkins --regid jenkins --init-groups siterun submit $JOB >/dev/null 2>&1 &
   client=$!
   family() { echo $1; for child in $(cat /proc/$1/task/*/children 2>/dev/null); do family $child; done; }
-  find_victim() { for pid in $(family $client); do grep -qaE "$PATTERN" /proc/$pid/cmdline 2>/dev/null && echo $pid && return; done; return 1; }
+  processes() { family $client; for sudo in $(pgrep -f "^sudo .*/helper run $SITE$"); do family $sudo; done; }
+  find_victim() { for pid in $(processes); do grep -qaE "$PATTERN" /proc/$pid/cmdline 2>/dev/null && echo $pid && return; done; return 1; }
   until victim=$(find_victim) || ! kill -0 $client 2>/dev/null; do sleep 0.01; done
   sleep $DELAY; kill -KILL $victim 2>/dev/null && echo killed; wait $client || :`;
 
@@ -49,6 +50,7 @@ test(
         const envelope = site.sign({ steps: stepsFor(commits[1]), wait: '5m' });
         const env = {
           JOB: `/tmp/${site.name}.json`,
+          SITE: site.name,
           PATTERN: VICTIMS[victim],
           DELAY: (durationMs * percent) / 100_000,
         };

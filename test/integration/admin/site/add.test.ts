@@ -22,6 +22,7 @@ test('an existing Drupal checkout becomes a site, and none of its files changes'
     ...{ version: 1, owner: 'alpha', group: 'www-data', root: alpha.root, profile: 'drupal' },
     ...{ docroot: 'web', callers: ['jenkins'], keys: [{ name: 'pipeline', publicKey }] },
     git: { url: URL, branches: ['main', 'master'] },
+    database: 'auto',
   });
   expect(text).toMatch(/^owner: alpha # \w[^]*^# Who may sign/m);
   expect(await server.read('/etc/sudoers.d/siterun-alpha')).toContain(
