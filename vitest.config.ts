@@ -14,7 +14,8 @@ const patience = { testTimeout: 180_000, hookTimeout: 180_000 };
 
 export default defineConfig({
   test: {
-    maxWorkers: 2,
+    // Much of a test is waiting, so three keep two cores busy.
+    maxWorkers: 3,
     sequence: { sequencer: TrialsFirst },
     projects: [
       { test: { name: 'unit', include: ['test/unit/**/*.test.ts'], ...patience } },

@@ -2,7 +2,9 @@ import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { command, FIX, scripts } from '../support/server.ts';
 import { useServer } from '../support/use-server.ts';
+import { rounds } from './length.ts';
 
+const KILLS = rounds(100);
 const server = await useServer();
 
 // A child in a session of its own holds a lock for as long as anything of the job lives.
@@ -27,7 +29,7 @@ const VICTIMS = {
 };
 
 test(
-  '100 kills at seeded random points leave no stuck lock, double run, stray process or broken log line',
+  `${KILLS} kills at seeded random points leave no stuck lock, double run, stray process or broken log line`,
   { timeout: 1_800_000 },
   async () => {
     const repository = await server.addRepository('killed');
@@ -45,7 +47,7 @@ test(
 
     async function killAgainAndAgain(site) {
       const { durationMs } = await site.ok(stepsFor(commits[0]));
-      while (kills.length < 100 && draws.length > 0) {
+      while (kills.length < KILLS && draws.length > 0) {
         const [victim, percent] = draws.shift();
         const envelope = site.sign({ steps: stepsFor(commits[1]), wait: '5m' });
         const env = {
@@ -80,7 +82,7 @@ test(
     await Promise.all(
       [await server.addSite(policy), await server.addSite(policy)].map(killAgainAndAgain),
     );
-    expect(kills.length).toBeGreaterThanOrEqual(100);
+    expect(kills.length).toBeGreaterThanOrEqual(KILLS);
     expect([...new Set(kills)].sort()).toEqual(Object.keys(VICTIMS).sort());
     await server.until("! pgrep -f 'siterun/[hn]|^flock'");
   },

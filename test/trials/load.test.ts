@@ -1,11 +1,13 @@
 import { expect, test } from 'vitest';
 import { command, scripts } from '../support/server.ts';
 import { useServer } from '../support/use-server.ts';
+import { rounds } from './length.ts';
 
+const JOBS = rounds(200);
 const server = await useServer();
 
 test(
-  '200 jobs over 20 sites from 25 callers each run exactly once, and each is in the log',
+  `${JOBS} jobs over 20 sites from 25 callers each run exactly once, and each is in the log`,
   { timeout: 1_200_000 },
   async () => {
     await server.write('/etc/siterun/siterun.yaml', 'maxConcurrentJobs: 6');
@@ -16,7 +18,7 @@ test(
     });
     while (sites.length < 20) sites.push(await server.addSite(policy));
 
-    const queue = Array.from({ length: 200 }, (_, index) => sites[Math.floor(index / 2) % 20]);
+    const queue = Array.from({ length: JOBS }, (_, index) => sites[Math.floor(index / 2) % 20]);
     const results = [];
     async function caller() {
       for (let site; (site = queue.shift());)
@@ -24,7 +26,7 @@ test(
     }
     await Promise.all(Array.from({ length: 25 }, caller));
 
-    expect(new Set(results.map(({ id }) => id)).size).toBe(200);
+    expect(new Set(results.map(({ id }) => id)).size).toBe(JOBS);
     for (const site of sites) {
       const runs = (await site.asOwner('cat runs')).split('\n');
       expect(runs.toSorted()).toEqual(

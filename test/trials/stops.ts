@@ -2,6 +2,7 @@
 import { expect, test } from 'vitest';
 import { DEPLOY, detailsOf } from '../integration/deploy/web.ts';
 import { useServer } from '../support/use-server.ts';
+import { IS_WHOLE } from './length.ts';
 import { stagedSite } from './staged-site.ts';
 
 /** The helper's watchdog, once that allows for the default limits.recovery. */
@@ -23,8 +24,7 @@ export async function testEachStop(layout) {
   // The three meet in the worker, so a stage gets one in turn unless all are asked for.
   const kinds = Object.keys(STOPS);
   const turn = layout === 'releases' ? 0 : 1;
-  const kindsAt = (index) =>
-    process.env.SITERUN_TEST_STOPS === 'all' ? kinds : [kinds[(index + turn) % kinds.length]];
+  const kindsAt = (index) => (IS_WHOLE ? kinds : [kinds[(index + turn) % kinds.length]]);
 
   test.each(stages.flatMap((stage, index) => kindsAt(index).map((how) => [how, stage])))(
     '%s at "%s" leaves the site open and whole',
