@@ -78,6 +78,8 @@ export interface Undoing {
   stayedClosed?: boolean;
 }
 
+export const isCopy = ({ imported }: Journal): boolean => imported?.from !== undefined;
+
 export const isInMaintenanceMode = ({ maintenance }: Journal): boolean =>
   maintenance === 'ours' || maintenance === 'theirs';
 

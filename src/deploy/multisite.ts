@@ -77,6 +77,10 @@ export function databasesOf(deployment: Deployment): BackedUpSite[] {
   }));
 }
 
+/** The code through which a site's database is dumped and loaded. */
+export const dataCodeAt = (uri: string | undefined, deployment: Deployment): Context =>
+  atUri(uri, dataCode(deployment));
+
 /** One after the other. An error says which site it was. */
 export async function forEachSite<T>(
   sites: Subsite[],

@@ -3,7 +3,7 @@ import { lastStage } from '../policy/open-deploy.ts';
 import type { SiterunError } from '../protocol/errors.ts';
 import type { WorkerReport } from '../protocol/worker.schema.ts';
 import type { Deployment } from './deployment.ts';
-import { isClosed, isInMaintenanceMode, journalFile, type Journal } from './journal.ts';
+import { isClosed, isCopy, isInMaintenanceMode, journalFile, type Journal } from './journal.ts';
 import { describeRelease } from './release-records.ts';
 
 type State = 'live' | 'prepared' | 'untouched' | 'undone' | 'data-kept' | 'unfinished';
@@ -100,7 +100,7 @@ function describeState(state: State, { journal }: Deployment, failed: boolean): 
   }
 }
 
-const nounFor = ({ kind, imported }: Journal): string => (imported?.from ? 'copy' : kind);
+const nounFor = (journal: Journal): string => (isCopy(journal) ? 'copy' : journal.kind);
 
 const subjectFor = ({ files }: Journal): string =>
   files ? "The site's data, with its files, is" : 'The database is';

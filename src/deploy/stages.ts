@@ -11,17 +11,10 @@ import { resolveCommit } from '../worker/git/resolve.ts';
 import { assertReleaseFitsProfile } from '../worker/landmarks.ts';
 import { runProgram } from '../worker/programs.ts';
 import { makeBackup } from './backups/make.ts';
-import {
-  codeOf,
-  dataCode,
-  newCode,
-  releaseOf,
-  updatesData,
-  type Deployment,
-} from './deployment.ts';
+import { codeOf, newCode, releaseOf, updatesData, type Deployment } from './deployment.ts';
 import { saveLiveCode } from './layouts/in-place.ts';
 import { linkSharedPaths } from './layouts/shared-paths.ts';
-import { atUri, databasesOf, forEachSite, sitesOf } from './multisite.ts';
+import { databasesOf, dataCodeAt, forEachSite, sitesOf } from './multisite.ts';
 import type { Release } from './release-records.ts';
 import { fixPermissions, reloadAll } from './root-requests.ts';
 import type { Stage } from './stage.ts';
@@ -125,7 +118,7 @@ export const backup: Stage = {
 export async function assertCanLoadBack(deployment: Deployment): Promise<void> {
   try {
     for (const { uri } of databasesOf(deployment))
-      await deployment.application.database?.assertCanLoadBack(atUri(uri, dataCode(deployment)));
+      await deployment.application.database?.assertCanLoadBack(dataCodeAt(uri, deployment));
   } catch (error) {
     throw new SiterunError('BACKUP_FAILED', `No backup was made. ${messageOf(error)}`);
   }

@@ -77,7 +77,7 @@ function assign(assignment: string, document: Document, saved: () => Policy): vo
       flow: true,
     });
     if (isNode(before)) node.comment = before.comment;
-    // It is a word or a map.
+    // The word auto can hold no key, so it gives way to the map.
     if (key === 'database.urlFile' && document.get('database') === 'auto')
       document.delete('database');
     document.setIn(path, node);

@@ -4,16 +4,17 @@ import { isDeepStrictEqual } from 'node:util';
 import { assertImportable } from '../../databases/examine-import.ts';
 import { SiterunError } from '../../protocol/errors.ts';
 import { assertSameEngine, identityOf, load, noDatabase, type Server } from '../database.ts';
-import { dataCode, type Deployment, type Incoming } from '../deployment.ts';
+import type { Deployment, Incoming } from '../deployment.ts';
 import { hooksOf } from '../hooks.ts';
-import { atUri, databasesOf, type BackedUpSite } from '../multisite.ts';
+import { isCopy } from '../journal.ts';
+import { databasesOf, dataCodeAt, type BackedUpSite } from '../multisite.ts';
 import { examineStagedFiles, loadStagedFiles, stageFiles } from './load-files.ts';
 import type { Received, ReceivedDump } from './received.ts';
 import { dumpFile, dumpsOf, filesArchive, storeOf, type Backup } from './store.ts';
 
 export async function endSessions(deployment: Deployment): Promise<void> {
   for (const { uri } of databasesOf(deployment))
-    await deployment.application.database?.endSessions(atUri(uri, dataCode(deployment)));
+    await deployment.application.database?.endSessions(dataCodeAt(uri, deployment));
 }
 
 /** The backup must have been verified. */
@@ -33,7 +34,7 @@ export function storedBackup(backup: Backup): Incoming {
         // Each site is addressed as for a dump. Given no address, Drush may take one from drush.yml.
         const { uri } = databasesOf(deployment).find(({ name }) => name === dump.uri) ?? dump;
         const file = dumpFile(storeOf(site), backup.id, index);
-        await application.database?.load(file, dump, atUri(uri, dataCode(deployment)));
+        await application.database?.load(file, dump, dataCodeAt(uri, deployment));
       }
     },
   };
@@ -44,8 +45,7 @@ export function importedFile(received: Received): Incoming {
   return {
     async prepare(deployment) {
       const { site, journal } = deployment;
-      const isCopy = journal.imported?.from !== undefined;
-      if (isCopy && received.dumps.length === 0 && deployment.application.database) {
+      if (isCopy(journal) && received.dumps.length === 0 && deployment.application.database) {
         const cause = `The backup of ${String(received.site)} has no database, and this site has one.`;
         throw new SiterunError('BACKUP_UNUSABLE', cause, "Set database in the source's policy.");
       }
@@ -53,7 +53,7 @@ export function importedFile(received: Received): Incoming {
         const server = await serverForImport(uri, deployment);
         assertSameEngine(dump.engine, server);
         const identity = await identityOf(server);
-        if (isCopy) assertIsNotTheSource(identity, received, server);
+        if (isCopy(journal)) assertIsNotTheSource(identity, received, server);
         await assertImportable(dump.file, server, { isWhole: received.site !== undefined });
         if (received.dumps.length > 1)
           site.channel.say(`${String(dump.uri)} goes to ${String(name)}`);
@@ -79,7 +79,7 @@ export function importedFile(received: Received): Incoming {
 export function serverForImport(uri: string | undefined, deployment: Deployment): Promise<Server> {
   const { serverOf } = deployment.application.database ?? {};
   if (!serverOf) throw noDatabase(deployment.site);
-  return serverOf(atUri(uri, dataCode(deployment)));
+  return serverOf(dataCodeAt(uri, deployment));
 }
 
 /** By name where the names agree, and otherwise in order: a staging site has addresses of its own. */

@@ -19,6 +19,7 @@ import {
 import { putInPlace } from '../../worker/put-in-place.ts';
 import { assertNoStrayLink, patternsBelow, runRsync } from '../../worker/sync.ts';
 import type { Deployment } from '../deployment.ts';
+import { isCopy } from '../journal.ts';
 import { dataPathsOf, surveyFiles, topsIn, type DataPaths, type Survey } from './site-files.ts';
 import { assertWithin, untar, type Limits } from './tar.ts';
 
@@ -41,7 +42,7 @@ export async function examineStagedFiles(
   const { site } = deployment;
   const [staging, paths] = [stagingOf(site), await dataPathsOf(deployment)];
   for (const path of foreignPathsIn(staging, '', paths)) {
-    if (deployment.journal.imported?.from) {
+    if (isCopy(deployment.journal)) {
       site.channel.say(
         `${readable(path)} is not copied, since it is not web-writable in this site`,
       );

@@ -5,8 +5,8 @@ import { messageOf, SiterunError } from '../../protocol/errors.ts';
 import { flush, writeStored } from '../../system/files.ts';
 import { newStamp } from '../../worker/stored.ts';
 import { identityOf } from '../database.ts';
-import { dataCode, type Deployment } from '../deployment.ts';
-import { atUri, databasesOf } from '../multisite.ts';
+import type { Deployment } from '../deployment.ts';
+import { databasesOf, dataCodeAt } from '../multisite.ts';
 import { packFiles } from './pack-files.ts';
 import {
   dumpFile,
@@ -65,10 +65,10 @@ async function makeDumps(
   if (!database) return [];
   const dumps = [];
   for (const [index, { uri, name }] of databasesOf(deployment).entries()) {
-    const [file, code] = [dumpFile(store, id, index), atUri(uri, dataCode(deployment))];
+    const [file, code] = [dumpFile(store, id, index), dataCodeAt(uri, deployment)];
     const facts = await database.dump(file, code);
     const dump: Dump = { uri: name, ...facts, ...(await seal(file, code.signal)) };
-    // Only the policy's command may be able to reach it.
+    // Where a policy's command made the dump, siterun itself may be unable to connect.
     if (onDemand && database.serverOf)
       dump.identity = await database
         .serverOf(code)

@@ -8,8 +8,9 @@ import { toSitePath } from '../../system/pinned.ts';
 import { leavesTree } from '../../worker/artifact/entry-paths.ts';
 import { lookAt, onDisk, type SitePath } from '../../worker/folders.ts';
 import { matching } from '../../worker/matching.ts';
-import { dataCode, type Deployment } from '../deployment.ts';
-import { atUri, databasesOf } from '../multisite.ts';
+import type { Deployment } from '../deployment.ts';
+import { isCopy } from '../journal.ts';
+import { databasesOf, dataCodeAt } from '../multisite.ts';
 
 const SECRETS_ANYWHERE = ['.git', '.env', '.env.*', '.htpasswd', 'auth.json'];
 const BESIDE_SQLITE = ['', '-wal', '-shm', '-journal'];
@@ -37,8 +38,7 @@ export async function dataPathsOf(deployment: Deployment): Promise<DataPaths> {
     ...policy.deploy.shared.filter((path) => path.endsWith('.php')),
   ];
   // What is shared and not web-writable is a site's own set-up: its settings, .htaccess, robots.txt.
-  const isCopy = deployment.journal.imported?.from !== undefined;
-  const patterns = isCopy ? writable : [...writable, ...policy.deploy.shared];
+  const patterns = isCopy(deployment.journal) ? writable : [...writable, ...policy.deploy.shared];
   const caches = (deployment.application.pageCaches ?? []).map((path) =>
     join(policy.docroot, path),
   );
@@ -55,7 +55,7 @@ async function databaseFilesOf(deployment: Deployment): Promise<string[]> {
   const { application, site } = deployment;
   const files = typeof site.policy.database === 'object' ? [site.policy.database.urlFile] : [];
   for (const { uri } of databasesOf(deployment)) {
-    const server = await application.database?.serverOf?.(atUri(uri, dataCode(deployment)));
+    const server = await application.database?.serverOf?.(dataCodeAt(uri, deployment));
     const connection = server?.target.connection;
     if (connection?.driver === 'sqlite') files.push(connection.database);
   }

@@ -1,6 +1,7 @@
 // The stages of a restore, an import and a copy.
 import { SiterunError } from '../../protocol/errors.ts';
 import { hasOtherServers, newCode, type Deployment, type Incoming } from '../deployment.ts';
+import { isCopy } from '../journal.ts';
 import { forEachSite, sitesOf } from '../multisite.ts';
 import { fixPermissions } from '../root-requests.ts';
 import type { Stage } from '../stage.ts';
@@ -62,7 +63,7 @@ export const backUpFirst: Stage = {
     const loading = imported?.from ? `a copy of ${imported.from}` : 'an import';
     const reason = `before ${restores ? `restoring ${restores}` : loading}`;
     // A site that takes copies has its data replaced again and again.
-    const order = { reason, beforeChange: true, kept: !imported?.from, withFiles: files };
+    const order = { reason, beforeChange: true, kept: !isCopy(journal), withFiles: files };
     journal.backup = (await makeBackup(order, deployment)).id;
   },
 };
