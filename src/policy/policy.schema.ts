@@ -218,7 +218,7 @@ export const policyShape = field.record(
     deploy,
     database,
     backups: section({ keep: whole(1, 1000, 7) }),
-    copy: section({ from: optionalList(field.site), after: optionalList(field.name) }),
+    copy: section({ from: optionalList(field.source), after: optionalList(field.name) }),
     limits: withDefault(limits, {}),
     mailbox: absolutePath,
     sudo: field.flag,

@@ -24,6 +24,10 @@ export const count = { type: 'integer', minimum: 0 } as const;
 export const version = { type: 'integer', const: 1, description: '1' } as const;
 
 export const site = text('^[a-z0-9][a-z0-9.-]{0,62}$', 'a site name, such as alpha');
+export const source = text(
+  '^(([A-Za-z0-9_][A-Za-z0-9_.-]{0,252}|\\[[0-9A-Fa-f:.]{2,45}\\]):)?[a-z0-9][a-z0-9.-]{0,62}$',
+  'a site name, or HOST:SITE for a site on another server',
+);
 export const name = text(
   '^[A-Za-z0-9][A-Za-z0-9._:@-]{0,63}$',
   'a name of up to 64 letters, digits and . _ : @ -',

@@ -6,7 +6,7 @@ import { stepSchema } from '../../protocol/job.schema.ts';
 import { checkDeploySettings, reloadsOfRecipe } from '../checks.ts';
 import type { StepDefinition } from '../definition.ts';
 
-const schema = stepSchema('import', { from: field.site, checkOnly: field.flag });
+const schema = stepSchema('import', { from: field.source, checkOnly: field.flag });
 
 export type ImportStep = FromSchema<typeof schema>;
 
