@@ -54,7 +54,11 @@ const MAY_IMPORT = {
 
 /** Outside its own folder, each of these is reached only through its record. */
 const BEHIND_RECORDS = {
-  'applications/': ['applications/applications.ts', 'steps/drush/run.ts'],
+  'applications/': [
+    'applications/applications.ts',
+    'steps/drush/run.ts',
+    'applications/bedrock/hooks.ts',
+  ],
   'databases/': ['databases/databases.ts'],
 };
 

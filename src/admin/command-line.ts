@@ -1,5 +1,6 @@
 // Commands that are printed for the operator to paste. Every word is quoted for the shell.
 import { dirname } from 'node:path';
+import { shellWord } from '../protocol/shell.ts';
 import { CLI } from './files.ts';
 
 /** A command that needs root. It has sudo in front if the operator came through sudo. */
@@ -19,13 +20,3 @@ export function asUser(user: string, ...words: string[]): string {
 }
 
 export const shellLine = (...words: string[]): string => words.map(shellWord).join(' ');
-
-function shellWord(word: string): string {
-  if (/^[\w@%+=:,./-]+$/.test(word)) return word;
-  if (!/[\p{C}\p{Zl}\p{Zp}]/u.test(word)) return `'${word.replaceAll("'", "'\\''")}'`;
-  // Spelt out, so that the line stays one line and the terminal shows what will run.
-  const spelt = Buffer.from(word)
-    .toString('latin1')
-    .replace(/[^ -~]|['\\!]/g, (byte) => `\\x${byte.charCodeAt(0).toString(16).padStart(2, '0')}`);
-  return `$'${spelt}'`;
-}

@@ -1,6 +1,8 @@
 import type { Application } from './application.ts';
+import { bedrock } from './bedrock/application.ts';
 import { drupal } from './drupal/application.ts';
 import { generic } from './generic/application.ts';
+import { laravel } from './laravel/application.ts';
 import { suexec } from './suexec/application.ts';
 import { symfony } from './symfony/application.ts';
 import { wordpress } from './wordpress/application.ts';
@@ -9,7 +11,9 @@ import { wordpress } from './wordpress/application.ts';
 export const APPLICATIONS: Record<string, Application> = {
   drupal,
   wordpress,
+  bedrock,
   symfony,
+  laravel,
   suexec,
   generic,
 };

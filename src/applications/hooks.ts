@@ -4,6 +4,16 @@ import type { Context } from '../worker/context.ts';
 
 /** What an application does in a deploy. A recipe leaves out the stages that it has nothing for. */
 export interface DeployHooks {
+  /** Throws if the server lacks the application's settings. It runs before any of its code does. */
+  assertConfigured?: (read: ReadFile, code: Context) => Promise<void>;
+  /** Directories that it cannot start without, and that a commit or an artifact may lack. */
+  neededFolders?: string[];
+  /** Makes a release's own caches, at the end of its build. */
+  warmUp?: (code: Context) => Promise<unknown>;
+  /** Those caches hold the server's settings, so a rollback makes them anew. */
+  cachesSettings?: boolean;
+  /** What a build outside Composer leaves, from the docroot. A release must not lose it unnoticed. */
+  builtFiles?: string[];
   /** Throws if the new code could not run the rest, while nothing has changed yet. */
   assertUsable?: (code: Context) => void;
   isPending?: (code: Context) => Promise<boolean>;
@@ -14,10 +24,17 @@ export interface DeployHooks {
   /** Whether `migrate` leaves the caches fresh. */
   migrateClearsCache?: boolean;
   clearCache?: (code: Context) => Promise<unknown>;
-  /** Patterns, from the docroot, for files that repeat what the database held. */
-  pageCaches?: string[];
+  /** Tells the queue workers that run this code to end after their job, so that they start anew. */
+  restartWorkers?: (code: Context) => Promise<unknown>;
+  /** Patterns, from the code's folder, for files that repeat what the database held. */
+  pageCaches?: (policy: Policy) => string[];
+  /** Patterns, from the code's folder, for what is web-writable and yet none of the site's data. */
+  notData?: string[];
   multisite?: MultisiteHooks;
 }
+
+/** The text of a file as the new code will find it. Undefined if there is none. */
+export type ReadFile = (path: string) => Promise<string | undefined>;
 
 /**
  * Set for an application in which any run of one release rewrites caches that the other reads, as
@@ -32,6 +49,8 @@ export interface SharedCaches {
 export interface Maintenance {
   /** Otherwise it may be a mark in a release's directory, and is set in each that visitors can reach. */
   isInDatabase?: boolean;
+  /** All releases have one mark, and the new code sets it, since the live code may be broken. */
+  isShared?: boolean;
   set: (on: boolean, code: Context) => Promise<unknown>;
   /** Undefined if there is no telling. */
   isOn?: (code: Context) => Promise<boolean | undefined>;
@@ -43,6 +62,10 @@ export interface DatabaseHooks {
   /** It is backed up even if the policy has no `database`. */
   isAlwaysUsed?: boolean;
   cacheTables?: CacheTables;
+  /** A shared folder for the SQLite file that the application would keep among its code. */
+  sqliteFolder?: string;
+  /** Variables with which `findConnection` passes over a cache of the configuration. */
+  withoutCache?: Record<string, string>;
 }
 
 /** For code that can serve several sites. Each hook works on the site that `code.uri` names. */

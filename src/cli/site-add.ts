@@ -11,6 +11,11 @@ const repeatable =
   (parse: (word: string) => string) =>
   (word: string, earlier: string[] = []): string[] => [...new Set([...earlier, parse(word)])];
 
+const pathFor =
+  (schema: Parameters<typeof parserFor>[0]) =>
+  (word: string): string =>
+    parserFor(schema)(posix.normalize(word).replace(/(?<=.)\/$/, ''));
+
 export function addSiteAdd(site: Command): void {
   const account = parserFor(field.account);
   defineCommand(
@@ -37,12 +42,27 @@ export function addSiteAdd(site: Command): void {
     .option('--owner <user>', 'whom the steps run as', account)
     .option('--group <group>', 'the group through which the web server reads', account)
     .option('--web-user <user>', 'whom PHP runs as, if not the user named like the group', account)
+    .addOption(
+      new Option('--php-as-owner', 'PHP runs as the owner, as under suEXEC').conflicts('webUser'),
+    )
     .addOption(new Option('--profile <name>', 'the kind of application').choices(profile.enum))
-    .option('--docroot <folder>', 'the folder that is served, relative to the code', (word) =>
-      parserFor(docroot)(posix.normalize(word).replace(/(?<=.)\/$/, '')),
+    .option(
+      '--docroot <folder>',
+      'the folder that is served, relative to the code',
+      pathFor(docroot),
     )
     .addOption(new Option('--layout <name>', 'how the code is kept').choices(layout.enum))
     .option('--git-url <url>', 'the repository to deploy from')
+    .option(
+      '--git-directory <folder>',
+      'deploy only this folder of the repository',
+      pathFor(git.properties.directory),
+    )
+    .option(
+      '--git-into <folder>',
+      'the folder of the site that the repository holds, such as wp-content',
+      pathFor(git.properties.into),
+    )
     .addOption(
       new Option('--no-git', 'leave git out of the policy').conflicts(['gitUrl', 'branch']),
     )

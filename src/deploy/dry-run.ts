@@ -14,7 +14,8 @@ export async function dryRun(stages: Recipe, deployment: Deployment): Promise<Wo
   if (step?.ref) await stage.fetch.run(deployment);
   if (step?.ref && journal.layout === 'in-place') await stage.prepare.run(deployment);
   journal.pending ??= journal.database && application.migrate !== undefined;
-  if (journal.pending && application.maintenance) journal.maintenance = 'ours';
+  if (journal.pending && application.maintenance && !journal.migratesFirst)
+    journal.maintenance = 'ours';
   for (const [one] of stages) {
     if (one === PREPARED && step?.prepareOnly) break;
     // Only the release itself could say whether it has a composer.json.

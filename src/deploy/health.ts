@@ -1,17 +1,16 @@
 // Asks the site as a visitor would. While its gate is closed, a token takes the request through.
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Policy } from '../policy/policy.schema.ts';
-import { messageOf, SiterunError } from '../protocol/errors.ts';
+import { messageOf, SiterunError, tolerate } from '../protocol/errors.ts';
 import { quote } from '../protocol/validation.ts';
 import type { Context } from '../worker/context.ts';
 import { codeOf, releaseOf, type Deployment } from './deployment.ts';
 import { isMarked, withToken } from './gate/files.ts';
 import { authorizationOf, getPage, isDown, type Page } from './get-page.ts';
+import { isFirstDeploy, type Journal } from './journal.ts';
 import { atUri, hostOf, subsitesOf } from './multisite.ts';
 import { versionOf, type Release } from './release-records.ts';
+import { healthOf, readServed, type Health } from './served.ts';
 import type { Stage } from './stage.ts';
-
-type Health = NonNullable<Policy['deploy']['health']>;
 
 interface Check {
   health: Health;
@@ -27,16 +26,44 @@ interface Answer {
 }
 
 const RETRY_MS = 2000;
+const MAX_REDIRECTS = 4;
+
+const serveCommand = ({ job }: Context): string =>
+  `sudo siterun site serve ${job.site} --server-name NAME --with nginx-fpm`;
+
+/** With `status: auto`, a page that the site did not have before is no fault of the new release. */
+export const noteAnswer: Stage = {
+  name: 'look at the site',
+  when: ({ journal, site }) => journal.previous && healthOf(site)?.status === 'auto',
+  async run({ journal, site }) {
+    const health = healthOf(site);
+    const page = health && (await visit(health, site).catch(() => undefined));
+    journal.answeredBefore = page?.status;
+  },
+};
 
 export const healthCheck: Stage = {
   name: 'health check',
-  when: (deployment) => checksOf(deployment).length > 0,
+  when: (deployment) => checksOf(deployment).length > 0 || awaitsServing(deployment.site),
   async run(deployment) {
+    const { journal, site } = deployment;
+    if (awaitsServing(site)) {
+      return site.channel.warn(
+        `The site was not checked, since siterun does not know where it is served. Serve it with "${serveCommand(site)}", or give your own virtual host's address in deploy.health.url.`,
+      );
+    }
     const fault = await checkHealth(releaseOf(deployment), deployment);
-    const cure = "See the web server's and PHP's logs, or correct deploy.health.";
-    if (fault) throw new SiterunError('HEALTH_CHECK_FAILED', `${fault}.`, cure);
+    if (!fault) return;
+    const mayBeUnserved = isFirstDeploy(journal) && !readServed(site);
+    const cure = mayBeUnserved
+      ? `If the site has no virtual host yet, give it one first, with your own configuration or "${serveCommand(site)}". Then deploy again.`
+      : "See the web server's and PHP's logs, or correct deploy.health.";
+    throw new SiterunError('HEALTH_CHECK_FAILED', `${fault}.`, cure);
   },
 };
+
+const awaitsServing = (site: Context): boolean =>
+  site.policy.deploy.health !== undefined && !healthOf(site);
 
 /** What is wrong with the site, which should be running this release. Undefined if nothing is. */
 export async function checkHealth(
@@ -55,7 +82,7 @@ export async function checkHealth(
 /** A site that someone else has put in maintenance cannot pass. A multisite's others have their own texts. */
 function checksOf(deployment: Deployment): Check[] {
   const { journal, site } = deployment;
-  const { health } = site.policy.deploy;
+  const health = healthOf(site);
   if (!health || journal.maintenance === 'theirs') return [];
   const sites = subsitesOf(deployment);
   const main = sites.find(({ uri }) => uri && hostOf(uri) === health.host) ?? sites[0];
@@ -79,7 +106,7 @@ async function faultOf(
 ): Promise<string | undefined> {
   const { site } = deployment;
   for (let attempt = 0; ; attempt++) {
-    const { status, fault } = await askOnce(health, versionOf(release), site);
+    const { status, fault } = await askOnce(health, versionOf(release), deployment);
     site.signal.throwIfAborted();
     site.channel.say(`${label} ${fault ?? 'is healthy'}`);
     const looksClosed = attempt === 0 && status === 503 && health.status !== 503;
@@ -106,22 +133,54 @@ async function wasInMaintenanceBefore(
   return (await application.maintenance?.isOn?.(code).catch(() => undefined)) === true;
 }
 
-function askOnce(health: Health, version: string, site: Context): Promise<Answer> {
-  const ask = (token: Record<string, string>): Promise<Answer> =>
-    getPage(health, { ...authorizationOf(site), ...token }, site).then(
-      (page) => ({ status: page.status, fault: judge(page, health, version) }),
-      (error: unknown) => ({ fault: messageOf(error) }),
-    );
-  return isMarked(site) ? withToken('', site, ask) : ask({});
+function askOnce(health: Health, version: string, deployment: Deployment): Promise<Answer> {
+  return visit(health, deployment.site).then(
+    (page) => ({ status: page.status, fault: judge(page, health, version, deployment.journal) }),
+    (error: unknown) => ({ fault: messageOf(error) }),
+  );
 }
 
-function judge(page: Page, health: Health, version: string): string | undefined {
+/** With `status: auto` it follows a redirect within the site, such as to a login page. */
+async function visit(health: Health, site: Context, redirects = 0): Promise<Page> {
+  const ask = (token: Record<string, string>): Promise<Page> =>
+    getPage(health, { ...authorizationOf(site), ...token }, site);
+  const page = await (isMarked(site) ? withToken('', site, ask) : ask({}));
+  const url =
+    health.status === 'auto' && redirects < MAX_REDIRECTS && sameSiteAt(page.location, health);
+  return url ? visit({ ...health, url }, site, redirects + 1) : page;
+}
+
+/** The address that the check already uses, with another path. No redirect leads it to another server. */
+export function sameSiteAt(
+  location: string | undefined,
+  { url, host }: Pick<Health, 'url' | 'host'>,
+): string | undefined {
+  const own = new URL(url);
+  const asVisitor = new URL(`${own.protocol}//${host ?? own.host}${own.pathname}`);
+  const next = location === undefined ? undefined : tolerate(() => new URL(location, asVisitor));
+  if (next?.protocol !== own.protocol || next.hostname !== asVisitor.hostname) return undefined;
+  return own.origin + next.pathname + next.search;
+}
+
+export function isGoodStatus(status: number, wanted: Health['status'], before?: number): boolean {
+  if (wanted !== 'auto') return status === wanted;
+  const workedBefore = before !== undefined && before < 400;
+  return status < 400 || (status < 500 && !workedBefore);
+}
+
+function judge(
+  page: Page,
+  health: Health,
+  version: string,
+  { answeredBefore }: Journal,
+): string | undefined {
   const { status, location, rawHeaders, body } = page;
-  if (status !== health.status) {
+  if (!isGoodStatus(status, health.status, answeredBefore)) {
     const to = location ? ` to ${quote(location.slice(0, 200))}` : '';
     const needsPassword = status === 401 && !health.credentialsFile;
     const hint = needsPassword ? ' (a password goes in deploy.health.credentialsFile)' : '';
-    return `answers ${status}${to}, not ${health.status}${hint}`;
+    const wanted = health.status === 'auto' ? answeredBefore : health.status;
+    return `answers ${status}${to}${wanted && wanted !== status ? `, not ${wanted}` : ''}${hint}`;
   }
   if (health.text && !body.includes(health.text))
     return `answers without the text ${quote(health.text)}`;

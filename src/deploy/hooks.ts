@@ -1,5 +1,5 @@
 import { applicationOf } from '../applications/applications.ts';
-import type { DeployHooks } from '../applications/hooks.ts';
+import type { DatabaseHooks, DeployHooks } from '../applications/hooks.ts';
 import type { Policy } from '../policy/policy.schema.ts';
 import type { Context } from '../worker/context.ts';
 import { runProgram, tryProgram } from '../worker/programs.ts';
@@ -7,6 +7,7 @@ import { databaseOf, type Database } from './database.ts';
 
 export type SiteHooks = Omit<DeployHooks, 'database'> & {
   database?: Database;
+  databaseHooks?: DatabaseHooks;
   /** Runs `copy.after`. */
   afterCopy: (code: Context) => Promise<void>;
 };
@@ -14,7 +15,8 @@ export type SiteHooks = Omit<DeployHooks, 'database'> & {
 /** The application's own ways, each replaced by the policy's command if it names one. */
 export async function hooksOf(policy: Policy): Promise<SiteHooks> {
   const { deploy, commands, copy } = policy;
-  const own = (await applicationOf(policy).loadHooks?.())?.hooks;
+  const loaded = await applicationOf(policy).loadHooks?.();
+  const own = loaded && { ...loaded.hooks, ...(policy.application.hasRecipe && loaded.recipe) };
   const atSite = (code: Context): Context => ({
     ...code,
     env: { ...code.env, ...own?.multisite?.variablesFor(code) },
@@ -26,6 +28,7 @@ export async function hooksOf(policy: Policy): Promise<SiteHooks> {
   const application: SiteHooks = {
     ...own,
     database: databaseOf(policy, own?.database, atSite),
+    databaseHooks: own?.database,
     async afterCopy(code) {
       for (const name of copy.after) await run(name)(code);
     },

@@ -23,6 +23,10 @@ export interface Journal {
   begun: string[];
   /** Whether the data is to change. */
   pending?: boolean;
+  /** With deploy.migrateFirst. */
+  migratesFirst?: boolean;
+  /** The status with which the health check's page answered before, for `status: auto`. */
+  answeredBefore?: number;
   /** `theirs`: it was on already, and stays so. */
   maintenance?: 'ours' | 'theirs' | 'lifted';
   /** Set if the request gate was found to be in effect. */
@@ -77,6 +81,10 @@ export interface Undoing {
   /** Whether the gate proves that no visitor has written since the backup. */
   stayedClosed?: boolean;
 }
+
+/** No code that siterun or another tool has deployed is live. */
+export const isFirstDeploy = ({ previous }: Journal): boolean =>
+  !(previous?.revision ?? previous?.artifact ?? previous?.folder);
 
 export const isCopy = ({ imported }: Journal): boolean => imported?.from !== undefined;
 

@@ -13,10 +13,13 @@ import { clearCachesOf, switchCode } from './stages.ts';
 
 const TRIES_TO_SET = 5;
 
-/** The code that a visitor may reach during this job, the live release first. */
+/** The code that a visitor may reach during this job. The first is the one to ask. */
 function reachableCode(live: Release | undefined, deployment: Deployment): Context[] {
   const { release, previous } = deployment.journal;
-  const all = [live, release, previous].flatMap((one) => (one ? codeOf(one, deployment) : []));
+  const isShared = deployment.application.maintenance?.isShared;
+  const all = (isShared ? [release, live, previous] : [live, release, previous]).flatMap((one) =>
+    one ? codeOf(one, deployment) : [],
+  );
   return all.filter(
     ({ root }, index) =>
       existsSync(root) && all.findIndex((other) => other.root === root) === index,
@@ -34,7 +37,8 @@ export async function setMaintenance(
   const reachable = reachableCode(live, deployment);
   const sites = sitesOf(deployment).filter(({ wasInMaintenance }) => on || !wasInMaintenance);
   const mayBeRaced = maintenance.isInDatabase && requestsMayRun(deployment);
-  for (const release of maintenance.isInDatabase ? reachable.slice(0, 1) : reachable) {
+  const isOneMark = maintenance.isInDatabase ?? maintenance.isShared;
+  for (const release of isOneMark ? reachable.slice(0, 1) : reachable) {
     await forEachSite(sites, release, (code) =>
       mayBeRaced ? setUntilItHolds(on, maintenance, code) : maintenance.set(on, code),
     );

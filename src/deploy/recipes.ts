@@ -1,8 +1,9 @@
 // Each recipe is a list of stages, each beside its undo. A stage that the site has nothing for is
 // left out: applications/ says what each profile has, and the policy can add to that.
 import * as restore from './backups/stages.ts';
+import { compareWithLive, nameServersChanges, requireSettings } from './completeness.ts';
 import { close, closeForSwitch, findGate, openGate } from './gate/stages.ts';
-import { healthCheck } from './health.ts';
+import { healthCheck, noteAnswer } from './health.ts';
 import type { Journal } from './journal.ts';
 import {
   maintenanceOff,
@@ -11,6 +12,7 @@ import {
   undoMaintenance,
 } from './maintenance.ts';
 import { findSites } from './multisite.ts';
+import { keepSqliteFile, reachDatabase, tryLiveSettings } from './reach-database.ts';
 import { COMMITTED, PREPARED, type Recipe, type Undo } from './stage.ts';
 import * as stage from './stages.ts';
 import { restoreData } from './undo-data.ts';
@@ -20,6 +22,7 @@ import { askNewCode, findPending, late, tryLiveCode } from './updates.ts';
 const AFTERWARDS: Recipe = [
   [COMMITTED],
   [stage.clearCache],
+  [stage.restartWorkers],
   [stage.permissionsAgain],
   [stage.reload],
   [maintenanceOff],
@@ -27,13 +30,32 @@ const AFTERWARDS: Recipe = [
   [openGate],
 ];
 
-const DEPLOY_AS_RELEASE: Recipe = [
+const PREPARE_RELEASE: Recipe = [
   [stage.fetch],
   [stage.prepare, undo.discardRelease],
   [stage.linkShared],
+  [requireSettings],
   [stage.build],
+  [stage.requirePackages],
+  [keepSqliteFile],
+  [compareWithLive],
   [stage.permissions],
   [PREPARED],
+  [reachDatabase],
+  [noteAnswer],
+];
+
+const SWITCH: Recipe[number] = [
+  stage.switchCode,
+  undo.switchBack,
+  undo.clearCache,
+  undo.restartWorkers,
+  undo.permissions,
+  undo.reload,
+];
+
+const DEPLOY_AS_RELEASE: Recipe = [
+  ...PREPARE_RELEASE,
   [findGate],
   [tryLiveCode],
   [findSites],
@@ -42,12 +64,22 @@ const DEPLOY_AS_RELEASE: Recipe = [
   [maintenanceOn, undoMaintenance],
   [stage.backup],
   [closeForSwitch, openGate],
-  [stage.switchCode, undo.switchBack, undo.clearCache, undo.permissions, undo.reload],
+  SWITCH,
   [askNewCode],
   [late(close), openGate],
   [late(maintenanceOn), undoMaintenance],
   [late(stage.backup)],
   [stage.migrate, restoreData],
+  ...AFTERWARDS,
+];
+
+/** The old code can run on the new schema, so the site stays open, and no undo loads the backup. */
+const DEPLOY_MIGRATING_FIRST: Recipe = [
+  ...PREPARE_RELEASE,
+  [findPending],
+  [stage.backup],
+  [stage.migrate, undo.keepData],
+  SWITCH,
   ...AFTERWARDS,
 ];
 
@@ -57,12 +89,19 @@ const DEPLOY_IN_PLACE: Recipe = [
   [stage.prepare, undo.discardRelease],
   [PREPARED],
   [stage.examine],
+  [requireSettings],
+  [tryLiveSettings],
+  [nameServersChanges],
   [stage.saveCode],
+  [noteAnswer],
   [findGate],
   [closeForSwitch, openGate],
-  [stage.switchCode, undo.switchBack, undo.clearCache, undo.permissions, undo.reload],
+  SWITCH,
   [stage.build, undo.buildAgain],
+  [stage.requirePackages],
+  [keepSqliteFile],
   [stage.permissions],
+  [reachDatabase],
   [findSites],
   [findPending],
   [close],
@@ -75,6 +114,7 @@ const DEPLOY_IN_PLACE: Recipe = [
 /** Once it has switched it has no undo: the release that it leaves is the one that nobody wants. */
 const ROLLBACK: Recipe = [
   [stage.examine],
+  [stage.warmUpAgain],
   [findGate],
   [findSites],
   [closeForSwitch, openGate],
@@ -110,9 +150,11 @@ const RESTORE: Recipe = [
 /** The way back is the same for every recipe: visitors are let in only once all else is as it was. */
 export const UNDO_ORDER: Undo[] = [
   restoreData,
+  undo.keepData,
   undo.switchBack,
   undo.buildAgain,
   undo.clearCache,
+  undo.restartWorkers,
   undo.permissions,
   undo.reload,
   undoMaintenance,
@@ -120,7 +162,8 @@ export const UNDO_ORDER: Undo[] = [
   undo.discardRelease,
 ];
 
-export function recipeOf({ kind, layout }: Journal): Recipe {
+export function recipeOf({ kind, layout, migratesFirst }: Journal): Recipe {
   if (kind !== 'deploy') return kind === 'rollback' ? ROLLBACK : RESTORE;
-  return layout === 'releases' ? DEPLOY_AS_RELEASE : DEPLOY_IN_PLACE;
+  if (layout === 'in-place') return DEPLOY_IN_PLACE;
+  return migratesFirst ? DEPLOY_MIGRATING_FIRST : DEPLOY_AS_RELEASE;
 }

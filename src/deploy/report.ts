@@ -5,6 +5,7 @@ import type { WorkerReport } from '../protocol/worker.schema.ts';
 import type { Deployment } from './deployment.ts';
 import { isClosed, isCopy, isInMaintenanceMode, journalFile, type Journal } from './journal.ts';
 import { describeRelease } from './release-records.ts';
+import { switchCode } from './stages.ts';
 
 type State = 'live' | 'prepared' | 'untouched' | 'undone' | 'data-kept' | 'unfinished';
 
@@ -96,7 +97,8 @@ function describeState(state: State, { journal }: Deployment, failed: boolean): 
         : `The site runs ${next}.`;
     default:
       if (kind === 'restore') return `${subjectFor(journal)} ${restored}.`;
-      return `The site ${previous ? `is back on ${before}` : 'has no release again'}${data}.`;
+      if (!previous) return `This was the site's first deploy, so nothing is live${data}.`;
+      return `The site ${journal.begun.includes(switchCode.name) ? 'is back on' : 'still runs'} ${before}${data}.`;
   }
 }
 

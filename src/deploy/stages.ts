@@ -1,19 +1,24 @@
 // What each stage of a recipe does. Any may be run again after it was killed.
-import { existsSync } from 'node:fs';
-import { join } from 'node:path';
 import { reloadsOf } from '../policy/reloads.ts';
 import { messageOf, SiterunError } from '../protocol/errors.ts';
-import { runComposer } from '../worker/composer.ts';
+import { hasManifest, projectOf } from '../worker/composer/project.ts';
+import { runComposer } from '../worker/composer/run.ts';
 import type { Context } from '../worker/context.ts';
+import { recordingBuild } from '../worker/git/built.ts';
 import { fetchAll } from '../worker/git/fetch.ts';
 import { withRepository } from '../worker/git/open.ts';
 import { resolveCommit } from '../worker/git/resolve.ts';
 import { assertReleaseFitsProfile } from '../worker/landmarks.ts';
 import { runProgram } from '../worker/programs.ts';
 import { makeBackup } from './backups/make.ts';
+import { checkPackages, projectToCheck } from './completeness.ts';
 import { codeOf, newCode, releaseOf, updatesData, type Deployment } from './deployment.ts';
+import { isFirstDeploy } from './journal.ts';
 import { saveLiveCode } from './layouts/in-place.ts';
+import { hasOwnPaths, makeOwnPaths } from './layouts/own-paths.ts';
+import { recordSharedContent } from './layouts/shared-content.ts';
 import { linkSharedPaths } from './layouts/shared-paths.ts';
+import { warnOfSharedContent } from './live-code.ts';
 import { databasesOf, dataCodeAt, forEachSite, sitesOf } from './multisite.ts';
 import type { Release } from './release-records.ts';
 import { fixPermissions, reloadAll } from './root-requests.ts';
@@ -52,7 +57,13 @@ export const examine: Stage = {
 
 export const linkShared: Stage = {
   name: 'link shared paths',
-  run: (deployment) => linkSharedPaths(newCode(deployment)),
+  async run(deployment) {
+    const { application, journal } = deployment;
+    const [release, code] = [releaseOf(deployment), newCode(deployment)];
+    recordSharedContent(release.id, await linkSharedPaths(code, journal.previous), code);
+    warnOfSharedContent(release, code);
+    makeOwnPaths(code, application.neededFolders);
+  },
 };
 
 export const saveCode: Stage = {
@@ -62,21 +73,28 @@ export const saveCode: Stage = {
 };
 
 /** An artifact is taken to be built already. */
-const needsComposer = (release: Release | undefined, { policy, root }: Context): boolean =>
-  policy.deploy.composer ?? (!release?.artifact && existsSync(join(root, 'composer.json')));
+const needsComposer = (release: Release | undefined, code: Context): boolean =>
+  code.policy.deploy.composer ?? (!release?.artifact && hasManifest(projectOf(code)));
 
-export const needsBuild = (release: Release | undefined, deployment: Deployment): boolean =>
-  needsComposer(release, codeOf(release, deployment)) ||
-  deployment.site.policy.deploy.build.length > 0;
-
-export async function buildRelease(
-  release: Release | undefined,
-  deployment: Deployment,
-): Promise<void> {
+export function needsBuild(release: Release | undefined, deployment: Deployment): boolean {
   const code = codeOf(release, deployment);
-  const { deploy, commands } = code.policy;
-  if (needsComposer(release, code)) await runComposer('install', code);
-  for (const name of deploy.build) await runProgram(commands[name] ?? [], code);
+  const { deploy, layout } = code.policy;
+  const makesPaths = layout === 'in-place' && hasOwnPaths(code);
+  const hasCommands = deploy.build.length > 0 || deployment.application.warmUp !== undefined;
+  return needsComposer(release, code) || hasCommands || makesPaths;
+}
+
+export function buildRelease(release: Release | undefined, deployment: Deployment): Promise<void> {
+  const { application } = deployment;
+  const code = codeOf(release, deployment);
+  const { deploy, commands, layout } = code.policy;
+  return recordingBuild(code, async () => {
+    if (layout === 'in-place') makeOwnPaths(code, application.neededFolders);
+    if (needsComposer(release, code)) await runComposer('install', code);
+    for (const name of deploy.build) await runProgram(commands[name] ?? [], code);
+    checkPackages(code);
+    await application.warmUp?.(code);
+  });
 }
 
 export const build: Stage = {
@@ -85,9 +103,35 @@ export const build: Stage = {
   run: (deployment) => buildRelease(deployment.journal.release, deployment),
 };
 
+/** A build checks that itself, before it runs the application. */
+export const requirePackages: Stage = {
+  name: 'look for the packages',
+  when(deployment) {
+    const code = newCode(deployment);
+    const mayLack = code.policy.deploy.composer !== false && projectToCheck(code) !== undefined;
+    return mayLack && !needsBuild(deployment.journal.release, deployment);
+  },
+  run: (deployment) => checkPackages(newCode(deployment)),
+};
+
 export const buildInPlace: Stage = {
   ...build,
   when: (deployment) => deployment.journal.layout === 'in-place' && build.when?.(deployment),
+};
+
+/** The release's caches may hold a password that has been changed since. */
+export const warmUpAgain: Stage = {
+  name: 'cache the settings',
+  when: ({ application, journal }) => application.cachesSettings && journal.layout === 'releases',
+  async run(deployment) {
+    const { application, journal, site } = deployment;
+    // Another tool may have made its caches in another way, or none.
+    if (journal.release?.folder) return;
+    await application.warmUp?.(newCode(deployment)).catch((error: unknown) => {
+      site.signal.throwIfAborted();
+      site.channel.warn(`The release's caches were not made anew: ${messageOf(error)}`);
+    });
+  },
 };
 
 export const permissions: Stage = {
@@ -175,6 +219,26 @@ export const clearCache: Stage = {
       site.channel.warn(`The caches were not cleared: ${messageOf(error)}`);
     });
   },
+};
+
+/** Through the code that they are running, since each release may keep the signal in a place of its own. */
+export async function restartWorkersOf(
+  left: Release | undefined,
+  deployment: Deployment,
+): Promise<void> {
+  const { application, site } = deployment;
+  await application.restartWorkers?.(codeOf(left, deployment)).catch((error: unknown) => {
+    site.signal.throwIfAborted();
+    site.channel.warn(
+      `Restart any queue workers yourself, since they were not told to: ${messageOf(error)}`,
+    );
+  });
+}
+
+export const restartWorkers: Stage = {
+  name: 'restart the workers',
+  when: ({ application, journal }) => application.restartWorkers && !isFirstDeploy(journal),
+  run: (deployment) => restartWorkersOf(deployment.journal.previous, deployment),
 };
 
 /** Needed only if the application has run since the first time, or there was no first time. */

@@ -59,6 +59,21 @@ export const permissions: Undo = {
     journal.previous && fixPermissions(site, layout.scopeOf(journal.previous)),
 };
 
+export const restartWorkers: Undo = {
+  ...stage.restartWorkers,
+  optional: true,
+  run: (deployment) => stage.restartWorkersOf(deployment.journal.release, deployment),
+};
+
+/** With deploy.migrateFirst the site was open all along, so the backup lacks what visitors wrote. */
+export const keepData: Undo = {
+  name: 'leave the data alone',
+  when: ({ journal }) => journal.pending,
+  run({ journal }) {
+    if (journal.undoing) journal.undoing.data = 'kept';
+  },
+};
+
 export const reload: Undo = { ...stage.reload, optional: true };
 
 export const discardRelease: Undo = {

@@ -19,6 +19,10 @@ const pathPattern = field.text(
   `^${PART}(/${PART})*$`,
   'a path pattern inside the site, without "..", neither starting nor ending in /',
 );
+export const plainPath = field.text(
+  `^(?!.*\\*)${PART}(/${PART})*$`,
+  'a path inside the site, without "*" or "..", neither starting nor ending in /',
+);
 // ssh gives these characters a meaning in file names.
 const sshPath = field.text(
   '^/[^"\'\\\\%$\\u0000-\\u001f]+$',
@@ -60,6 +64,7 @@ const key = field.record(
       'the whole line in an Ed25519 .pub file: "ssh-ed25519", then 68 characters',
     ),
     steps: field.listOf({ type: 'string' }),
+    artifacts: field.flag,
     expires: field.text(
       '^\\d{4}-(0[1-9]|1[0-2])-(0[1-9]|[12]\\d|3[01])$',
       'a date, such as 2027-06-30',
@@ -90,11 +95,23 @@ const whole = <const D extends number>(minimum: number, maximum: number, value: 
 
 const waitingTime = field.text('^(0|[1-9][0-9]{0,4})[smh]$', 'a duration, such as 30s, 2m or 0s');
 
+const status = {
+  description: 'an HTTP status from 100 to 599, or auto',
+  anyOf: [{ type: 'integer', minimum: 100, maximum: 599 }, { const: 'auto' }],
+} as const;
+
 const deploy = section({
   keep: whole(1, 100, 5),
   keepBackups: whole(1, 100, 5),
+  recipe: field.flag,
+  strict: field.flag,
   shared: optionalList(pathPattern),
+  sharedAs: optionalMap(plainPath, plainPath),
+  perRelease: optionalList(pathPattern),
+  links: optionalMap(plainPath, plainPath),
+  drop: optionalList(pathPattern),
   composer: field.flag,
+  migrateFirst: withDefault(field.flag, false),
   // These name entries of `commands`.
   build: optionalList(field.name),
   pending: field.name,
@@ -119,11 +136,11 @@ const deploy = section({
   health: field.record(
     {
       url: field.text(
-        '^https?://[^\\s@/?#]+([/?][!-~]*)?$',
-        'an http or https address without a password',
+        '^(auto|https?://[^\\s@/?#]+([/?][!-~]*)?)$',
+        'an http or https address without a password, or auto',
       ),
       host: field.text('^[A-Za-z0-9_.-]{1,253}(:\\d{1,5})?$', 'a host name'),
-      status: whole(100, 599, 200),
+      status: withDefault(status, 200),
       text: field.line,
       revision: withDefault(field.flag, false),
       retries: whole(0, 100, 5),
@@ -147,6 +164,7 @@ export const policyShape = field.record(
     owner: field.account,
     group: field.account,
     webUser: field.account,
+    phpRunsAsOwner: field.flag,
     root: absolutePath,
     profile: { type: 'string' },
     docroot: withDefault(sitePath, '.'),
@@ -165,6 +183,9 @@ export const policyShape = field.record(
         branches: withDefault(field.listOf(refPattern), ['main', 'master']),
         tags: optionalList(refPattern),
         localChanges: withDefault({ enum: ['fail', 'save'] }, 'fail'),
+        directory: plainPath,
+        into: plainPath,
+        exportIgnore: field.flag,
       },
       ['url'],
     ),
@@ -199,7 +220,11 @@ export const policyShape = field.record(
       uris: optionalList(field.line),
       allow: optionalMap(field.drushCommand, field.listOf(field.drushOption)),
     }),
-    composer: section({ program: absolutePath, dev: withDefault(field.flag, false) }),
+    composer: section({
+      program: absolutePath,
+      directory: sitePath,
+      dev: withDefault(field.flag, false),
+    }),
     commands: optionalMap(field.name, commandLine),
     reload: optionalMap(field.name, { ...field.listOf(commandLine), minItems: 1 }),
     php: absolutePath,
@@ -266,6 +291,8 @@ export interface ApplicationPaths {
   /** What must exist for the tree to be taken for this application's. */
   landmarks: string[];
   writable: string[];
+  /** Web-writable too, but each release has its own. */
+  perRelease: string[];
   secrets: string[];
   /** Where the application writes PHP of its own. Its command line must be able to clear these. */
   generated: string[];
@@ -273,10 +300,16 @@ export interface ApplicationPaths {
   kept: string[];
 }
 
-/** An application as one site has it. */
+/** An application as one site has it. Here `writable` holds `perRelease` too. */
 export interface Profile extends ApplicationPaths {
   skip: string[];
   rules: Rule[];
+  /** Links that a deploy makes in the code, each with the path there to which it leads. */
+  links: Record<string, string>;
+  /** A deploy runs the application's own migrations, caches and workers. */
+  hasRecipe: boolean;
+  /** A deploy stops at a release that lacks something. Otherwise it warns. */
+  isStrict: boolean;
   acl: boolean;
   /** Then the site has the owner's own group, and no web user. */
   phpRunsAsOwner: boolean;

@@ -8,12 +8,13 @@ export const PASSWORD_FILES = ['.my.cnf', '.pgpass'];
 /** The owner's real home may be missing or root's, and Drush and Composer must write to theirs. */
 export const homeIn = (workFolder: string): string => join(workFolder, 'home');
 
-/** With `php` in the policy, the caller makes the link bin/php in `tmp`. */
+/** The caller puts bin/php and `sshFilesOf` in `tmp`, as far as the policy asks for them. */
 export function variablesOf(
   policy: Policy,
   job: { site: string; id: string; env?: Record<string, string> },
   { home, tmp }: { home: string; tmp: string },
 ): Record<string, string> {
+  const ssh = `sh ${join(tmp, 'bin/ssh')}`;
   const env = {
     PATH: '/usr/local/bin:/usr/bin:/bin',
     LANG: 'C.UTF-8',
@@ -25,9 +26,36 @@ export function variablesOf(
     TEMP: tmp,
     SITERUN_SITE: job.site,
     SITERUN_JOB_ID: job.id,
+    ...(hasSshSettings(policy) && { GIT_SSH_COMMAND: ssh, RSYNC_RSH: ssh }),
     ...policy.env,
     ...job.env,
   };
-  if (policy.php) env.PATH = `${join(tmp, 'bin')}:${env.PATH}`;
+  if (policy.php ?? hasSshSettings(policy)) env.PATH = `${join(tmp, 'bin')}:${env.PATH}`;
   return env;
+}
+
+const hasSshSettings = ({ ssh }: Policy): boolean =>
+  Boolean(ssh.identityFile ?? ssh.knownHostsFile);
+
+/**
+ * An ssh for Composer, npm and the policy's commands, by path in `tmp`. It adds the policy's key and
+ * hosts after the owner's own, since a private package often has a deploy key of its own.
+ */
+export function sshFilesOf(policy: Policy, tmp: string): Record<string, string> {
+  if (!hasSshSettings(policy)) return {};
+  const { identityFile, knownHostsFile } = policy.ssh;
+  // Naming any key would put those that ssh tries by itself out of use.
+  const usualKeys = ['rsa', 'ecdsa', 'ed25519'].map((kind) => `~/.ssh/id_${kind}`);
+  const configuration = [
+    'Include ~/.ssh/config',
+    'Include /etc/ssh/ssh_config',
+    'Host *',
+    'BatchMode yes',
+    ...(identityFile ? [...usualKeys, identityFile] : []).map((file) => `IdentityFile "${file}"`),
+    ...(knownHostsFile ? [`UserKnownHostsFile ~/.ssh/known_hosts "${knownHostsFile}"`] : []),
+  ];
+  return {
+    ssh_config: `${configuration.join('\n')}\n`,
+    'bin/ssh': `#!/bin/sh\nexec /usr/bin/ssh -F ${join(tmp, 'ssh_config')} "$@"\n`,
+  };
 }

@@ -77,9 +77,9 @@ export class TenantTree {
     });
   }
 
-  /** What a link at the top of the tree says. */
-  linkText(name: string): string | undefined {
-    return this.#using('.', (fd) => fs.readlinkSync(`${pathOf(fd)}/${name}`));
+  /** What a link says. */
+  linkText(path: string): string | undefined {
+    return this.#using(dirname(path), (fd) => fs.readlinkSync(`${pathOf(fd)}/${basename(path)}`));
   }
 
   close(): void {

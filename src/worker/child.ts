@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { resolve } from 'node:path';
+import { join, resolve } from 'node:path';
 import { SiterunError } from '../protocol/errors.ts';
 import {
   startProgram,
@@ -44,4 +44,9 @@ export function assertStarted(
       ? `Give it its execute bit: chmod u+x ${program}`
       : `Install it (PATH is ${String(context.env.PATH)}), or correct its path in the policy.`;
   throw new SiterunError('PROGRAM_UNUSABLE', cause, cure);
+}
+
+export function findOnPath(name: string, { env }: Context): string | undefined {
+  const candidates = (env.PATH ?? '').split(':').map((folder) => join(folder, name));
+  return candidates.find((path) => existsSync(path));
 }

@@ -2,7 +2,7 @@ import * as fs from 'node:fs';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { isUnderProfile } from '../permissions/wanted.ts';
-import { homeIn, PASSWORD_FILES, variablesOf } from '../policy/variables.ts';
+import { homeIn, PASSWORD_FILES, sshFilesOf, variablesOf } from '../policy/variables.ts';
 import { errnoOf, messageOf, SiterunError, tolerate } from '../protocol/errors.ts';
 import type { Assignment } from '../steps/job.ts';
 import { onlyLook, type Step } from '../steps/steps.ts';
@@ -59,6 +59,8 @@ function makeFolders(home: string, tmp: string, { job, policy, workFolder }: Ass
     fs.mkdirSync(join(tmp, 'bin'), { recursive: true, mode: 0o700 });
     // Drush re-executes itself through "env php", so the site's PHP must come first in PATH.
     if (policy.php) fs.symlinkSync(policy.php, join(tmp, 'bin/php'));
+    for (const [path, text] of Object.entries(sshFilesOf(policy, tmp)))
+      fs.writeFileSync(join(tmp, path), text, { mode: 0o700 });
   } catch (error) {
     const cure = `Free some space on that disk, or run: sudo siterun apply ${job.site}`;
     throw new SiterunError(

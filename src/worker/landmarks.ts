@@ -13,9 +13,8 @@ export function assertReleaseFitsProfile({ root, policy }: Context): void {
   );
   if (!missing) return;
   const cause = `The release does not look like a ${policy.profile} site: it has no ${missing}.`;
-  throw new SiterunError(
-    'PROFILE_MISMATCH',
-    cause,
-    'Check what was deployed, or correct profile or docroot.',
-  );
+  const remedy = policy.git?.into
+    ? `The repository brings only ${policy.git.into}. Unpack the rest of the application in ${policy.root} first, as ${policy.owner}.`
+    : 'Check what was deployed, or correct profile, docroot or git.directory.';
+  throw new SiterunError('PROFILE_MISMATCH', cause, remedy);
 }

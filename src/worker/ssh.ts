@@ -24,7 +24,7 @@ export function sshCure(stderr: string, { ssh, owner }: Policy): string | undefi
     const file = ssh.knownHostsFile ?? `~${owner}/.ssh/known_hosts`;
     return `Get the host's key with ssh-keyscan, check its fingerprint, and put it in ${file}.`;
   }
-  if (/Permission denied \(/.test(stderr)) {
+  if (/Permission denied \([a-z]/.test(stderr)) {
     if (!ssh.identityFile)
       return `Authorise a key of ~${owner}/.ssh on that host, or set ssh.identityFile.`;
     const readable = `Check that ${owner} can read ${ssh.identityFile}, which must have no passphrase`;

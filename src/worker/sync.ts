@@ -1,7 +1,7 @@
 import { realpathSync } from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
-import { compilePatterns, parentsOf } from '../policy/patterns.ts';
+import { parentsOf } from '../policy/patterns.ts';
 import { SiterunError } from '../protocol/errors.ts';
 import { toSitePath } from '../system/pinned.ts';
 import { describeEnding } from '../system/programs.ts';
@@ -14,6 +14,7 @@ import { sshCure } from './ssh.ts';
 
 const NAMES_SHOWN = 20;
 const FILES_VANISHED = 24;
+const PLAIN_PATH = /^[\w@%+=:,./-]*$/;
 
 export interface Sync {
   from: string;
@@ -36,7 +37,8 @@ export function runRsync(sync: Sync, context: Context): Promise<number> {
       '--omit-dir-times',
       '--omit-link-times',
       '--chmod=u+rwX,go+rX',
-      '--protect-args',
+      // rrsync refuses this, and a path that no shell can misread does without it.
+      ...(PLAIN_PATH.test(sync.from) ? [] : ['--protect-args']),
       '--out-format=%i %n',
       ...(context.dryRun ? ['--dry-run'] : []),
       ...sync.options,
@@ -89,18 +91,6 @@ export function assertNoStrayLink(to: string, { root, siteRoot, uid }: Context):
   }
 }
 
-/** The part of a site-wide pattern that lies below a folder: '' if it covers the folder itself. */
-export function patternsBelow(folder: string, patterns: string[]): string[] {
-  const names = folder === '.' ? [] : folder.split('/');
-  const below = ([part, ...parts]: string[], [name, ...rest]: string[]): string[] => {
-    if (part === undefined) return [''];
-    if (name === undefined) return [[part, ...parts].join('/')];
-    if (part === '**') return [...below(parts, [name, ...rest]), ...below([part, ...parts], rest)];
-    return compilePatterns([part]).test(name) ? below(parts, rest) : [];
-  };
-  return patterns.flatMap((pattern) => below(pattern.split('/'), names));
-}
-
 /**
  * The leading slash keeps "uploads" from matching at every depth. There is no trailing one, which
  * would leave a link of that name open to --delete.
@@ -111,10 +101,21 @@ function anchored(pattern: string): string[] {
   return [...new Set([literal, literal.replace(/(?<=^|\/)\*\*\//g, '')])].map((form) => `/${form}`);
 }
 
-function cureFor(exitCode: number | undefined, stderr: string, { job }: Context): string {
+function cureFor(exitCode: number | undefined, stderr: string, { job, policy }: Context): string {
   if (exitCode === FILES_VANISHED) return 'The source changed during the copy. Run the job again.';
-  if (/\[(receiver|generator)\].*Permission denied/.test(stderr)) {
+  if (/No space left|quota exceeded/i.test(stderr))
+    return 'Free some space, then run the job again.';
+  if (/rrsync.*(protect|secluded|option -s)/.test(stderr))
+    return 'rrsync cannot take this path. Give the source a name of letters, digits and . _ - alone.';
+  if (stderr.includes('rrsync'))
+    return "Give the source's path from the directory that rrsync allows.";
+  if (
+    /\[sender\].*Permission denied|(opendir|change_dir|failed to open).*Permission denied/.test(
+      stderr,
+    )
+  )
+    return `Part of the source is closed to ${policy.owner}, or to the account on its host. Open it, or list it in the source's exclude.`;
+  if (stderr.includes('Permission denied (13)'))
     return `The owner cannot write there. Run "siterun fix ${job.site}", then the job again.`;
-  }
-  return 'Check the source and the free space on the disk, then run the job again.';
+  return 'Check the source, then run the job again.';
 }

@@ -5,6 +5,7 @@ import { compileSite } from '../../policy/compile/compile.ts';
 import { policyNames, siteOfFile } from '../../policy/compile/load.ts';
 import { unsafeReloads } from '../../policy/compile/root-commands.ts';
 import { storeCompiled } from '../../policy/compiled.ts';
+import { servedFile } from '../../policy/gate.ts';
 import type { Accounts, Policy } from '../../policy/policy.schema.ts';
 import { loadOperatorKey, readSources, rootsStore } from '../../policy/root-files.ts';
 import { checkWrittenFile } from '../../policy/yaml/written-file.ts';
@@ -87,7 +88,9 @@ async function putInForce(site: string, all: Map<string, Policy>, say: Say): Pro
   // A change of owner sets the backups aside, so it waits until nothing else can fail.
   makeWorkFolder(site, accounts, say);
   makeGateFolder(site, accounts);
-  writeGateScript(site, gateScriptText(site, policy, hasOwnWebUser(site, policy, all)));
+  const ownWebUser = hasOwnWebUser(site, policy, all);
+  const isServed = fs.existsSync(servedFile(site));
+  writeGateScript(site, gateScriptText(site, policy, { ownWebUser, isServed }));
 }
 
 /** Another site's reload may name a folder that only now becomes this owner's. */

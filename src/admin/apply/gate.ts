@@ -3,6 +3,8 @@ import * as fs from 'node:fs';
 import { dirname } from 'node:path';
 import { webUserOf } from '../../policy/accounts.ts';
 import { BUSY_TEXT, gateFolder, gateLock, gateScript } from '../../policy/gate.ts';
+import { inLayout } from '../../policy/layout.ts';
+import { compilePatterns } from '../../policy/patterns.ts';
 import type { Accounts, Policy } from '../../policy/policy.schema.ts';
 import { errnoOf } from '../../protocol/errors.ts';
 import { WEB_ACCOUNTS } from '../../system/accounts.ts';
@@ -20,7 +22,12 @@ export function hasOwnWebUser(site: string, policy: Policy, all: Map<string, Pol
   return !isShared && ![...WEB_ACCOUNTS, 'nobody'].includes(webUser);
 }
 
-export function gateScriptText(site: string, policy: Policy, ownWebUser: boolean): string {
+export function gateScriptText(
+  site: string,
+  policy: Policy,
+  { ownWebUser, isServed }: { ownWebUser: boolean; isServed: boolean },
+): string {
+  const writable = inLayout(policy, policy.application.writable).map((path) => `${path}/**`);
   const values: Record<string, string> = {
     SITE: site,
     ROOT: realRootOf(policy.root),
@@ -28,6 +35,7 @@ export function gateScriptText(site: string, policy: Policy, ownWebUser: boolean
     WEB_USER: ownWebUser ? 'own' : 'shared',
     STATE: gateFolder(site),
     BUSY_TEXT,
+    NEVER_RUN: isServed ? `~${compilePatterns(writable).source.replaceAll('~', '\\~')}~s` : '',
   };
   // Between single quotes, PHP gives a meaning to these two characters alone.
   const escape = (text: string): string => text.replace(/['\\]/g, '\\$&');

@@ -5,6 +5,7 @@ import { checkGroups, checkRoles } from './accounts.ts';
 import { checkBroadSudo } from './broad-sudo.ts';
 import { checkCallers } from './callers.ts';
 import { checkClock, checkConditions } from './conditions.ts';
+import { checkDeploys } from './deploys.ts';
 import type { Check, Finding } from './finding.ts';
 import { checkGates } from './gates.ts';
 import { groupBy } from './group-by.ts';
@@ -33,6 +34,7 @@ const CHECKS: Record<string, Check> = {
   groups: checkGroups,
   'web users': checkSharedWebUsers,
   roots: checkRoots,
+  'health checks and owners': checkDeploys,
   'request gates': checkGates,
   keys: checkKeys,
   'ssh host keys': checkHostKeys,

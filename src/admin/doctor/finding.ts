@@ -34,6 +34,8 @@ export const FINDINGS = [
   'hardlinks-unprotected',
   'selinux-label',
   'gate-missing',
+  'health-missing',
+  'foreign-owner',
   'site-unfinished',
   'site-recovering',
   'site-closed',

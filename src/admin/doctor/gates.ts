@@ -1,13 +1,13 @@
 // Names the sites whose deploys change data and whose PHP does not run the request gate.
-import { existsSync, statSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { applicationOf } from '../../applications/applications.ts';
 import { gateLock, gateScript, servedFile } from '../../policy/gate.ts';
 import type { Policy } from '../../policy/policy.schema.ts';
-import { readOrEmpty } from '../../system/files.ts';
 import { peekAt, realRootOf } from '../../system/tenant-tree.ts';
 import { asRoot, shellLine, siterun } from '../command-line.ts';
-import { fpmVersions, namesIn } from '../serve/layout.ts';
+import { APACHE_FOLDERS, NGINX_FOLDERS, textsIn } from '../host-configuration.ts';
+import { fpmVersions } from '../serve/layout.ts';
 import { WEB_CONFIG } from '../serve/places.ts';
 import { currentRelease } from '../site/detect-layout.ts';
 import type { Finding, Host, Site } from './finding.ts';
@@ -17,16 +17,15 @@ const CONFIGURATION = [
   '/etc/php.ini',
   '/etc/php.d',
   '/etc/php-fpm.d',
-  '/etc/nginx',
-  '/etc/apache2',
-  '/etc/httpd/conf',
-  '/etc/httpd/conf.d',
+  ...NGINX_FOLDERS,
+  ...APACHE_FOLDERS,
   WEB_CONFIG,
 ];
-const MAX_DEPTH = 5;
 
 const deploysChangeData = (policy: Policy): boolean =>
-  applicationOf(policy).migratesByItself === true || policy.deploy.migrate !== undefined;
+  applicationOf(policy).migratesByItself === true ||
+  policy.application.hasRecipe ||
+  policy.deploy.migrate !== undefined;
 
 export function* checkGates({ sites }: Host): Generator<Finding> {
   const concerned = sites.filter(({ policy }) => deploysChangeData(policy));
@@ -48,7 +47,8 @@ function faultOfState({ name, policy }: Site): Fault | undefined {
     const message = `The request gate of ${name} cannot work, since ${missing} is missing.`;
     return { message, cure: [siterun('apply', name)] };
   }
-  if (policy.deploy.health || existsSync(servedFile(name))) return undefined;
+  if ((policy.deploy.health?.url ?? 'auto') !== 'auto' || existsSync(servedFile(name)))
+    return undefined;
   return {
     message: `A deploy cannot try the request gate of ${name}, and so does not use it: the policy has no deploy.health.url.`,
     cure: [siterun('site', 'set', name, 'deploy.health.url=http://127.0.0.1/')],
@@ -96,11 +96,3 @@ function ownSettings({ policy: { root, docroot } }: Site): string[] {
 /** The lines that set auto_prepend_file and are no comments. */
 const prependLines = (texts: string[]): string[] =>
   texts.flatMap((text) => text.match(/^[^#;\n]*auto_prepend_file.*/gm) ?? []);
-
-function textsIn(path: string, depth = 0): string[] {
-  if (depth > MAX_DEPTH || path.endsWith('-available') || !existsSync(path)) return [];
-  const stats = statSync(path);
-  if (stats.isFile()) return [readOrEmpty(path)];
-  if (!stats.isDirectory()) return [];
-  return namesIn(path).flatMap((name) => textsIn(join(path, name), depth + 1));
-}

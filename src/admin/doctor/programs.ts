@@ -102,7 +102,7 @@ function needsOf({ policy }: Site): Need[] {
     },
     php
       ? { program: php, purpose: "the policy's php" }
-      : applicationOf(policy).needsPhpCommandLine && {
+      : (applicationOf(policy).needsPhpCommandLine ?? policy.application.hasRecipe) && {
           program: 'php',
           purpose: `the ${profile} command line`,
         },

@@ -1,6 +1,6 @@
 // What happens between the switch to the owner and the program. All of it runs as the owner.
 import type { Policy } from '../../policy/policy.schema.ts';
-import { homeIn, PASSWORD_FILES, variablesOf } from '../../policy/variables.ts';
+import { homeIn, PASSWORD_FILES, sshFilesOf, variablesOf } from '../../policy/variables.ts';
 import { findUser } from '../../system/accounts.ts';
 import { workFolder } from '../../system/paths.ts';
 
@@ -72,11 +72,19 @@ export function preparedCommand(command: string[], setting: Setting): PreparedCo
       ...facts,
       ...command,
     ],
-    variables: Object.entries(variables).map(toExport).join('\n'),
+    variables: [
+      ...Object.entries(sshFilesOf(policy, tmp)).map(([path, text]) =>
+        toFile(`${tmp}/${path}`, text),
+      ),
+      ...Object.entries(variables).map(toExport),
+    ].join('\n'),
   };
 }
 
+const quoted = (text: string): string => `'${text.replaceAll("'", "'\\''")}'`;
+
 /** The policy's schema allows only plain names. */
-function toExport([name, value]: [string, string]): string {
-  return `export ${name}='${value.replaceAll("'", "'\\''")}'`;
-}
+const toExport = ([name, value]: [string, string]): string => `export ${name}=${quoted(value)}`;
+
+const toFile = (path: string, text: string): string =>
+  `printf %s ${quoted(text)} >${quoted(path)}; chmod 700 ${quoted(path)}`;

@@ -18,7 +18,11 @@ export function apacheFrontFile(site: Site): string {
     '# By this, "site serve" knows that Apache has loaded the file.',
     `RewriteRule "^${site.probe}$" - [R=204,L]`,
   ];
-  const body = [
+  const closed = [
+    `Header always set Retry-After ${options.retryAfter}`,
+    'RewriteRule ^ - [R=503,L]',
+  ];
+  const open = [
     'RequestHeader unset Proxy early',
     '# LimitRequestBody does not cover what Apache passes on.',
     `RewriteCond expr "%{HTTP:Content-Length} -gt ${toBytes(options.maxUpload)}"`,
@@ -27,6 +31,7 @@ export function apacheFrontFile(site: Site): string {
     '',
     `IncludeOptional ${placesOf(name).config}/apache*.conf`,
   ];
+  const body = site.isClosed ? closed : open;
   const toHttps = [
     '# The path as it was sent: a rule sees it decoded.',
     String.raw`RewriteCond %{THE_REQUEST} "^\S+\s+(?:\w+://[^/]*)?(/[^?\s]*)"`,

@@ -87,7 +87,7 @@ export function backendConfig(site: Site, backend: Backend): string {
       'RemoteIPHeader X-Forwarded-For',
       'RemoteIPInternalProxy 127.0.0.1',
       tls && ['SetEnvIf Request_Method . HTTPS=on'],
-      backend.php && phpSettings(site).map((setting) => `php_admin_value ${setting.join(' ')}`),
+      backend.php && phpSettings(site).map((setting) => setting.join(' ')),
       apacheFiles(site),
       '',
       `IncludeOptional ${config}/backend*.conf`,

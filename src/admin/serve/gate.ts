@@ -20,7 +20,10 @@ export function gateFiles(site: Site): PlannedFile[] {
     retryAfter: options.retryAfter,
   };
   return [
-    { path: gateScript(name), content: gateScriptText(name, policy, true) },
+    {
+      path: gateScript(name),
+      content: gateScriptText(name, policy, { ownWebUser: true, isServed: true }),
+    },
     { path: servedFile(name), content: fileText(name, [JSON.stringify(served)]) },
   ];
 }

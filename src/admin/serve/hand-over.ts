@@ -32,7 +32,12 @@ export const fixCommand = (site: Site): string =>
  */
 export async function handOver(
   site: Site,
-  { fix, say, onFailure }: { fix: Fix; say: Say; onFailure: OnFailure },
+  {
+    fix,
+    close,
+    say,
+    onFailure,
+  }: { fix: Fix; close: () => Promise<void>; say: Say; onFailure: OnFailure },
 ): Promise<SiterunError | undefined> {
   const changes = policyChanges(site);
   const [gid, before] = [gidOf(site.group), statSync(site.root).gid];
@@ -42,6 +47,7 @@ export async function handOver(
   } else if (before === gid) return undefined;
   if (giveEmptyRoot(site, gid)) return void say(`Gave ${site.root} to the group ${site.group}`);
 
+  if (before !== gid) await close();
   say(`Running: ${fixCommand(site)}`);
   const { error } = await fix(formerWebUsers(site));
   if (!error) return undefined;

@@ -15,12 +15,17 @@ export function nginxFile(site: Site): string {
     '# By this, "site serve" knows that nginx has loaded the file.',
     'return 204;',
   ]);
-  const body = [
+  const closed = braces('location /', [
+    `add_header Retry-After ${options.retryAfter} always;`,
+    'return 503;',
+  ]);
+  const open = [
     `client_max_body_size ${toBytes(options.maxUpload)};`,
     `include ${placesOf(name).config}/nginx*.conf;`,
     '',
     backend ? proxyTo(backend.port, site) : fpm && filesAndPhp(site, fpm),
   ];
+  const body = site.isClosed ? closed : open;
   const toHttps = `return 301 https://$host${portSuffix(options.tlsPort, 443)}$request_uri;`;
   return fileText(name, [
     !backend && `limit_conn_zone $server_name zone=siterun-${name}:1m;`,

@@ -16,8 +16,19 @@ export function socketOf(site: Site, fpm: Fpm): string {
   return `${fpm.sockets}/siterun-${site.name}_${client}.sock`;
 }
 
-/** Names and quoted values. The site's code can change none of them. */
-export function phpSettings(site: Site): [string, string][] {
+/** An application may keep its sessions elsewhere, such as in Redis. open_basedir binds its choice. */
+const SITES_TO_CHANGE = ['session.save_handler', 'session.save_path'];
+
+/** The directive, the name and the quoted value. The site's code cannot change a php_admin_value. */
+export function phpSettings(site: Site): [string, string, string][] {
+  return valuesFor(site).map(([name, value]) => [
+    SITES_TO_CHANGE.includes(name) ? 'php_value' : 'php_admin_value',
+    name,
+    value,
+  ]);
+}
+
+function valuesFor(site: Site): [string, string][] {
   const { sessions, uploads, temporary } = placesOf(site.name);
   const gate = gateScript(site.name);
   // PHP tries these in turn for each file, so those that every request needs come first.
@@ -29,6 +40,7 @@ export function phpSettings(site: Site): [string, string][] {
   return Object.entries({
     open_basedir: `"${basedir.join(':')}"`,
     auto_prepend_file: quote(gate),
+    'session.save_handler': 'files',
     'session.save_path': quote(sessions),
     // Debian leaves old sessions to a cron job that does not know this folder.
     'session.gc_probability': '1',
@@ -70,7 +82,7 @@ export function poolFile(site: Site, fpm: Fpm): string {
     'env[PATH] = /usr/local/bin:/usr/bin:/bin',
     `env[TMPDIR] = ${quote(placesOf(name).temporary)}`,
     '',
-    phpSettings(site).map(([setting, value]) => `php_admin_value[${setting}] = ${value}`),
+    phpSettings(site).map(([directive, name, value]) => `${directive}[${name}] = ${value}`),
     "; It would list every other pool's scripts.",
     'php_admin_value[disable_functions] = opcache_get_status',
   ]).replace(/^#/, ';');

@@ -25,13 +25,15 @@ const unitAt = (path: string): Place => ({
   link: `${dirname(path)}/multi-user.target.wants/${basename(path)}`,
 });
 
+export const frontFileOf = (site: Site): string =>
+  site.front.name === 'nginx' ? nginxFile(site) : apacheFrontFile(site);
+
 export function planFiles(site: Site): PlannedFile[] {
   const { name, front, fpm, backend, sftp } = site;
   const places = placesOf(name);
-  const frontFile = front.name === 'nginx' ? nginxFile(site) : apacheFrontFile(site);
   const files = [
     gateFiles(site),
-    { ...placeIn(front, name), content: frontFile },
+    { ...placeIn(front, name), content: frontFileOf(site) },
     fpm && { ...placeIn(fpm, name), content: poolFile(site, fpm) },
     backend && [
       { path: places.backendConfig, content: backendConfig(site, backend) },

@@ -3,6 +3,7 @@ import { createHash } from 'node:crypto';
 import { closeSync, readlinkSync } from 'node:fs';
 import { posix } from 'node:path';
 import { allPolicies, loadHostSettings, loadPolicy } from '../../policy/compile/load.ts';
+import { writableByAnyPath } from '../../policy/layout.ts';
 import type { Policy } from '../../policy/policy.schema.ts';
 import { SiterunError } from '../../protocol/errors.ts';
 import { policyFile } from '../../system/paths.ts';
@@ -29,8 +30,8 @@ export async function resolveSite(name: string, options: ServeOptions): Promise<
   if (policy.application.phpRunsAsOwner) {
     throw new SiterunError(
       'POLICY_INVALID',
-      `Under the profile ${policy.profile} PHP runs as the owner, and so can rewrite its own code.`,
-      `Choose another profile in ${policyFile(name)}, or keep the host's own suEXEC set-up.`,
+      `Under this policy PHP runs as the owner, and so can rewrite its own code.`,
+      `Take phpRunsAsOwner or the profile suexec out of ${policyFile(name)}, or keep the host's own set-up.`,
     );
   }
   const family = options.hostLayout ?? detectFamily();
@@ -91,6 +92,15 @@ function foldersOf(
 function probeOf({ options, policy, sftp, ...rest }: Omit<Site, 'probe'>): string {
   const { profile, permissions, layout } = policy;
   const flags = Object.entries({ ...options, print: undefined, sftpKey: undefined }).sort();
-  const inputs = [rest, flags, profile, layout, permissions.writable, permissions.private, !sftp];
+  const inputs = [
+    rest,
+    flags,
+    profile,
+    layout,
+    permissions.writable,
+    permissions.private,
+    !sftp,
+    writableByAnyPath(policy),
+  ];
   return `/siterun-${createHash('sha256').update(JSON.stringify(inputs)).digest('hex').slice(0, 16)}`;
 }

@@ -4,6 +4,8 @@ import { keepJobsOut, letJobsIn } from '../exclusion.ts';
 import { activate, retire, type Changed, type Voice } from './activate.ts';
 import { adviceFor } from './advice.ts';
 import { checkSite, checkSyntax } from './checks.ts';
+import { closeFront } from './close-front.ts';
+import { reload } from './daemons.ts';
 import { describeChanges, policyChanges } from './edit-policy.ts';
 import { admitWebUser } from './gate.ts';
 import { fixCommand, handOver, type Fix } from './hand-over.ts';
@@ -36,7 +38,17 @@ export async function serve(
   // Before the reloads, since it may name the cure for one that fails.
   for (const line of await adviceFor(site)) warn(line);
 
+  let isClosed = false;
+  const note = (): string | undefined =>
+    isClosed
+      ? `${site.front.unit} was reloaded, so enable the site's former virtual host again if you had disabled one.`
+      : undefined;
   const { changed, unfinished } = await allOrNothing(async (onFailure) => {
+    // The first to be recorded, and so the last to be done.
+    onFailure(() => isClosed && reload(site.front));
+    const close = async (): Promise<void> => {
+      isClosed = await closeFront(site, onFailure, say);
+    };
     await makeWebAccount(site, onFailure, say);
     if (site.sftp) await makeLogin(site, onFailure, say);
     makePrivateFolders(site, onFailure);
@@ -47,8 +59,8 @@ export async function serve(
     report(changed, voice);
     // The hand-over runs a job itself.
     letJobsIn(name);
-    return { changed, unfinished: await handOver(site, { fix, say, onFailure }) };
-  });
+    return { changed, unfinished: await handOver(site, { fix, close, say, onFailure }) };
+  }, note);
   const stopped = await activate(site, changed, voice);
   if (unfinished) throw unfinished;
 

@@ -97,6 +97,8 @@ export interface Site {
   sftp?: { login: string; keys: string; sshd: Daemon };
   /** A path that only this configuration answers, which shows that the front has loaded it. */
   probe: string;
+  /** The front answers 503, while the site's files change their group. */
+  isClosed?: boolean;
 }
 
 export interface PlannedFile {

@@ -1,5 +1,6 @@
 // Which URLs a site refuses, as regular expressions that nginx and Apache read alike.
 import { applicationOf } from '../../applications/applications.ts';
+import { writableByAnyPath } from '../../policy/layout.ts';
 import type { Policy } from '../../policy/policy.schema.ts';
 
 export interface Refusal {
@@ -12,7 +13,7 @@ const FLAGS = '(?si)';
 const PHP = String.raw`\.ph(p\d*|ps|t|tml|ar)`;
 
 export function refusalsOf(policy: Policy): Refusal[] {
-  const { secrets, writable } = policy.application;
+  const [{ secrets }, writable] = [policy.application, writableByAnyPath(policy)];
   const { always = [], besideDocroot = [] } = applicationOf(policy).deniedUrls ?? {};
   const because = (reason: string, regexes: string[]): Refusal[] =>
     [...new Set(regexes)].map((regex) => ({ reason, regex: FLAGS + regex }));
@@ -45,7 +46,7 @@ export function refusalsOf(policy: Policy): Refusal[] {
  * the first part that those cannot express, so it may cover more than its pattern but never less.
  */
 export function writableWildcards(policy: Policy): string[] {
-  const wildcards = inDocroot(policy.application.writable, policy).map((parts) => {
+  const wildcards = inDocroot(writableByAnyPath(policy), policy).map((parts) => {
     const end = parts.indexOf('**');
     const plain = (part: string): string => part.replace(/[^\w.@+,=~-]+/g, '*');
     return (end === -1 ? parts : parts.slice(0, end)).map((part) => `/${plain(part)}`).join('');

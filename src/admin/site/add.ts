@@ -1,27 +1,35 @@
+import { compilePolicy } from '../../policy/compile/compile.ts';
+import type { Policy } from '../../policy/policy.schema.ts';
 import { alignColumns } from '../../report/columns.ts';
 import { policyFile } from '../../system/paths.ts';
+import { peekAt } from '../../system/tenant-tree.ts';
 import { assertInstalled, rootCanMake } from '../apply/apply.ts';
 import { assertRuleCanGoIn } from '../apply/sudoers.ts';
-import { shellLine, siterun } from '../command-line.ts';
 import type { Say } from '../files.ts';
-import { createOwner, createRootAsOwner } from './create.ts';
+import { createOwner, createAsOwner, firstFoldersOf } from './create.ts';
+import { detectLinks } from './detect-links.ts';
 import { previewFix } from './fix-preview.ts';
+import { nextSteps } from './next-steps.ts';
 import { planSite, type AddOptions, type Plan } from './plan.ts';
 import { policyText } from './policy-text.ts';
 import { assertNewSite, savePolicy, vetPolicy } from './save-policy.ts';
+import { describeWebWritable } from './web-writable.ts';
 
 /** Takes a folder to a site that jobs can run on. It changes no file in that folder. */
 export async function addSite(site: string, options: AddOptions, say: Say): Promise<void> {
   assertInstalled();
   assertNewSite(site);
-  const plan = planSite(site, options);
+  const plan = withSharedLinks(site, planSite(site, options));
   const { root, owner, makes } = plan;
   const text = policyText(site, plan);
   vetPolicy(site, text, makes.owner ? owner.value : undefined);
   await assertRuleCanGoIn(site);
 
   [...describe(plan), ...plan.notes, ''].forEach((line) => say(line));
+  const policy = policyOf(site, plan);
+  const open = makes.root ? [] : await describeWebWritable(site, policy, plan.code);
   if (options.dryRun) {
+    open.forEach((line) => say(line));
     if (makes.owner) say(`Would make the user ${owner.value}.`);
     if (makes.root) say(`Would make ${root}.`);
     return say(`Would write ${policyFile(site)}:\n\n${text.trimEnd()}`);
@@ -30,16 +38,30 @@ export async function addSite(site: string, options: AddOptions, say: Say): Prom
     await createOwner(site, owner.value, say);
     vetPolicy(site, text);
   }
-  if (makes.root && !rootCanMake(root)) await createRootAsOwner(root, owner.value, say);
+  if (makes.root && !rootCanMake(root)) await createAsOwner([root], owner.value, say);
   await savePolicy(site, { text }, say);
   say(`${site}: wrote ${policyFile(site)}`);
 
+  if (makes.root) await createAsOwner(firstFoldersOf(policy), owner.value, say);
+
   const preview = makes.root ? [] : ['', ...(await previewFix(site))];
-  [...preview, '', ...nextSteps(site, plan)].forEach((line) => say(line));
+  [...open, ...preview, '', ...nextSteps(site, plan, policy)].forEach((line) => say(line));
+}
+
+const policyOf = (site: string, plan: Plan): Policy =>
+  compilePolicy(site, { name: 'The new policy', bytes: Buffer.from(policyText(site, plan)) });
+
+/** Only the policy so far says which of them the profile has already. */
+function withSharedLinks(site: string, plan: Plan): Plan {
+  if (plan.code === '.') return plan;
+  const found = peekAt(plan.root, (tree) => detectLinks(tree, plan.code, policyOf(site, plan)));
+  return { ...plan, sharedLinks: found?.keys, notes: [...plan.notes, ...(found?.notes ?? [])] };
 }
 
 function describe(plan: Plan): string[] {
-  const { owner, group, webUser, profile, docroot, layout, gitUrl, multisite } = plan;
+  const { owner, group, webUser, profile, docroot, layout, gitUrl, multisite, health } = plan;
+  const { shared = [], sharedAs = {}, links = {} } = plan.sharedLinks ?? {};
+  const linked = [...new Set([...shared, ...Object.keys(sharedAs), ...Object.keys(links)])];
   const fields = {
     owner,
     group,
@@ -49,27 +71,18 @@ function describe(plan: Plan): string[] {
     layout,
     'git.url': gitUrl,
     'drush.uris': multisite && { value: multisite.uris.join(', '), because: 'found several sites' },
+    'deploy.shared': linked.length > 0 && {
+      value: linked.join(', '),
+      because: `linked in ${plan.code}`,
+    },
+    'deploy.health': health && {
+      value: [health.url, health.host].filter(Boolean).join(' as '),
+      because: 'a virtual host serves it',
+    },
   };
   return alignColumns(
     Object.entries(fields).flatMap(([key, found]) =>
       found ? [[key, found.value, `(${found.because})`]] : [],
     ),
   );
-}
-
-function nextSteps(site: string, { gitUrl, branches }: Plan): string[] {
-  const ref = branches.find((branch) => !branch.includes('*')) ?? 'main';
-  const noRemote = [
-    'The site has no git remote. Deploy an artifact, or name one first:',
-    `  ${siterun('site', 'set', site, 'git.url=URL')}`,
-  ];
-  return [
-    ...(gitUrl ? [] : noRemote),
-    `Store the private key in Jenkins as the credential ${site}-deploy. The Jenkinsfile line is:`,
-    `  siteDeploy site: '${site}', credentialsId: '${site}-deploy', ref: env.GIT_BRANCH`,
-    'From a shell, as root or with --key FILE:',
-    `  ${shellLine('siterun', 'deploy', site, '--ref', ref)}`,
-    'Check the set-up first:',
-    `  ${siterun('doctor', site)}`,
-  ];
 }

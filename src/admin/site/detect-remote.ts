@@ -10,6 +10,8 @@ export interface Remote {
   url?: Detected;
   /** The one that is checked out. */
   branch?: string;
+  /** The folder that is the checkout, if the code as a whole is none. */
+  into?: string;
   hadPassword?: boolean;
   /** Why a checkout gave no address. */
   obstacle?: string;
@@ -18,12 +20,17 @@ export interface Remote {
 const CURE = 'Give the address with --git-url URL, or --no-git.';
 const URL_FIELD = policySchema.properties.git.properties.url;
 
-/** Reads a checkout's remote from its files. */
-export function detectRemote(tree: TenantTree | undefined, code: string): Remote {
+/** Reads a checkout's remote from its files. If the code is none, its folder `inner` may be one. */
+export function detectRemote(tree: TenantTree | undefined, code: string, inner: string): Remote {
   // Capistrano and Deployer keep a mirror beside their releases.
   const places = [posix.join(code, '.git'), ...(code === '.' ? [] : ['repo', '.dep/repo'])];
   const gitDir = places.find((path) => tree?.stat(path));
-  if (!tree || !gitDir) return {};
+  if (tree && gitDir) return remoteOf(tree, gitDir);
+  const innerDir = posix.join(code, inner, '.git');
+  return tree?.stat(innerDir) ? { ...remoteOf(tree, innerDir), into: inner } : {};
+}
+
+function remoteOf(tree: TenantTree, gitDir: string): Remote {
   const file = `${gitDir}/config`;
   const text = tree.read(file);
   if (text === undefined)

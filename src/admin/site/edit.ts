@@ -18,7 +18,16 @@ import { unknownSite } from './state.ts';
 type Path = (string | number)[];
 
 /** What a job or its recovery stands on. Any other change, such as withdrawing a key, never waits. */
-const GROUND = ['owner', 'group', 'webUser', 'root', 'docroot', 'layout', 'profile'];
+const GROUND = [
+  'owner',
+  'group',
+  'webUser',
+  'root',
+  'docroot',
+  'layout',
+  'profile',
+  'phpRunsAsOwner',
+];
 
 const groundOf = (document: Document): unknown[] => GROUND.map((key) => document.get(key));
 
@@ -111,6 +120,10 @@ function parseCollection(text: string): unknown {
 
 /** Splits a key at its dots, except inside a name that the policy has. A key's entry goes by name. */
 function pathTo(key: string, document: Document): Path {
+  const [, map, ofSite] = /^deploy\.(sharedAs|links)\.(.+)$/.exec(key) ?? [];
+  // These are named by paths, which have dots of their own.
+  if (map && ofSite) return ['deploy', map, ofSite];
+
   const path: Path = [];
   for (const parts = key.split('.'); parts.length > 0;) {
     const holder = document.getIn(path, true);

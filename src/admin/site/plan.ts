@@ -11,7 +11,9 @@ import { isMissing, realRootOf, TenantTree } from '../../system/tenant-tree.ts';
 import { withoutUrlSecrets } from '../url-secrets.ts';
 import { detectGroup, detectOwner, witnessesIn } from './detect-accounts.ts';
 import { detectApplication, type DetectedApplication } from './detect-application.ts';
+import { detectHealth, type HealthAddress } from './detect-health.ts';
 import { detectLayout, type Layout } from './detect-layout.ts';
+import type { SharedLinks } from './detect-links.ts';
 import { detectRemote, type Remote } from './detect-remote.ts';
 import { given, undecided, type Detected } from './detected.ts';
 import { readPublicKey } from './public-key.ts';
@@ -23,12 +25,16 @@ export interface AddOptions {
   owner?: string;
   group?: string;
   webUser?: string;
+  phpAsOwner?: boolean;
   profile?: Policy['profile'];
   docroot?: string;
   layout?: Layout;
   gitUrl?: string;
   git: boolean;
   branch?: string[];
+  gitDirectory?: string;
+  gitInto?: string;
+  sshKey?: string;
   create?: boolean;
   dryRun?: boolean;
 }
@@ -38,8 +44,14 @@ export interface Plan extends DetectedApplication {
   owner: Detected;
   group: Detected;
   webUser?: Detected;
+  phpAsOwner?: boolean;
   layout: Detected<Layout>;
+  /** The folder that holds the live code. */
+  code: string;
   gitUrl?: Detected;
+  git: { directory?: string; into?: string; exportIgnore?: boolean };
+  health?: HealthAddress;
+  sharedLinks?: SharedLinks;
   multisite?: Multisite;
   /** The first is the one to deploy. */
   branches: string[];
@@ -124,31 +136,39 @@ function planFor(site: string, tree: TenantTree | undefined, options: AddOptions
     throw new SiterunError('ACCOUNT_UNKNOWN', `There is no user ${owner.value}.`, cure);
   }
   const isHome = account !== undefined && [root, tree?.realPath].includes(account.home);
-  if (isHome && docroot.value === 'public_html' && !options.profile) {
+  if (isHome && docroot.value === 'public_html' && !options.profile && !options.phpAsOwner) {
     const seen = `${root} is a home with public_html, as under suEXEC, and its files look like ${profile.value}`;
-    const cure = `Give --profile suexec if PHP runs as ${owner.value}, or else --profile ${profile.value}.`;
+    const cure = `Give --php-as-owner if PHP runs as ${owner.value}, or else --profile ${profile.value}.`;
     throw undecided('the profile', [seen], cure);
   }
 
-  const { phpRunsAsOwner, detectMultisite } = applicationOf({ profile: profile.value });
+  const application = applicationOf({ profile: profile.value });
+  const phpRunsAsOwner = application.phpRunsAsOwner ?? options.phpAsOwner;
   const ownGroup = (account && findGroup(account.gid)?.name) ?? owner.value;
   const group =
     given(options.group, '--group') ??
     (phpRunsAsOwner
       ? { value: ownGroup, because: "the owner's own" }
-      : detectGroup(witnesses, minUid));
+      : detectGroup(witnesses, minUid, ownGroup));
   if (!phpRunsAsOwner && !options.webUser && findGroup(group.value) && !findUser(group.value)) {
     const seen = `no user is named like the group ${group.value}`;
     throw undecided('whom PHP runs as', [seen], 'Settle it with --web-user USER.');
   }
 
-  const remote = chooseRemote(tree, code, options);
-  if (options.branch && !remote.url) {
+  const remote = chooseRemote(tree, code, docroot.value, options);
+  const [needsRemote] = [
+    options.branch && '--branch',
+    options.gitDirectory && '--git-directory',
+    options.gitInto && '--git-into',
+  ].filter(Boolean);
+  if (needsRemote && !remote.url)
     throw new SiterunError(
       'USAGE',
-      `--branch needs a remote, and ${root} has none. Add --git-url.`,
+      `${needsRemote} needs a remote, and ${root} has none. Add --git-url.`,
     );
-  }
+  const into = options.gitInto ?? remote.into;
+  // A checkout has always had those files, and the site may have come to need them.
+  const isCheckout = layout.value === 'in-place' && tree?.stat(posix.join(into ?? '.', '.git'));
   return {
     root,
     owner,
@@ -158,9 +178,16 @@ function planFor(site: string, tree: TenantTree | undefined, options: AddOptions
     layout,
     callers,
     keys,
+    code,
+    phpAsOwner: options.phpAsOwner,
     gitUrl: remote.url,
+    git: { directory: options.gitDirectory, into, exportIgnore: isCheckout ? undefined : true },
+    health: detectHealth(
+      root,
+      posix.join(layout.value === 'releases' ? 'current' : '.', docroot.value),
+    ),
     webUser: given(options.webUser, '--web-user'),
-    multisite: tree && detectMultisite?.(tree, code, docroot.value),
+    multisite: tree && application.detectMultisite?.(tree, code, docroot.value),
     branches: options.branch ?? [...new Set([remote.branch ?? 'main', 'main', 'master'])],
     skip:
       isHome && !phpRunsAsOwner
@@ -171,9 +198,17 @@ function planFor(site: string, tree: TenantTree | undefined, options: AddOptions
   };
 }
 
-function chooseRemote(tree: TenantTree | undefined, code: string, options: AddOptions): Remote {
+function chooseRemote(
+  tree: TenantTree | undefined,
+  code: string,
+  docroot: string,
+  options: AddOptions,
+): Remote {
   const { gitUrl, git } = options;
-  if (gitUrl === undefined) return git ? detectRemote(tree, code) : {};
+  if (gitUrl === undefined)
+    return git
+      ? detectRemote(tree, code, options.gitInto ?? posix.join(docroot, 'wp-content'))
+      : {};
   if (withoutUrlSecrets(gitUrl) === gitUrl) return { url: given(gitUrl, '--git-url') };
   const cause =
     'The address in --git-url holds a password or a token, and a policy holds no secret.';

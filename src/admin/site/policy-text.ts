@@ -9,21 +9,34 @@ export const YAML_STYLE = { lineWidth: 0, flowCollectionPadding: false } as cons
 export function policyText(site: string, plan: Plan): string {
   const unless = (usual: string, { value }: Detected): string | undefined =>
     value === usual ? undefined : value;
+  const { findsItsDatabase, recipe } = applicationOf({ profile: plan.profile.value });
+  const { shared = [], sharedAs = {}, links = {} } = plan.sharedLinks ?? {};
+  const unlessEmpty = <T extends object>(value: T): T | undefined =>
+    Object.keys(value).length > 0 ? value : undefined;
   const document = new Document({
     version: 1,
     owner: plan.owner.value,
     group: plan.group.value,
     webUser: plan.webUser?.value,
+    phpRunsAsOwner: plan.phpAsOwner,
     root: plan.root,
     profile: plan.profile.value,
     docroot: plan.docroot.value,
     layout: unless('in-place', plan.layout),
-    database: applicationOf({ profile: plan.profile.value }).findsItsDatabase ? 'auto' : undefined,
+    database: findsItsDatabase ? 'auto' : undefined,
     callers: plan.callers,
     keys: plan.keys,
-    git: plan.gitUrl && { url: plan.gitUrl.value, branches: plan.branches },
+    git: plan.gitUrl && { url: plan.gitUrl.value, branches: plan.branches, ...plan.git },
     drush: plan.multisite,
-    deploy: plan.multisite && { multisite: true },
+    deploy: {
+      recipe: recipe && true,
+      strict: true,
+      multisite: plan.multisite && true,
+      shared: unlessEmpty(shared),
+      sharedAs: unlessEmpty(sharedAs),
+      links: unlessEmpty(links),
+      health: { url: 'auto', ...plan.health, status: 'auto' },
+    },
     permissions: plan.skip.length > 0 ? { skip: plan.skip } : undefined,
   });
   document.commentBefore = [
@@ -40,6 +53,16 @@ export function policyText(site: string, plan: Plan): string {
     database: "backups use the account in the application's own configuration",
     callers: 'who may hand in a job through sudo',
     'git.branches': 'what may be deployed',
+    'git.directory': 'the part of the repository that is deployed',
+    'git.into': 'where in the site the repository goes',
+    'git.exportIgnore': 'leave out what .gitattributes marks export-ignore',
+    'deploy.recipe': "a deploy runs the application's own migrations and caches",
+    'deploy.strict': 'a release that lacks a file, its packages or a shared path does not go live',
+    'deploy.shared': 'what each release links to shared/, beside the paths of the profile',
+    'deploy.health.url': plan.health
+      ? "from the web server's configuration"
+      : 'wherever "site serve" serves it',
+    'deploy.health.status': 'no server error, and no 4xx that the site did not give before',
     'drush.uris': "the other sites in Drupal's sites directory",
     'deploy.multisite': 'a deploy backs up, updates and checks each of them',
     'permissions.skip': "the owner's personal files, which fix leaves alone",

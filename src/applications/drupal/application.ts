@@ -10,8 +10,10 @@ export const drupal: Application = {
     generated: ['DOCROOT/sites/*/files/php/**'],
   },
   makesFilesReadOnly: true,
+  releasesShareCaches: true,
 
   usualDocroot: 'web',
+  secretsFile: 'DOCROOT/sites/default/settings.php',
   marksFor: (docroot) => [posix.join(docroot, 'index.php'), posix.join(docroot, 'sites')],
   detectMultisite,
   findsItsDatabase: true,

@@ -1,22 +1,15 @@
 // Drush says what settings.php holds, without starting Drupal's modules or opening the database.
 import { resolve } from 'node:path';
-import type { Connection, Driver, Tls } from '../../databases/engine.ts';
+import type { Connection, Driver } from '../../databases/engine.ts';
 import { SiterunError } from '../../protocol/errors.ts';
 import { parseJson } from '../../protocol/validation.ts';
 import type { Context } from '../../worker/context.ts';
 import { fromSitePath } from '../../worker/folders.ts';
 import type { DatabaseHooks } from '../hooks.ts';
+import { textOf, tlsOfPdo } from '../settings.ts';
 import { askDrush } from './drush.ts';
 
 type Settings = Record<string, unknown>;
-
-/** The values of PDO::MYSQL_ATTR_SSL_*, in a PHP that is built with mysqlnd. */
-const PDO = { key: 1007, certificate: 1008, ca: 1009, caFolder: 1010, verify: 1014 };
-
-const textOf = (value: unknown): string | undefined =>
-  (typeof value === 'string' || typeof value === 'number') && value !== ''
-    ? String(value)
-    : undefined;
 
 const siteOf = ({ uri, policy }: Context): string => uri ?? policy.drush.uri ?? 'sites/default';
 
@@ -54,7 +47,7 @@ export function connectionIn(settings: Settings, docroot: string, source: string
     socket: textOf(settings.unix_socket),
     user: textOf(settings.username),
     password: textOf(settings.password),
-    tls: driver === 'mysql' ? tlsOf(settings.pdo, docroot) : undefined,
+    tls: driver === 'mysql' ? tlsOfPdo(settings.pdo, docroot) : undefined,
     source,
   };
 }
@@ -63,21 +56,6 @@ export function connectionIn(settings: Settings, docroot: string, source: string
 function driverOf(name: string): Driver {
   if (/sqlite/i.test(name)) return 'sqlite';
   return /pgsql|postgres/i.test(name) ? 'pgsql' : 'mysql';
-}
-
-function tlsOf(attributes: unknown, docroot: string): Tls {
-  const pdo = (attributes ?? {}) as Record<number, unknown>;
-  const fileAt = (attribute: number): string | undefined => {
-    const path = textOf(pdo[attribute]);
-    return path && resolve(docroot, path);
-  };
-  return {
-    mode: pdo[PDO.verify] === false ? 'require' : undefined,
-    ca: fileAt(PDO.ca),
-    caFolder: fileAt(PDO.caFolder),
-    certificate: fileAt(PDO.certificate),
-    key: fileAt(PDO.key),
-  };
 }
 
 export const database: DatabaseHooks = {

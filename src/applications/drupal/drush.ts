@@ -1,6 +1,7 @@
 import { existsSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { SiterunError } from '../../protocol/errors.ts';
+import { foldersOfProject, projectOf } from '../../worker/composer/project.ts';
 import type { Context } from '../../worker/context.ts';
 import { capture, runProgram } from '../../worker/programs.ts';
 
@@ -43,23 +44,27 @@ export const atItsSite = (code: Context): Context => ({
   env: { ...code.env, ...variablesFor(code) },
 });
 
-function findDrush(docroot: string, { root, dryRun }: Context): string {
+function findDrush(docroot: string, code: Context): string {
+  const { root, dryRun } = code;
   const projects = [root, ...(docroot === root ? [] : [dirname(docroot), docroot])];
-  const vendor = projects
-    .map((folder) => join(folder, 'vendor'))
-    .find((folder) => existsSync(`${folder}/bin/drush`));
+  const candidates = [projectOf(code), ...projects].map((one) => foldersOfProject(one, code));
+  const found = candidates.find(({ bin }) => existsSync(join(bin, 'drush')));
+  const expected = join(foldersOfProject(projectOf(code), code).bin, 'drush');
   // In a dry run, the step that would install it has not run.
-  if (!vendor && dryRun) return join(root, 'vendor/bin/drush');
-  if (!vendor) {
+  if (!found && dryRun) return expected;
+  if (!found) {
     const cure =
       'Require drush/drush in composer.json, and install it with a composer or deploy step.';
-    throw new SiterunError('PROGRAM_UNUSABLE', `There is no ${root}/vendor/bin/drush. ${cure}`);
+    throw new SiterunError('PROGRAM_UNUSABLE', `There is no ${expected}. ${cure}`);
   }
   // Drush re-executes these for database updates, by when the site is in maintenance.
-  const unusable = ['bin/drush', 'bin/drush.php', 'drush/drush/drush']
-    .map((path) => join(vendor, path))
-    .filter((path) => existsSync(path) && !(statSync(path).mode & 0o100));
-  if (unusable.length === 0) return join(vendor, 'bin/drush');
+  const { bin, vendor } = found;
+  const unusable = [
+    join(bin, 'drush'),
+    join(bin, 'drush.php'),
+    join(vendor, 'drush/drush/drush'),
+  ].filter((path) => existsSync(path) && !(statSync(path).mode & 0o100));
+  if (unusable.length === 0) return join(bin, 'drush');
   const message = `Drush has lost its execute bit. Run: chmod u+x ${unusable.join(' ')}`;
   throw new SiterunError('PROGRAM_UNUSABLE', message);
 }

@@ -3,11 +3,7 @@ import type { Application } from '../application.ts';
 /** Any application whose PHP runs as the site's owner. No file shows that, so it is never assumed. */
 export const suexec: Application = {
   paths: { landmarks: ['DOCROOT'], secrets: ['**/php.ini'] },
-  rules: [
-    { path: '.', folders: '700', files: '600' },
-    { path: 'DOCROOT', folders: '755', files: '644' },
-    { path: '**/php.ini', files: '600' },
-  ],
+  rules: [{ path: '**/php.ini', files: '600' }],
   phpRunsAsOwner: true,
 
   usualDocroot: 'public_html',

@@ -3,18 +3,24 @@ import type { Application } from '../application.ts';
 export const symfony: Application = {
   paths: {
     landmarks: ['bin/console'],
-    writable: ['var/cache', 'var/log'],
+    writable: ['var/log'],
+    // It has the paths of its own release compiled in.
+    perRelease: ['var/cache'],
     secrets: ['.env.local', '.env.*.local', '.env.local.php'],
     generated: ['var/cache/**'],
   },
+  recipe: { needsKey: true, paths: { writable: ['var/share', 'var/sessions', 'DOCROOT/uploads'] } },
 
   usualDocroot: 'public',
+  secretsFile: '.env.local',
   marksFor(docroot) {
     if (docroot === 'public') return ['bin/console', 'public/index.php'];
     return docroot === 'web' ? ['bin/console', 'web/app.php'] : undefined;
   },
+  findsItsDatabase: true,
 
   deniedUrls: { besideDocroot: ['^/(var|config|src|templates|bin)/'] },
 
   needsPhpCommandLine: true,
+  loadHooks: () => import('./hooks.ts'),
 };

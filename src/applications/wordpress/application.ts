@@ -8,8 +8,10 @@ export const wordpress: Application = {
     secrets: ['DOCROOT/wp-config.php', 'wp-config.php'],
     kept: ['DOCROOT/.maintenance'],
   },
+  recipe: { needsKey: true },
 
   usualDocroot: '.',
+  secretsFile: 'DOCROOT/wp-config.php',
   marksFor: (docroot) => [posix.join(docroot, 'index.php'), posix.join(docroot, 'wp-content')],
   findsItsDatabase: true,
 

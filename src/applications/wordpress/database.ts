@@ -8,6 +8,8 @@ import { readOrEmpty } from '../../system/files.ts';
 import type { Context } from '../../worker/context.ts';
 import { capture } from '../../worker/programs.ts';
 import type { DatabaseHooks } from '../hooks.ts';
+import { homeOf } from '../settings.ts';
+import { coreOf } from './core.ts';
 
 /** The constants that wp-config.php has defined. */
 type Constants = Partial<Record<string, string>>;
@@ -17,7 +19,7 @@ const READ_CONSTANTS = String.raw`
   define('ABSPATH', getcwd() . '/');
   define('WPINC', 'siterun-stops-here');
   register_shutdown_function(function () {
-    $wanted = preg_grep('/^(DB_|FQDB$|WP_CONTENT_DIR$|MYSQL_SSL_)/', array_keys(get_defined_constants()));
+    $wanted = preg_grep('/^(DB_|FQDB$|WP_CONTENT_DIR$|MYSQL_SSL_|WP_HOME$|(DOMAIN|PATH)_CURRENT_SITE$)/', array_keys(get_defined_constants()));
     $values = array_filter(array_map('constant', array_combine($wanted, $wanted)), 'is_scalar');
     while (ob_get_level() && ob_end_clean());
     echo "\n", json_encode((object) array_map('strval', $values));
@@ -30,33 +32,35 @@ const ADDRESS =
 
 export const database: DatabaseHooks = {
   async findConnection(code) {
-    const docroot = resolve(code.root, code.policy.docroot);
-    const file = configurationOf(docroot, code);
-    const php = ['php', '-d', 'display_errors=0', '-r', READ_CONSTANTS, '--', file];
-    const { stdout } = await capture(php, { ...code, root: docroot }, { check: false });
-    code.signal.throwIfAborted();
-    const constants = (parseJson(stdout.split('\n').at(-1) ?? '') ?? {}) as Constants;
-    return sqliteOf(constants, docroot, file) ?? connectionIn(constants, file);
+    const [file, constants] = [configurationOf(code), await constantsOf(code)];
+    return sqliteOf(constants, coreOf(code), file) ?? connectionIn(constants, file);
   },
 };
 
-function configurationOf(docroot: string, { policy, siteRoot }: Context): string {
-  const file = [docroot, dirname(docroot)]
+export async function constantsOf(code: Context): Promise<Constants> {
+  const php = ['php', '-d', 'display_errors=0', '-r', READ_CONSTANTS, '--', configurationOf(code)];
+  const { stdout } = await capture(php, { ...code, root: coreOf(code) }, { check: false });
+  code.signal.throwIfAborted();
+  return (parseJson(stdout.split('\n').at(-1) ?? '') ?? {}) as Constants;
+}
+
+function configurationOf(code: Context): string {
+  const { root, policy } = code;
+  const file = [coreOf(code), join(root, policy.docroot), dirname(join(root, policy.docroot))]
     .map((one) => join(one, 'wp-config.php'))
     .find(existsSync);
   if (file) return file;
-  const home = policy.layout === 'releases' ? join(siteRoot, 'shared') : siteRoot;
-  const remedy = `Put it at ${join(home, policy.docroot, 'wp-config.php')}, as the owner's file${policy.layout === 'releases' ? ', then deploy to link it' : ''}.`;
+  const remedy = `Put it at ${homeOf(join(policy.docroot, 'wp-config.php'), code)}, as the owner's file${policy.layout === 'releases' ? ', then deploy to link it' : ''}.`;
   throw new SiterunError('DATABASE_UNUSABLE', 'The site has no wp-config.php.', remedy);
 }
 
 /** WordPress's SQLite plugin takes over through the file db.php. */
-function sqliteOf(constants: Constants, docroot: string, source: string): Connection | undefined {
-  const { WP_CONTENT_DIR: content = join(docroot, 'wp-content'), DB_ENGINE = 'sqlite' } = constants;
+function sqliteOf(constants: Constants, core: string, source: string): Connection | undefined {
+  const { WP_CONTENT_DIR: content = join(core, 'wp-content'), DB_ENGINE = 'sqlite' } = constants;
   const hasPlugin = readOrEmpty(join(content, 'db.php')).includes('SQLITE_DB_DROPIN_VERSION');
   if (!hasPlugin || DB_ENGINE !== 'sqlite') return undefined;
   const { DB_DIR = join(content, 'database'), DB_FILE = '.ht.sqlite', FQDB } = constants;
-  return { driver: 'sqlite', database: resolve(docroot, FQDB ?? join(DB_DIR, DB_FILE)), source };
+  return { driver: 'sqlite', database: resolve(core, FQDB ?? join(DB_DIR, DB_FILE)), source };
 }
 
 export function connectionIn(constants: Constants, source: string): Connection {

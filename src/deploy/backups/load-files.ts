@@ -3,7 +3,7 @@ import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { readable } from '../../permissions/findings.ts';
 import { matcher } from '../../permissions/rules.ts';
-import { parentsOf } from '../../policy/patterns.ts';
+import { parentsOf, patternsBelow } from '../../policy/patterns.ts';
 import { SiterunError } from '../../protocol/errors.ts';
 import { megabytes } from '../../protocol/quantities.ts';
 import { toSitePath } from '../../system/pinned.ts';
@@ -17,7 +17,7 @@ import {
   type SitePath,
 } from '../../worker/folders.ts';
 import { putInPlace } from '../../worker/put-in-place.ts';
-import { assertNoStrayLink, patternsBelow, runRsync } from '../../worker/sync.ts';
+import { assertNoStrayLink, runRsync } from '../../worker/sync.ts';
 import type { Deployment } from '../deployment.ts';
 import { isCopy } from '../journal.ts';
 import { dataPathsOf, surveyFiles, topsIn, type DataPaths, type Survey } from './site-files.ts';

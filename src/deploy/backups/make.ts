@@ -68,12 +68,16 @@ async function makeDumps(
     const [file, code] = [dumpFile(store, id, index), dataCodeAt(uri, deployment)];
     const facts = await database.dump(file, code);
     const dump: Dump = { uri: name, ...facts, ...(await seal(file, code.signal)) };
-    // Where a policy's command made the dump, siterun itself may be unable to connect.
-    if (onDemand && database.serverOf)
+    if (onDemand && database.serverOf) {
       dump.identity = await database
         .serverOf(code)
         .then(identityOf)
-        .catch(() => undefined);
+        .catch((error: unknown) => {
+          // Where a policy's command made the dump, siterun itself may be unable to connect.
+          if (facts.engine) throw error;
+          return undefined;
+        });
+    }
     dumps.push(dump);
   }
   return dumps;

@@ -10,6 +10,7 @@ import { lookAt, onDisk, type SitePath } from '../../worker/folders.ts';
 import { matching } from '../../worker/matching.ts';
 import type { Deployment } from '../deployment.ts';
 import { isCopy } from '../journal.ts';
+import { linkOtherNames } from '../layouts/shared-paths.ts';
 import { databasesOf, dataCodeAt } from '../multisite.ts';
 
 const SECRETS_ANYWHERE = ['.git', '.env', '.env.*', '.htpasswd', 'auth.json'];
@@ -27,11 +28,15 @@ export interface DataPaths {
 
 export async function dataPathsOf(deployment: Deployment): Promise<DataPaths> {
   const { policy, siteRoot } = deployment.site;
-  const { writable, secrets, generated, skip } = policy.application;
+  const { application } = deployment;
+  const { secrets, generated, skip, perRelease } = policy.application;
+  const writable = policy.application.writable.filter((path) => !perRelease.includes(path));
+  if (policy.layout === 'releases' && !deployment.site.dryRun) linkOtherNames(deployment.site);
   const base = policy.layout === 'releases' ? join(siteRoot, 'shared') : siteRoot;
   const leftOut = [
     ...secrets,
     ...skip,
+    ...(application.notData ?? []),
     ...generated.map((pattern) => pattern.replace(/\/\*\*$/, '')),
     ...SECRETS_ANYWHERE.map((name) => `**/${name}`),
     // Such a file is shared because it holds this server's settings.
@@ -39,9 +44,7 @@ export async function dataPathsOf(deployment: Deployment): Promise<DataPaths> {
   ];
   // What is shared and not web-writable is a site's own set-up: its settings, .htaccess, robots.txt.
   const patterns = isCopy(deployment.journal) ? writable : [...writable, ...policy.deploy.shared];
-  const caches = (deployment.application.pageCaches ?? []).map((path) =>
-    join(policy.docroot, path),
-  );
+  const caches = application.pageCaches?.(policy) ?? [];
   const paths = { base, patterns, leftOut, caches };
   const tops = topsIn(base, paths);
   for (const file of await databaseFilesOf(deployment))
@@ -55,7 +58,12 @@ async function databaseFilesOf(deployment: Deployment): Promise<string[]> {
   const { application, site } = deployment;
   const files = typeof site.policy.database === 'object' ? [site.policy.database.urlFile] : [];
   for (const { uri } of databasesOf(deployment)) {
-    const server = await application.database?.serverOf?.(dataCodeAt(uri, deployment));
+    const server = await application.database
+      ?.serverOf?.(dataCodeAt(uri, deployment))
+      .catch((error: unknown) => {
+        // The policy's commands may be there because siterun does not know this kind of database.
+        if (!site.policy.deploy.backup || site.policy.database) throw error;
+      });
     const connection = server?.target.connection;
     if (connection?.driver === 'sqlite') files.push(connection.database);
   }

@@ -13,6 +13,8 @@ final class Gate
     const LAYOUT = '@LAYOUT@';
     const WEB_USER = '@WEB_USER@';
     const STATE = '@STATE@';
+    /** Under "site serve", the paths where the web server writes. Otherwise empty. */
+    const NEVER_RUN = '@NEVER_RUN@';
     const POLL_MICROSECONDS = 20000;
 
     /** The site's own auto_prepend_file, whose place this file has taken. */
@@ -25,6 +27,9 @@ final class Gate
     public static function enter()
     {
         $script = self::scriptInSite();
+        if ($script !== null && self::isUpload($script)) {
+            self::answer(403, null, 'Forbidden.');
+        }
         $lock = $script === null ? false : @fopen(self::STATE . '/lock', 're');
         if ($lock !== false) {
             self::$locks[] = $lock;
@@ -50,6 +55,15 @@ final class Gate
             $script = (string) @realpath($script);
         }
         return self::isInside($script, self::ROOT) ? $script : null;
+    }
+
+    /** The web server's rules go by URL, and so do not know of a link that leads to the uploads. */
+    private static function isUpload($script)
+    {
+        if (self::NEVER_RUN === '' || $script === ($_SERVER['DOCUMENT_ROOT'] ?? '') . '/index.php') {
+            return false;
+        }
+        return preg_match(self::NEVER_RUN, substr((string) @realpath($script), strlen(self::ROOT) + 1)) === 1;
     }
 
     /** Returns with the lock held, and says whether the request had to wait for it. */

@@ -6,10 +6,10 @@ import { BUSY_TEXT, gateFolder, servedFile, type Served } from '../../policy/gat
 import { reasonOf } from '../../protocol/errors.ts';
 import { toMilliseconds } from '../../protocol/quantities.ts';
 import { parseJson } from '../../protocol/validation.ts';
-import { readOrEmpty } from '../../system/files.ts';
 import type { Context } from '../../worker/context.ts';
 import { authorizationOf, getPage, isDown, type Address } from '../get-page.ts';
 import { otherHostsOf } from '../multisite.ts';
+import { healthOf, readServed } from '../served.ts';
 import { assertMarkWritable, revokeTokens, withToken, type Mark } from './files.ts';
 
 /** `bypass` is an address of the site's at which requests do not pass the gate, though others do. */
@@ -67,14 +67,10 @@ export async function isSiteDown(site: Context): Promise<boolean> {
   return true;
 }
 
-function readServed({ job }: Context): Served | undefined {
-  const [, json = ''] = readOrEmpty(servedFile(job.site)).split('\n');
-  return parseJson(json) as Served | undefined;
-}
-
 /** For each virtual host that must have the gate, the addresses at which it may answer. */
-function routesOf(served: Served | undefined, { policy }: Context): Address[][] {
-  const { health } = policy.deploy;
+function routesOf(served: Served | undefined, site: Context): Address[][] {
+  const { policy } = site;
+  const health = healthOf(site);
   const timeout = health?.timeout ?? '30s';
   // The proof is a secret of this host's, so a certificate would add nothing.
   const own = served && {

@@ -3,6 +3,7 @@ import { existsSync, mkdirSync, mkdtempSync } from 'node:fs';
 import { join } from 'node:path';
 import { removeTree } from '../../worker/context.ts';
 import { fromSitePath, settingsFolders, withFoldersOpen } from '../../worker/folders.ts';
+import { fetchContent, removePointers } from '../../worker/git/content.ts';
 import { fetchAll, fetchCommit } from '../../worker/git/fetch.ts';
 import { clearStaleLocks, openRepository } from '../../worker/git/open.ts';
 import type { Repository } from '../../worker/git/repository.ts';
@@ -22,8 +23,10 @@ export async function exportCommit(
 ): Promise<void> {
   const { context } = repository;
   const options = { env: { GIT_INDEX_FILE: index } };
+  const hasLargeFiles = await fetchContent(repository, url, commit);
   await withFoldersOpen(settingsFolders(context), context, async () => {
     if (existsSync(index)) await emptyOfAllButIndex(repository, commit, options);
+    if (hasLargeFiles) await removePointers(repository, commit);
     const { stderr } = await repository.runInTree(['read-tree', '--reset', '-u', commit], options);
     // git only warns of a file that it could not remove.
     if (stderr.includes('warning: unable to')) throw new Error(stderr);

@@ -1,13 +1,20 @@
 // The site's root is its one tree. A release is a commit of it, or a tree kept in the work folder.
 import * as fs from 'node:fs';
 import { join } from 'node:path';
+import { tolerate } from '../../protocol/errors.ts';
 import { keptPaths, syncTree } from '../../worker/artifact/sync-tree.ts';
 import { removeTree, stagingFolder, type Context } from '../../worker/context.ts';
 import { readDeployed, writeDeployed } from '../../worker/deployed.ts';
 import { assertOwnedByOwner } from '../../worker/folders.ts';
-import { examineCheckout, performCheckout, type Checkout } from '../../worker/git/checkout.ts';
+import {
+  commitOfInnerCheckout,
+  examineCheckout,
+  performCheckout,
+  type Checkout,
+} from '../../worker/git/checkout.ts';
 import { withRepository } from '../../worker/git/open.ts';
 import { checkoutIn, Repository } from '../../worker/git/repository.ts';
+import { checkedOutCommit } from '../../worker/git/shape.ts';
 import { newStamp } from '../../worker/stored.ts';
 import { runRsync } from '../../worker/sync.ts';
 import { readReleases, type Release } from '../release-records.ts';
@@ -107,5 +114,21 @@ function examine({ revision = '' }: Release, site: Context, force = false): Prom
 }
 
 async function headOf(site: Context): Promise<string | undefined> {
-  return checkoutIn(site)?.commitOf('HEAD');
+  const repository = checkoutIn(site);
+  return (repository && (await checkedOutCommit(repository))) ?? commitOfInnerCheckout(site);
+}
+
+/** A file of a release that is not checked out yet. */
+export async function readIncoming(
+  release: Release,
+  path: string,
+  site: Context,
+): Promise<string | undefined> {
+  if (release.artifact)
+    return tolerate(() => fs.readFileSync(join(treeOf(release, site), path), 'utf8'));
+  const { repository, target = release.revision } = examined.get(release)?.move ?? {};
+  const file = await repository?.run(['cat-file', 'blob', `${String(target)}:${path}`], {
+    check: false,
+  });
+  return file?.exitCode === 0 ? file.stdout : undefined;
 }

@@ -5,6 +5,7 @@ import { messageOf, SiterunError, tolerate } from '../../protocol/errors.ts';
 import { flush } from '../../system/files.ts';
 import { removeTree, stagingFolder, type Context } from '../../worker/context.ts';
 import { withRepository } from '../../worker/git/open.ts';
+import { shapeCommit } from '../../worker/git/shape.ts';
 import { capture } from '../../worker/programs.ts';
 import { putInPlace } from '../../worker/put-in-place.ts';
 import { newStamp, STAMP } from '../../worker/stored.ts';
@@ -52,7 +53,10 @@ export const releases: Layout = {
         { from, to: code.root, options: [], exclude: ['**/.git'], mayVanish: false },
         code,
       );
-    } else await checkOutRelease(release, code);
+    } else {
+      await checkOutRelease(release, code);
+      await carryRestOver(code);
+    }
     writeRevisionFile(release, code);
   },
 
@@ -94,9 +98,14 @@ export const releases: Layout = {
 
 /** Writing a whole tree is most of a deploy's time, so it starts from a pruned release if it can. */
 async function checkOutRelease({ id, revision = '' }: Release, code: Context): Promise<void> {
+  const commit = await withRepository(
+    releases.gitDir(code),
+    { ...code, root: code.siteRoot },
+    (repository) => shapeCommit(repository, revision),
+  );
   const write = (): Promise<void> =>
     withRepository(releases.gitDir(code), code, (repository, url) =>
-      exportCommit(repository, { url, commit: revision, index: indexOf(id, code) }),
+      exportCommit(repository, { url, commit, index: indexOf(id, code) }),
     );
   try {
     if (takeSpare(id, code)) return await write();
@@ -108,6 +117,28 @@ async function checkOutRelease({ id, revision = '' }: Release, code: Context): P
   }
   fs.mkdirSync(code.root);
   await write();
+}
+
+/** With git.into, all around that directory comes from the live release, or at first from the site's root. */
+async function carryRestOver(code: Context): Promise<void> {
+  const { policy, siteRoot, root } = code;
+  const into = policy.git?.into;
+  if (!into) return;
+  const isFirst = !fs.existsSync(currentLink(code));
+  const from = `${isFirst ? siteRoot : fs.realpathSync(currentLink(code))}/`;
+  const { writable, kept } = policy.application;
+  const exclude = [
+    into,
+    'REVISION',
+    '.gitmodules',
+    '.lfsconfig',
+    '**/.git',
+    ...writable,
+    ...kept,
+    ...policy.deploy.shared,
+    ...(isFirst ? ['releases', 'shared', ...policy.application.secrets] : []),
+  ];
+  await runRsync({ from, to: root, options: ['--quiet'], exclude, mayVanish: false }, code);
 }
 
 function removalFault(path: string): string | undefined {

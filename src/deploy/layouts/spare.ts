@@ -3,6 +3,7 @@
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { removeTree, type Context } from '../../worker/context.ts';
+import { contentFile } from './shared-content.ts';
 import { unlinkSharedPaths } from './shared-paths.ts';
 
 const folderOf = (name: string, { siteRoot }: Context): string => join(siteRoot, 'releases', name);
@@ -13,8 +14,10 @@ export function indexOf(name: string, { workFolder }: Context): string {
 }
 
 export function forgetIndexes(ids: string[], site: Context): void {
-  for (const index of ids.map((id) => indexOf(id, site))) {
-    for (const file of [index, `${index}.lock`]) fs.rmSync(file, { force: true });
+  for (const id of ids) {
+    const index = indexOf(id, site);
+    for (const file of [index, `${index}.lock`, contentFile(id, site)])
+      fs.rmSync(file, { force: true });
   }
 }
 

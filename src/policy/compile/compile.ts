@@ -1,18 +1,12 @@
 // YAML, the schema's defaults and the application's paths become the one object that a job reads.
-import { posix } from 'node:path';
 import { applicationOf } from '../../applications/applications.ts';
 import { validateHostSettings } from '../../generated/HostSettings.js';
 import { validateWrittenPolicy } from '../../generated/WrittenPolicy.js';
 import type { CompiledSite, SourceFile, Sources } from '../compiled.ts';
-import type {
-  ApplicationPaths,
-  HostSettings,
-  Policy,
-  Profile,
-  WrittenPolicy,
-} from '../policy.schema.ts';
+import type { HostSettings, Policy, WrittenPolicy } from '../policy.schema.ts';
 import { parseWithAdvice } from '../yaml/written-file.ts';
 import { problemWithDeploy } from './deploy-settings.ts';
+import { profileFor } from './profile.ts';
 import { unsafeReloads } from './root-commands.ts';
 
 /** `others` gives the policy of every site on the host. It is asked only for a site with reloads. */
@@ -53,29 +47,4 @@ export function writtenPartOf(policy: Policy): WrittenPolicy {
   delete written.application;
   delete written.refusals;
   return written;
-}
-
-/** The application's paths with the policy's own added, and its rules, of which later ones win. */
-export function profileFor(policy: WrittenPolicy): Profile {
-  const { docroot, permissions } = policy;
-  const {
-    paths,
-    rules = [],
-    phpRunsAsOwner = false,
-    makesFilesReadOnly = false,
-  } = applicationOf(policy);
-  const place = (path: string): string => posix.join(path.replace('DOCROOT', () => docroot));
-  const own = (list: keyof ApplicationPaths): string[] => (paths[list] ?? []).map(place);
-  return {
-    landmarks: own('landmarks'),
-    writable: [...own('writable'), ...permissions.writable],
-    secrets: [...own('secrets'), ...permissions.private],
-    generated: own('generated'),
-    kept: own('kept'),
-    skip: permissions.skip,
-    rules: [...rules.map((rule) => ({ ...rule, path: place(rule.path) })), ...permissions.rules],
-    acl: permissions.acl ?? own('generated').length > 0,
-    phpRunsAsOwner,
-    makesFilesReadOnly,
-  };
 }

@@ -1,5 +1,8 @@
 import type { Application } from '../../applications/application.ts';
+import { sharedPatternsOf } from '../layout.ts';
+import { compilePatterns, parentsOf } from '../patterns.ts';
 import type { WrittenPolicy } from '../policy.schema.ts';
+import { profileFor } from './profile.ts';
 
 const COMMANDS = [
   ...(['build', 'pending', 'maintenanceOn', 'maintenanceOff'] as const),
@@ -12,7 +15,7 @@ const PAIRS = [
   ['pause', 'resume'],
 ] as const;
 
-type Known = Pick<Application, 'detectMultisite' | 'findsItsDatabase'>;
+type Known = Pick<Application, 'detectMultisite' | 'findsItsDatabase' | 'releasesShareCaches'>;
 
 interface Mistake {
   key: string;
@@ -49,7 +52,37 @@ export function problemWithDeploy(policy: WrittenPolicy, application: Known): Mi
       problem: `is not for the profile ${policy.profile}. Take it out.`,
     };
   }
-  return problemWithData(policy, application);
+  return (
+    problemWithMigrateFirst(policy, application) ??
+    problemWithPaths(policy) ??
+    problemWithData(policy, application)
+  );
+}
+
+function problemWithMigrateFirst(policy: WrittenPolicy, application: Known): Mistake | undefined {
+  const key = 'deploy.migrateFirst';
+  if (!policy.deploy.migrateFirst) return undefined;
+  if (policy.layout !== 'releases')
+    return { key, problem: 'needs layout: releases, since the old code goes on running.' };
+  if (!application.releasesShareCaches) return undefined;
+  const problem = `is not for the profile ${policy.profile}, whose new code breaks the live release if it runs beside it. Take it out.`;
+  return { key, problem };
+}
+
+function problemWithPaths(policy: WrittenPolicy): Mistake | undefined {
+  const { perRelease, shared, links } = policy.deploy;
+  const isShared = compilePatterns(
+    sharedPatternsOf({ ...policy, application: profileFor(policy) }),
+  );
+  const clash = perRelease.find(
+    (path) => shared.includes(path) || parentsOf(path).some((parent) => isShared.test(parent)),
+  );
+  if (clash) {
+    const problem = `names ${clash}, which is shared or lies in a shared directory. Keep it in one place.`;
+    return { key: 'deploy.perRelease', problem };
+  }
+  const loop = Object.entries(links).find(([path, to]) => `${to}/`.startsWith(`${path}/`));
+  return loop && { key: 'deploy.links', problem: `leads ${loop[0]} into itself. Correct that.` };
 }
 
 function problemWithData(policy: WrittenPolicy, application: Known): Mistake | undefined {

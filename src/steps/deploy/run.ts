@@ -25,7 +25,8 @@ export async function run(step: DeployStep, site: Context): Promise<WorkerReport
     : { id: newStamp(), state: 'prepared', ref: step.ref, artifact };
   const database = step.database ?? true;
   const inTwoJobs = step.release !== undefined;
-  const fields = { kind: 'deploy', release, previous, database, inTwoJobs } as const;
+  const migratesFirst = site.policy.deploy.migrateFirst || undefined;
+  const fields = { kind: 'deploy', release, previous, database, inTwoJobs, migratesFirst } as const;
   const deployment = { ...(await beginDeployment(fields, site)), step };
   const recipe = recipeOf(deployment.journal);
   const stages = step.release

@@ -6,6 +6,7 @@ import { examineCheckout, performCheckout } from '../../worker/git/checkout.ts';
 import { fetchAll } from '../../worker/git/fetch.ts';
 import { withRepository } from '../../worker/git/open.ts';
 import { resolveCommit } from '../../worker/git/resolve.ts';
+import { checkedOutCommit } from '../../worker/git/shape.ts';
 import type { GitStep } from './definition.ts';
 
 /** Fetches and examines everything, submodules too, before it changes the first file. */
@@ -18,8 +19,9 @@ export async function run(step: GitStep, context: Context): Promise<WorkerReport
     const checkout = await examineCheckout(repository, { url, revision });
     const { move, local } = checkout;
 
-    const changed = move.head !== revision || local.touched.size > 0;
-    const from = move.head === revision ? '' : `${move.head?.slice(0, 12) ?? 'nothing'} -> `;
+    const changed = move.head !== move.target || local.touched.size > 0;
+    const before = await checkedOutCommit(repository);
+    const from = before === revision ? '' : `${before?.slice(0, 12) ?? 'nothing'} -> `;
     const summary = `${context.dryRun ? 'would deploy ' : ''}${from}${revision.slice(0, 12)} (${step.ref})`;
     const savedTo = context.dryRun ? undefined : await performCheckout(checkout, step.ref, context);
     const details = {

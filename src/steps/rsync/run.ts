@@ -1,12 +1,12 @@
 import { mkdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { parentsOf } from '../../policy/patterns.ts';
+import { parentsOf, patternsBelow } from '../../policy/patterns.ts';
 import type { WorkerReport } from '../../protocol/worker.schema.ts';
 import { toSitePath } from '../../system/pinned.ts';
 import { enterLiveCode, type Context } from '../../worker/context.ts';
 import { lookAt, withFoldersOpen } from '../../worker/folders.ts';
 import { sshCommand } from '../../worker/ssh.ts';
-import { assertNoStrayLink, patternsBelow, runRsync } from '../../worker/sync.ts';
+import { assertNoStrayLink, runRsync } from '../../worker/sync.ts';
 import type { RsyncStep } from './definition.ts';
 
 export async function run(step: RsyncStep, site: Context): Promise<WorkerReport> {

@@ -2,13 +2,17 @@ import { listBackups, sizeOf } from '../../deploy/backups/store.ts';
 import { layoutOf } from '../../deploy/deployment.ts';
 import { isMarked } from '../../deploy/gate/files.ts';
 import { readJournal } from '../../deploy/journal.ts';
+import { describePaths, surveyLiveCode, warnOfSharedContent } from '../../deploy/live-code.ts';
 import { willFinish } from '../../deploy/recover.ts';
 import { describeRelease, readReleases } from '../../deploy/release-records.ts';
 import { describeOpenDeploy, openDeployOf } from '../../policy/open-deploy.ts';
 import { MAX_LISTED, type WorkerReport } from '../../protocol/worker.schema.ts';
 import type { Context } from '../../worker/context.ts';
 import { readDeployed } from '../../worker/deployed.ts';
+import { fromSitePath } from '../../worker/folders.ts';
+import { editedFiles } from '../../worker/git/built.ts';
 import { checkoutIn } from '../../worker/git/repository.ts';
+import { checkedOutCommit } from '../../worker/git/shape.ts';
 import type { StatusStep } from './definition.ts';
 
 /** What is live, with the releases and backups that there are, and any deploy that has not ended. */
@@ -80,22 +84,38 @@ async function statusOfRelease(context: Context): Promise<WorkerReport> {
   const live = await layoutOf('releases').live(context);
   if (!live) return { changed: false, summary: 'no release yet' };
   const { id, folder, revision, ref, artifact, deployedAt } = live;
+  const root = layoutOf('releases').folderOf(live, context);
+  const edited = (await surveyLiveCode(live, { ...context, root })).changed;
+  const localChanges =
+    nameChanges(edited, context) + warnOfSharedContent(live, context) || undefined;
   if (folder) return { changed: false, summary: `${folder} (not deployed by siterun)` };
   const summary = describeRelease(live) + (deployedAt ? `, deployed ${deployedAt}` : '');
-  return { changed: false, summary, revision, details: { release: id, ref, artifact, deployedAt } };
+  return {
+    changed: false,
+    summary,
+    revision,
+    details: { release: id, ref, artifact, deployedAt, localChanges },
+  };
+}
+
+function nameChanges(paths: string[], { channel, policy }: Context): number {
+  if (paths.length > 0) channel.say(`changed on the server: ${describePaths(paths, policy)}`);
+  return paths.length;
 }
 
 async function statusOfTree(context: Context): Promise<WorkerReport> {
   const { ref, revision: recorded, deployedAt, artifact } = readDeployed(context);
   if (artifact) {
     const summary = `artifact ${artifact.slice(0, 12)}, deployed ${String(deployedAt)}`;
-    return { changed: false, summary, details: { artifact, deployedAt } };
+    const { changed } = await surveyLiveCode({ deployedAt }, context);
+    const localChanges = nameChanges(changed, context) || undefined;
+    return { changed: false, summary, details: { artifact, deployedAt, localChanges } };
   }
   const repository = checkoutIn(context);
-  const revision = await repository?.commitOf('HEAD');
+  const revision = repository && (await checkedOutCommit(repository));
   if (!repository || !revision)
     return { changed: false, summary: 'no checkout and no artifact yet' };
-  const localChanges = (await repository.dirtyPaths({ refreshIndex: false })).length;
+  const localChanges = nameChanges((await editedFiles(repository)).map(fromSitePath), context);
   const known = revision === recorded;
   const source = known
     ? `(${String(ref)}), deployed ${String(deployedAt)}`

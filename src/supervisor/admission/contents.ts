@@ -7,7 +7,13 @@ import { toBytes } from '../../protocol/quantities.ts';
 import { demand } from '../../protocol/validation.ts';
 import type { Job } from '../../steps/job.schema.ts';
 import { checkArtifactIsTaken } from '../../steps/job.ts';
-import { definitionOf, givesDownload, isAllowedWhenFrozen, reloadsFor } from '../../steps/steps.ts';
+import {
+  definitionOf,
+  givesDownload,
+  isAllowedWhenFrozen,
+  reloadsFor,
+  takesArtifact,
+} from '../../steps/steps.ts';
 
 export function checkNeedsNoRoot({ steps }: Job, policy: Policy): void {
   const because = 'which needs root, and a job from a mailbox has none.';
@@ -41,6 +47,10 @@ export function checkKeyAllowsSteps({ steps }: Job, key: Key): void {
       const cause = `${needsGrant}, so a key may do it only if its steps say so.`;
       const remedy = `Run it with sudo and no --key, or list ${step.type} in the steps of the key ${key.name}.`;
       throw new SiterunError('STEP_NOT_ALLOWED', cause, remedy);
+    }
+    if (key.artifacts === false && step.type !== 'import' && takesArtifact(step)) {
+      const cause = `The key ${key.name} may send no artifact, since git.branches would not bind it.`;
+      throw new SiterunError('STEP_NOT_ALLOWED', cause, 'Deploy a ref, or use another key.');
     }
   }
 }

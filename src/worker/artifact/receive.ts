@@ -8,6 +8,7 @@ import { megabytes } from '../../protocol/quantities.ts';
 import { takesArtifact } from '../../steps/steps.ts';
 import { progressReporter } from '../../system/progress-reporter.ts';
 import { receivedFile, stagingFolder, type Context } from '../context.ts';
+import { liftSite } from './top-folder.ts';
 import { unpack } from './unpack.ts';
 
 const ARTIFACT_DESCRIPTOR = 3;
@@ -21,7 +22,8 @@ export async function receiveArtifact(context: Context): Promise<void> {
   try {
     await download(archive, context);
     if (isImport) return;
-    await unpack(archive, stagingFolder(context), context);
+    const links = await unpack(archive, stagingFolder(context), context);
+    liftSite(stagingFolder(context), links, context);
     assertLooksLikeSite(context);
   } catch (error) {
     const cure = 'Check the free space for the work folder, and the archive itself.';
@@ -38,14 +40,24 @@ export async function receiveArtifact(context: Context): Promise<void> {
  * A build may lack the other landmarks, which can be folders that the site keeps.
  */
 function assertLooksLikeSite(context: Context): void {
-  const [landmark] = context.policy.application.landmarks;
-  if (!landmark || existsSync(join(stagingFolder(context), landmark))) return;
-  const cause = `it has no ${landmark}, as a ${context.policy.profile} site must.`;
+  const { application, docroot, profile } = context.policy;
+  const [landmark = docroot] = application.landmarks;
+  const staging = stagingFolder(context);
+  // Only a command can make a docroot that the artifact lacks.
+  const mayBeBuilt = application.landmarks.length === 0 && !hasLiveDocrootToLose(context);
+  if (mayBeBuilt || existsSync(join(staging, landmark))) return;
+  const cause = `it has no ${landmark}, as a ${profile} site must.`;
   throw new SiterunError(
     'ARTIFACT_INVALID',
     cause,
     "Give the folder that is to be the site's root.",
   );
+}
+
+function hasLiveDocrootToLose({ policy, job }: Context): boolean {
+  const { root, docroot, deploy } = policy;
+  const hasCommands = deploy.build.length > 0 || job.steps.some(({ type }) => type === 'command');
+  return !hasCommands && existsSync(join(root, docroot));
 }
 
 async function download(archive: string, context: Context): Promise<void> {

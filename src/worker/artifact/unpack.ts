@@ -12,8 +12,19 @@ import type { Context } from '../context.ts';
 import { entryPath, leavesTree } from './entry-paths.ts';
 import { cutBetweenCharacters, namesWithLineBreaks } from './long-names.ts';
 
-/** Unpacks files, folders and links that stay inside. It refuses all else; it never skips. */
-export async function unpack(archive: string, folder: string, context: Context): Promise<void> {
+/** By their first four bytes. */
+const OTHER_FORMATS: Record<string, string> = {
+  '504b0304': 'zip',
+  fd377a58: 'tar.xz',
+  '28b52ffd': 'tar.zst',
+};
+
+/** Unpacks files, folders and links that stay inside. It refuses all else, and returns the links. */
+export async function unpack(
+  archive: string,
+  folder: string,
+  context: Context,
+): Promise<Map<string, string>> {
   const { maxUnpackedSize, maxEntries } = context.policy.artifact;
   const links = new Map<string, string>();
   const folders = new Set(['.']);
@@ -108,14 +119,16 @@ export async function unpack(archive: string, folder: string, context: Context):
       refuseEntry({ path }, 'is a link and also a file or folder');
     fs.symlinkSync(target, join(folder, path));
   }
+  return links;
 }
 
 function tarStream(archive: string): AsyncIterable<Buffer> {
   const fd = fs.openSync(archive, 'r');
   const start = Buffer.alloc(4);
   fs.readSync(fd, start, 0, 4, 0);
-  if (start.toString('hex') === '504b0304')
-    refuse('it is a zip file. Give a folder, a tar or a tar.gz file.');
+  const format =
+    OTHER_FORMATS[start.toString('hex')] ?? (/^BZh[1-9]/.test(start.toString()) && 'bzip2');
+  if (format) refuse(`it is a ${format} file. Give a folder, a tar or a tar.gz file.`);
   const file = fs.createReadStream('', { fd, highWaterMark: 64 * 1024 });
   return isGzip(start) ? gunzipped(file) : file;
 }

@@ -1,6 +1,7 @@
 import { existsSync, mkdirSync, realpathSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { SiterunError } from '../../protocol/errors.ts';
+import type { Context } from '../context.ts';
 import { sshCommand, sshCure } from '../ssh.ts';
 import type { Repository } from './repository.ts';
 
@@ -26,15 +27,10 @@ export function fetchCommit(repository: Repository, url: string, commit: string)
 }
 
 async function fetch(repository: Repository, url: string, args: string[]): Promise<void> {
-  const { policy, channel, tmp } = repository.context;
+  const { policy, channel } = repository.context;
   const shown = url.replace(/\/\/[^/]*:[^/]*@/, '//');
   channel.say(`fetching ${shown}`);
-  const env = {
-    GIT_SSH_COMMAND: sshCommand(policy),
-    // A repository from elsewhere may not name a path on this host as a submodule.
-    GIT_ALLOW_PROTOCOL: isLocal(policy.git?.url ?? '') ? 'ssh:https:file' : 'ssh:https',
-    ...(isLocal(url) && { XDG_CONFIG_HOME: trustOnly(url, tmp) }),
-  };
+  const env = variablesForFetch(url, repository.context);
   const command = ['fetch', '--quiet', '--no-tags', '--no-recurse-submodules', ...args];
   const { exitCode, stderr } = await repository.run(command, { env, check: false });
   if (exitCode === 0) return;
@@ -43,14 +39,24 @@ async function fetch(repository: Repository, url: string, args: string[]): Promi
   throw new SiterunError('GIT_FETCH_FAILED', `Cannot fetch ${shown}: ${stderr}\n${cure}`);
 }
 
+export function variablesForFetch(url: string, { policy, tmp }: Context): Record<string, string> {
+  return {
+    GIT_SSH_COMMAND: sshCommand(policy),
+    // A repository from elsewhere may not name a path on this host as a submodule.
+    GIT_ALLOW_PROTOCOL: isLocal(policy.git?.url ?? '') ? 'ssh:https:file' : 'ssh:https',
+    ...(isLocal(url) && { XDG_CONFIG_HOME: trustOnly(url, tmp) }),
+  };
+}
+
 /**
  * git will not read another user's repository unless a configuration file lists it. This lists the
- * one being fetched, for this one command.
+ * one being fetched, for this one command. Some versions of git compare its real path, and some the given one.
  */
 function trustOnly(url: string, tmp: string): string {
-  const path = url.replace(/^file:\/\//, '');
-  const folders = [path, `${path}.git`, join(path, '.git')].filter(existsSync);
-  const lines = folders.map((folder) => `directory = ${JSON.stringify(realpathSync(folder))}\n`);
+  const path = url.replace(/^file:\/\/|(?<=.)\/+$/g, '');
+  const given = [path, `${path}.git`, `${path}/.git`].filter(existsSync);
+  const folders = new Set([...given, ...given.map((folder) => realpathSync(folder))]);
+  const lines = [...folders].map((folder) => `directory = ${JSON.stringify(folder)}\n`);
   mkdirSync(join(tmp, 'fetch/git'), { recursive: true });
   writeFileSync(join(tmp, 'fetch/git/config'), `[safe]\n${lines.join('')}`);
   return join(tmp, 'fetch');

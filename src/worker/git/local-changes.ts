@@ -1,12 +1,16 @@
 // Finds the work that exists only on this server and that a forced checkout would destroy. git's
 // own checks are not enough: it overwrites ignored files, settings.php among them, without a word.
-import { constants, readdirSync, readlinkSync, type Stats } from 'node:fs';
+import { constants, readdirSync, type Stats } from 'node:fs';
+import { relative } from 'node:path';
 import { readable } from '../../permissions/findings.ts';
 import { parentsOf } from '../../policy/patterns.ts';
 import { SiterunError } from '../../protocol/errors.ts';
+import { toSitePath } from '../../system/pinned.ts';
+import { vendorOf } from '../composer/project.ts';
 import type { Context } from '../context.ts';
 import { assertOwnedByOwner, lookAt, mayUse, onDisk, type SitePath } from '../folders.ts';
-import { allMoves, objectId, type Move } from './plan.ts';
+import { ABSENT, idsOnDisk, readBuilt, stillAsGitWrote } from './built.ts';
+import { allMoves, type Move } from './plan.ts';
 import { touchedFiles, type Touched } from './touched.ts';
 
 export interface LocalChanges {
@@ -16,7 +20,7 @@ export interface LocalChanges {
   folders: SitePath[];
   /** Edited, deleted, or in the way of the commit's files. */
   paths: SitePath[];
-  /** Half written by an interrupted checkout, or else edited since: saved, but no reason to stop. */
+  /** Left by an interrupted checkout or by Composer, or else edited since: saved, but no reason to stop. */
   debris: SitePath[];
   /** Repositories whose HEAD has commits that came from no remote. */
   unpushed: { move: Move; commits: string[] }[];
@@ -32,6 +36,7 @@ export async function findLocalChanges(top: Move, context: Context): Promise<Loc
     return seen.get(path);
   };
 
+  const built = readBuilt(context);
   const paths = new Set<SitePath>();
   const present = new Set<SitePath>();
   const writtenIn = new Set<SitePath>();
@@ -49,7 +54,7 @@ export async function findLocalChanges(top: Move, context: Context): Promise<Loc
       for (const inner of strangers) paths.add(inner);
     }
     if (stats && !stats.isDirectory()) present.add(path);
-    else if (file.head && file.target && !file.clean && file.pending.length === 0) paths.add(path);
+    else if (isDeletedHere(file) && built.get(path) !== ABSENT) paths.add(path);
     if (file.staged && !isKnown(file.staged, file)) paths.add(path);
   }
   for (const folder of writtenIn) {
@@ -58,11 +63,17 @@ export async function findLocalChanges(top: Move, context: Context): Promise<Loc
 
   const debris: SitePath[] = [];
   const doubtful = [...present].filter((path) => !touched.get(path)?.clean);
-  for (const [path, id] of await idsOnDisk(doubtful, top, look)) {
-    const file = touched.get(path) as Touched;
+  const ids = await idsOnDisk(doubtful, top.repository, top.target);
+  const unknown = doubtful.flatMap((path) => {
+    const [id, file] = [ids.get(path), touched.get(path) as Touched];
     if (id && id === file.head && id === file.target && file.hiddenIn) touched.delete(path);
-    if (id && isKnown(id, file)) continue;
-    if (file.pending.length > 0) debris.push(path);
+    return id && (isKnown(id, file) || id === built.get(path)) ? [] : [{ ...file, path }];
+  });
+  const asWritten = await stillAsGitWrote(unknown, top.repository);
+  const packages = `${toSitePath(relative(root, vendorOf(context)))}/`;
+  for (const { path, head, pending } of unknown.filter(({ path }) => !asWritten.has(path))) {
+    const isInstalled = !head && path.startsWith(packages);
+    if (pending.length > 0 || isInstalled) debris.push(path);
     else paths.add(path);
   }
   const folders = [...seen].filter(([, stats]) => stats?.isDirectory()).map(([path]) => path);
@@ -89,6 +100,9 @@ export function refuseLocalChanges({ paths, unpushed }: LocalChanges, { root }: 
   throw new SiterunError('GIT_LOCAL_CHANGES', `${cause} No file was changed. ${cure}`);
 }
 
+const isDeletedHere = ({ head, target, clean, pending }: Touched): boolean =>
+  Boolean(head && target) && !clean && pending.length === 0;
+
 function isKnown(id: string, { head, target, pending }: Touched): boolean {
   return [head, target, ...pending].includes(id);
 }
@@ -97,29 +111,6 @@ function filesIn(root: string, folder: SitePath): SitePath[] {
   return readdirSync(onDisk(root, folder), 'latin1')
     .map((name) => `${folder}/${name}`)
     .flatMap((path) => (lookAt(root, path)?.isDirectory() ? filesIn(root, path) : [path]));
-}
-
-async function idsOnDisk(
-  paths: SitePath[],
-  { repository, target }: Move,
-  look: (path: SitePath) => Stats | undefined,
-): Promise<Map<SitePath, string | undefined>> {
-  const ids = new Map<SitePath, string | undefined>();
-  for (const path of paths) {
-    const link =
-      look(path)?.isSymbolicLink() && readlinkSync(onDisk(repository.context.root, path), 'buffer');
-    ids.set(path, link ? objectId('blob', link, target) : undefined);
-  }
-  // git hashes the files, because it knows their line-ending and filter attributes.
-  const files = paths.filter((path) => look(path)?.isFile());
-  if (files.length === 0) return ids;
-  const octal = (byte: string): string => `\\${byte.charCodeAt(0).toString(8).padStart(3, '0')}`;
-  const input = files.map((path) => `"${path.replace(/[^\w/.-]/g, octal)}"\n`).join('');
-  const hashes = (
-    await repository.runInTree(['hash-object', '--stdin-paths'], { input })
-  ).stdout.split('\n');
-  files.forEach((path, index) => ids.set(path, hashes[index]));
-  return ids;
 }
 
 async function unpushedIn(top: Move): Promise<LocalChanges['unpushed']> {

@@ -70,8 +70,14 @@ function followGitFile(dotGit: string): string {
   return resolve(dirname(dotGit), fs.readFileSync(dotGit, 'utf8').replace(/^gitdir: |\s+$/g, ''));
 }
 
+/** One for the whole job, so that a later stage finds what an earlier one has fetched. */
+const scratchCopies = new Map<string, string>();
+
 function scratchCopy(gitDir: string, { tmp }: Context): string {
+  const known = scratchCopies.get(gitDir);
+  if (known) return known;
   const copy = fs.mkdtempSync(join(tmp, 'git-'));
+  scratchCopies.set(gitDir, copy);
   if (!fs.existsSync(join(gitDir, 'objects'))) return copy;
   const shared = ['objects', 'modules', 'lfs'].map((name) => join(gitDir, name));
   fs.cpSync(gitDir, copy, {

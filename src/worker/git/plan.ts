@@ -14,6 +14,7 @@ export const DEPLOYED = 'refs/siterun/deployed';
 /** How one repository gets from what is checked out to what is wanted. */
 export interface Move {
   repository: Repository;
+  url: string;
   /** A submodule that has no files in the site yet. */
   isNew: boolean;
   head?: string;
@@ -59,7 +60,7 @@ export async function planMove(
     }
     submodules.push(await planMove(submodule, ownUrl, commit, absent));
   }
-  return { repository, isNew, head, target, pending, submodules };
+  return { repository, url, isNew, head, target, pending, submodules };
 }
 
 export function allMoves(move: Move): Move[] {

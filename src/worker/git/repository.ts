@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { findOnPath } from '../child.ts';
 import type { Context } from '../context.ts';
 import { assertOwnedByOwner, fromSitePath, lookAt, type SitePath } from '../folders.ts';
 import { capture } from '../programs.ts';
@@ -11,6 +12,11 @@ const SETTINGS = [
   'gc.autoDetach=false',
   'maintenance.autoDetach=false',
 ].flatMap((setting) => ['-c', setting]);
+
+/** Only some packages of git-lfs put these in the host's configuration. */
+const WITH_LFS = ['filter.lfs.process=git-lfs filter-process', 'filter.lfs.required=true'].flatMap(
+  (setting) => ['-c', setting],
+);
 
 export interface DirtyPath {
   path: string;
@@ -41,7 +47,8 @@ export class Repository {
     const { context } = this;
     const env = { LC_ALL: 'C', GIT_TERMINAL_PROMPT: '0', ...options?.env };
     const place = [`--git-dir=${this.gitDir}`, '--work-tree=.'];
-    return capture(['git', ...place, ...SETTINGS, ...args], context, { ...options, env });
+    const settings = [...SETTINGS, ...(findOnPath('git-lfs', context) ? WITH_LFS : [])];
+    return capture(['git', ...place, ...settings, ...args], context, { ...options, env });
   }
 
   runInTree(args: string[], options?: Parameters<typeof capture>[2]): ReturnType<typeof capture> {
@@ -57,6 +64,11 @@ export class Repository {
       check: false,
     });
     return found.exitCode === 0 ? found.stdout.trim() : undefined;
+  }
+
+  async attributesMention(commit: string, word: string): Promise<boolean> {
+    const search = ['grep', '--quiet', '-F', '-e', word, commit, '--', '*.gitattributes'];
+    return (await this.run(search, { check: false })).exitCode === 0;
   }
 
   /** The id behind each of several names, for the price of one git. */

@@ -3,7 +3,8 @@
 import { ENGINES, startEngine } from '../../integration/deploy/engines.ts';
 import { DEPLOY } from '../../integration/deploy/web.ts';
 import { start } from '../serve-kit.ts';
-import { printed, scripts } from '../server.ts';
+import { scripts } from '../server.ts';
+import { amongVisitors } from '../traffic.ts';
 import { usesRealDrush } from './download.ts';
 
 const FIXTURE = '/opt/siterun/test/fixtures/drupal';
@@ -145,24 +146,10 @@ export async function setUpDrupal(server) {
   // A new site makes its cache tables at the first visit, and two first visits at once can fail.
   await page();
 
-  /** Runs `job` among four visitors. `lost` has the names that they saved and no database holds. */
-  async function underTraffic(job, databases = { 'alpha.test': 'alpha' }) {
-    const stop = await startVisitors(server, Object.keys(databases));
-    let result;
-    let tally;
-    try {
-      result = await job();
-    } finally {
-      tally = await stop();
-    }
-    const lost = [];
-    for (const [host, database] of Object.entries(databases)) {
-      const stored = await sql('SELECT name FROM guestbook', database);
-      const saved = tally.saved.filter((entry) => entry.host === host).map(({ name }) => name);
-      lost.push(...saved.filter((name) => !stored.includes(name)));
-    }
-    return { ...tally, lost, result };
-  }
+  const underTraffic = (job, databases = { 'alpha.test': 'alpha' }) =>
+    amongVisitors(server, Object.keys(databases), job, (host) =>
+      sql('SELECT name FROM guestbook', databases[host]),
+    );
 
   /** A site at staging.test with its own owner and an empty database, which takes copies of alpha. */
   async function addStaging(sanitise) {
@@ -206,16 +193,5 @@ export async function setUpDrupal(server) {
     signBook: sign,
     underTraffic,
     missingFrom,
-  };
-}
-
-/** Starts four visitors. Returns the function that stops them and gives their tally. */
-async function startVisitors(server, hosts) {
-  const visitors = ['node', '/opt/siterun/test/support/drupal/visitors.js', ...hosts];
-  const running = server.run(visitors, { stdin: 'pipe' });
-  await printed(running, /^ready/);
-  return async () => {
-    running.stdin.end();
-    return JSON.parse((await running).stdout.split('\n').at(-1));
   };
 }
