@@ -64,7 +64,9 @@ describe.each([
     const first = await repository.commit(
       'echo one >page; for d in $(seq 60); do mkdir $d; (cd $d; touch $(seq 60)); done',
     );
-    const site = await server.addSite({ layout: 'releases', git: { url: repository.url } });
+    // Each version of git has its own idea of which path of another user's repository to trust.
+    await server.sh('ln -s git /srv/linked');
+    const site = await server.addSite({ layout: 'releases', git: { url: '/srv/linked/site.git' } });
     const page = () => server.sh(`cat ${site.root}/current/page`, { user: 'www-data' });
     await site.ok({ type: 'deploy', ref: 'main' });
     expect(await page()).toBe('one');

@@ -41,7 +41,7 @@ export async function constantsOf(code: Context): Promise<Constants> {
   const php = ['php', '-d', 'display_errors=0', '-r', READ_CONSTANTS, '--', configurationOf(code)];
   const { stdout } = await capture(php, { ...code, root: coreOf(code) }, { check: false });
   code.signal.throwIfAborted();
-  return (parseJson(stdout.split('\n').at(-1) ?? '') ?? {}) as Constants;
+  return parseJson(stdout.split('\n').at(-1) ?? '') ?? {};
 }
 
 function configurationOf(code: Context): string {

@@ -32,7 +32,7 @@ export function compilePolicy(site: string, source: SourceFile): Policy {
     validateWrittenPolicy,
   );
   const application = profileFor(written);
-  const wrong = problemWithDeploy(written, applicationOf(written));
+  const wrong = problemWithDeploy({ ...written, application }, applicationOf(written));
   const deploy = wrong && `In the policy of ${site}, "${wrong.key}" ${wrong.problem}`;
   return { ...written, application, refusals: { deploy, reloads: [] } };
 }

@@ -1,8 +1,7 @@
 import type { Application } from '../../applications/application.ts';
 import { sharedPatternsOf } from '../layout.ts';
 import { compilePatterns, parentsOf } from '../patterns.ts';
-import type { WrittenPolicy } from '../policy.schema.ts';
-import { profileFor } from './profile.ts';
+import type { Policy } from '../policy.schema.ts';
 
 const COMMANDS = [
   ...(['build', 'pending', 'maintenanceOn', 'maintenanceOff'] as const),
@@ -17,13 +16,15 @@ const PAIRS = [
 
 type Known = Pick<Application, 'detectMultisite' | 'findsItsDatabase' | 'releasesShareCaches'>;
 
+type Checked = Omit<Policy, 'refusals'>;
+
 interface Mistake {
   key: string;
   problem: string;
 }
 
 /** A mistake under `deploy`, `database` or `copy` that the schema cannot see. It must not first show halfway through one. */
-export function problemWithDeploy(policy: WrittenPolicy, application: Known): Mistake | undefined {
+export function problemWithDeploy(policy: Checked, application: Known): Mistake | undefined {
   const { deploy, commands, reload } = policy;
   const namesAt = (key: (typeof COMMANDS | typeof RELOADS)[number]): string[] =>
     [deploy[key] ?? []].flat();
@@ -59,7 +60,7 @@ export function problemWithDeploy(policy: WrittenPolicy, application: Known): Mi
   );
 }
 
-function problemWithMigrateFirst(policy: WrittenPolicy, application: Known): Mistake | undefined {
+function problemWithMigrateFirst(policy: Checked, application: Known): Mistake | undefined {
   const key = 'deploy.migrateFirst';
   if (!policy.deploy.migrateFirst) return undefined;
   if (policy.layout !== 'releases')
@@ -69,11 +70,9 @@ function problemWithMigrateFirst(policy: WrittenPolicy, application: Known): Mis
   return { key, problem };
 }
 
-function problemWithPaths(policy: WrittenPolicy): Mistake | undefined {
+function problemWithPaths(policy: Checked): Mistake | undefined {
   const { perRelease, shared, links } = policy.deploy;
-  const isShared = compilePatterns(
-    sharedPatternsOf({ ...policy, application: profileFor(policy) }),
-  );
+  const isShared = compilePatterns(sharedPatternsOf(policy));
   const clash = perRelease.find(
     (path) => shared.includes(path) || parentsOf(path).some((parent) => isShared.test(parent)),
   );
@@ -85,7 +84,7 @@ function problemWithPaths(policy: WrittenPolicy): Mistake | undefined {
   return loop && { key: 'deploy.links', problem: `leads ${loop[0]} into itself. Correct that.` };
 }
 
-function problemWithData(policy: WrittenPolicy, application: Known): Mistake | undefined {
+function problemWithData(policy: Checked, application: Known): Mistake | undefined {
   const { database, profile, deploy, copy, commands } = policy;
   if (database === 'auto' && !application.findsItsDatabase) {
     const problem = `cannot be auto for the profile ${profile}. Write: database: { urlFile: PATH }`;

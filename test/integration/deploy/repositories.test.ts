@@ -196,7 +196,7 @@ test('in place, what git or the build left is no local change, and an edit besid
 test('a shared path works whatever shape the commit or shared/ gives it', async () => {
   const site = await addSite(
     'releases',
-    `mkdir -p storage/framework/views public; touch storage/framework/views/.gitignore index.php
+    `mkdir -p storage/framework/views public; touch storage/framework/views/.gitignore public/index.php
     echo seed >storage/seed.txt; ln -s /home/dev/elsewhere uploads; ln -s public web`,
     {
       permissions: {
@@ -243,7 +243,7 @@ test('an archive deploys rightly whatever directory wraps it, or is refused by c
     'mkdir -p other/docs; touch other/docs/a.md; tar -cf a.tar other':
       /all of it lies in the directory "other"/,
     'ln -s ../build/lib build/up; tar -cf a.tar build': /"build.up" is a link out of "build"/,
-    'tar -c build | xz >a.tar': /it is a tar.xz file/,
+    'python3 -m tarfile -c a.tar.xz build; mv a.tar.xz a.tar': /it is a tar.xz file/,
   };
   for (const [script, cause] of Object.entries(refusals))
     expect((await send(script)).error.message).toMatch(cause);

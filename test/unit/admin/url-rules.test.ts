@@ -1,16 +1,9 @@
 import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { profileFor } from '../../../src/policy/compile/compile.ts';
 import { refusalsOf, writableWildcards } from '../../../src/admin/serve/url-rules.ts';
+import { policyWith } from '../policy/policies.ts';
 
-function policy(profile, docroot, permissions) {
-  const written = {
-    profile,
-    docroot,
-    permissions: { writable: [], private: [], skip: [], rules: [], ...permissions },
-  };
-  return { ...written, application: profileFor(written) };
-}
+const policy = (profile, docroot, permissions) => policyWith({ profile, docroot, permissions });
 
 /** JavaScript has no inline flags, so the one part that must match case is judged apart. */
 const NOT_LOWER_CASE = '(?!(?-i)php)';

@@ -101,7 +101,7 @@ test.each([
   expect(nextActionAfter(failureIn(given, facts))).toBe(action);
 });
 
-const SWITCH_BACK = ['switch back', 'clear caches', 'permissions', 'reload'];
+const SWITCH_BACK = ['switch back', 'clear caches', 'restart the workers', 'permissions', 'reload'];
 
 test.each([
   ['a fetch', journal('deploy', ['fetch']), []],
@@ -111,6 +111,11 @@ test.each([
     'a migration',
     journal('deploy', [...TO_SWITCH, 'migrate']),
     ['restore the data', ...SWITCH_BACK, 'maintenance off', 'open the gate', 'discard the release'],
+  ],
+  [
+    'a migration before the switch',
+    journal('deploy', ['prepare', 'migrate'], { migratesFirst: true }),
+    ['leave the data alone', 'discard the release'],
   ],
   [
     'a build in place',

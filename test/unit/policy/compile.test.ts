@@ -1,22 +1,12 @@
 import { expect, test } from 'vitest';
 import { compileSite, writtenPartOf } from '../../../src/policy/compile/compile.ts';
-
-const BASE = {
-  version: 1,
-  owner: 'a',
-  group: 'g',
-  root: '/nowhere/a',
-  profile: 'generic',
-  callers: [],
-  keys: [],
-};
+import { BASE, sourceOf } from './policies.ts';
 
 function compile(fields, others = []) {
-  const source = (name, data) => ({ name, bytes: Buffer.from(JSON.stringify(data)) });
   const sources = {
     site: 'alpha',
-    policy: source('alpha.yaml', { ...BASE, ...fields }),
-    settings: source('host.yaml', {}),
+    policy: sourceOf('alpha.yaml', { ...BASE, ...fields }),
+    settings: sourceOf('host.yaml', {}),
   };
   return compileSite(sources, () => others);
 }

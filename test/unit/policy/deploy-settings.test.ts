@@ -1,17 +1,14 @@
 import { expect, test } from 'vitest';
 import { problemWithDeploy } from '../../../src/policy/compile/deploy-settings.ts';
+import { policyWith } from './policies.ts';
 
-const problemWith = (deploy, more) =>
-  problemWithDeploy(
-    {
-      commands: { a: ['true'] },
-      reload: { a: [['/usr/bin/true']] },
-      deploy: { pause: [], resume: [], ...deploy },
-      copy: { after: [] },
-      ...more,
-    },
-    { detectMultisite: () => [] },
-  );
+const problemWith = (deploy, more) => {
+  const named = { commands: { a: ['true'] }, reload: { a: [['/usr/bin/true']] } };
+  return problemWithDeploy(policyWith({ ...named, deploy, ...more }), {
+    detectMultisite: () => [],
+    releasesShareCaches: more?.profile === 'drupal',
+  });
+};
 
 test.each([
   ['maintenanceOn', 'maintenanceOff', 'a'],
@@ -29,6 +26,11 @@ test.each([
 test.each([
   ['database', {}, { database: 'auto' }],
   ['database', { multisite: true }, { database: { urlFile: '/a' } }],
+  ['deploy.migrateFirst', { migrateFirst: true }, {}],
+  ['deploy.migrateFirst', { migrateFirst: true }, { layout: 'releases', profile: 'drupal' }],
+  ['deploy.perRelease', { perRelease: ['storage/cache'] }, { profile: 'laravel' }],
+  ['deploy.perRelease', { perRelease: ['tmp'], shared: ['tmp'] }, {}],
+  ['deploy.links', { links: { a: 'a/b' } }, {}],
   ['copy.after', {}, { copy: { after: ['b'] } }],
 ])('%s is refused with %j and %j', (key, deploy, more) => {
   expect(problemWith(deploy, more)?.key).toBe(key);

@@ -83,13 +83,13 @@ test('a site that Capistrano laid out answers through site add, its commands, a 
   await expectShopToAnswer(1);
   const { stdout, stderr } = await shop.add();
   expect(await policyOf(shop), stderr).toMatchObject({
-    permissions: undefined,
     deploy: {
       shared: ['log', 'config/database.ini', 'public/media/uploads'],
       sharedAs: { 'public/media/uploads': 'uploads' },
       health: { url: 'http://127.0.0.1/', host: 'shop.test' },
     },
   });
+  expect(await policyOf(shop)).not.toHaveProperty('permissions');
   expect(stdout).toMatch(
     /www-data can write to these today\. fix.* would close them:\n.*tmp.cache.*\n.*log.*\n.*public.media.uploads/,
   );

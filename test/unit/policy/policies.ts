@@ -1,0 +1,16 @@
+import { compilePolicy } from '../../../src/policy/compile/compile.ts';
+
+export const BASE = {
+  version: 1,
+  owner: 'a',
+  group: 'g',
+  root: '/nowhere/a',
+  profile: 'generic',
+  callers: [],
+  keys: [],
+};
+
+export const sourceOf = (name, data) => ({ name, bytes: Buffer.from(JSON.stringify(data)) });
+
+export const policyWith = (fields) =>
+  compilePolicy('alpha', sourceOf('alpha.yaml', { ...BASE, ...fields }));
