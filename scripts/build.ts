@@ -1,8 +1,9 @@
 // Builds dist/: the bundles, left unminified so that what root runs can be read on the host.
 import { createHash } from 'node:crypto';
-import { copyFileSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, copyFileSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { build, type Metafile, type Plugin } from 'esbuild';
 import { globSync } from 'tinyglobby';
+import packageJson from '../package.json' with { type: 'json' };
 import { generate } from './generate.ts';
 
 rmSync('dist', { recursive: true, force: true });
@@ -69,6 +70,10 @@ writeFileSync('dist/metafile.json', JSON.stringify(metafile));
 copyFileSync('src/root/helper.sh', 'dist/helper');
 copyFileSync('src/root/parent.sh', 'dist/parent.sh');
 copyFileSync('src/admin/install/cli.sh', 'dist/cli.sh');
+copyFileSync('src/transports/ssh/askpass.sh', 'dist/ssh-askpass');
+chmodSync('dist/ssh-askpass', 0o755);
+const sshEntry = readFileSync('src/transports/ssh/entry.sh', 'utf8');
+writeFileSync('dist/ssh-entry', sshEntry.replace('@VERSION@', packageJson.version));
 copyFileSync('src/deploy/gate/gate.php', 'dist/gate.php');
 copyFileSync('sudoers.d/siterun-SITE', 'dist/sudoers-rule');
 copyFileSync('systemd/siterun-mailbox-SITE.service', 'dist/mailbox-unit');

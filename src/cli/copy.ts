@@ -7,21 +7,42 @@ import { makeResult } from '../protocol/events.ts';
 import { parseJson } from '../protocol/validation.ts';
 import type { JobFile } from '../steps/job.schema.ts';
 import type { Step } from '../steps/steps.ts';
-import { artifactIn, openScratchFile, scratchFolder } from '../transports/artifact.ts';
+import {
+  artifactIn,
+  openScratchFile,
+  scratchFolder,
+  type Artifact,
+} from '../transports/artifact.ts';
 import type { Destination } from '../transports/download.ts';
-import { loadSigningKey } from '../transports/keys.ts';
 import { readInput } from '../transports/read-input.ts';
-import { sign } from './job-command.ts';
+import { loadSigner } from '../transports/signer.ts';
+import { parseDestination } from '../transports/ssh/destination.ts';
+import { jobFrom } from './job-command.ts';
 import {
   addOutputOptions,
   addSigningOptions,
+  addSshOptions,
   defineCommand,
   parseSite,
   type JobOptions,
 } from './options.ts';
 import { Session } from './session.ts';
+import { asCommandError } from './surroundings.ts';
 
-type CopyOptions = JobOptions & { files: boolean; fromKey?: string; origin?: string };
+interface CopyOptions extends JobOptions {
+  files: boolean;
+  fromKey?: string;
+  fromSsh?: string;
+  fromHost?: string;
+  origin?: string;
+}
+
+interface Ends {
+  /** As the receiver's copy.from has it. */
+  sourceName: string;
+  sourceOptions: JobOptions;
+  receiverOptions: JobOptions;
+}
 
 export function addCopy(program: Command): void {
   const summary = "replace one site's database and files with another's, and sanitise them";
@@ -38,8 +59,10 @@ export function addCopy(program: Command): void {
         'SITERUN_FROM_KEY_FILE',
       ),
     )
+    .option('--from-ssh <address>', "the source's server, if it is not the receiver's")
+    .option('--from-host <name>', 'with --from-ssh, as --host for the source')
     .option('--origin <file>', "a job file's origin, as JSON, for both audit logs");
-  addOutputOptions(addSigningOptions(command)).action(
+  addSshOptions(addOutputOptions(addSigningOptions(command))).action(
     async (from: string, to: string, options: CopyOptions) => {
       const session = new Session(to, options);
       await session.run(() => copy(from, to, options, session));
@@ -53,21 +76,25 @@ async function copy(
   options: CopyOptions,
   session: Session,
 ): Promise<Result> {
-  if (from === to) throw new SiterunError('USAGE', 'A site cannot be copied to itself. Name two.');
-  const key = await loadSigningKey(options.key);
-  const fromKey = options.fromKey ? await loadSigningKey(options.fromKey) : key;
+  const { sourceName, sourceOptions, receiverOptions } = endsOf(from, to, options);
+  const signer = await loadSigner(options.key);
+  const fromSigner = options.fromKey ? await loadSigner(options.fromKey) : signer;
   const origin = await readOrigin(options.origin);
-  const jobOf = (step: Step): JobFile => ({ steps: [step], origin });
+  const fileOf = (step: Step): JobFile => ({ steps: [step], origin });
+  const toReceiver = (step: Step, artifact?: Artifact): Promise<Result> => {
+    const jobFor = jobFrom(fileOf(step), receiverOptions, { signer, artifact });
+    return session.submit(jobFor(to), undefined, receiverOptions);
+  };
   const fd = openScratch();
 
-  const check = jobOf({ type: 'import', from, checkOnly: true });
-  const checked = await session.submit(sign(to, check, options, { key }));
+  const checked = await toReceiver({ type: 'import', from: sourceName, checkOnly: true });
   if (checked.error) return checked;
 
-  // The variables are for the receiver's copy.after.
-  const backup = jobOf({ type: 'backup', files: options.files, download: true, keep: false });
-  const signed = sign(from, backup, { ...options, env: undefined }, { key: fromKey });
-  const source = await session.submit(signed, () => destinationIn(fd));
+  const backup = fileOf({ type: 'backup', files: options.files, download: true, keep: false });
+  const backupJob = jobFrom(backup, sourceOptions, { signer: fromSigner })(from);
+  const source = await session
+    .submit(backupJob, () => destinationIn(fd), sourceOptions)
+    .catch((error: unknown) => makeResult(from, asCommandError(error)));
   if (source.error) {
     const { code, message } = source.error;
     const error = new SiterunError(
@@ -81,9 +108,27 @@ async function copy(
   const sent = source.steps[0]?.details?.download;
   if (!sent)
     throw new SiterunError('DOWNLOAD_FAILED', `${from} sent no backup. Run the copy again.`);
-  const artifact = artifactIn(fd, sent);
-  const load = sign(to, jobOf({ type: 'import', from }), options, { key, artifact });
-  return { ...(await session.submit(load)), source };
+  const loaded = await toReceiver({ type: 'import', from: sourceName }, artifactIn(fd, sent));
+  return { ...loaded, source };
+}
+
+/** Without --from-ssh, the source is on the receiver's server. */
+function endsOf(from: string, to: string, options: CopyOptions): Ends {
+  const { ssh, fromSsh } = options;
+  if (from === to && (fromSsh ?? ssh) === ssh)
+    throw new SiterunError('USAGE', 'A site cannot be copied to itself. Name two.');
+  if (fromSsh === undefined && options.fromHost !== undefined)
+    throw new SiterunError('USAGE', '--from-host goes with --from-ssh. Add that, or leave it out.');
+  // The variables are for the receiver's copy.after.
+  const sourceOptions = { ...options, env: undefined };
+  if (fromSsh === undefined) return { sourceName: from, sourceOptions, receiverOptions: options };
+
+  const withoutSsh = { ...options, sshIdentity: undefined, sshKnownHosts: undefined };
+  return {
+    sourceName: `${parseDestination(fromSsh).host}:${from}`,
+    sourceOptions: { ...sourceOptions, ssh: fromSsh, host: options.fromHost },
+    receiverOptions: ssh === undefined ? withoutSsh : options,
+  };
 }
 
 /** Signing checks its fields. */

@@ -29,9 +29,7 @@ export function addDeploy(program: Command): void {
     )
     .option('--no-database', 'leave out maintenance, the backup and the database update')
     .action(async (site: string, options: DeployOptions) => {
-      await follow(site, options, (say) =>
-        prepare(site, { steps: [toStep(options)] }, options, say),
-      );
+      await follow(site, options, (say) => prepare({ steps: [toStep(options)] }, options, say));
     });
 }
 

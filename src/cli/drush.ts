@@ -19,12 +19,7 @@ export function addDrush(program: Command): void {
       // A file or a pipe would take spelt-out bytes for the real ones.
       const isKept = !process.stdout.isTTY && !options.json;
       await follow(site, { ...options, bareOutput: true }, (say) =>
-        prepare(
-          site,
-          { steps: [{ ...toStep(words), failOnBinary: isKept || undefined }] },
-          options,
-          say,
-        ),
+        prepare({ steps: [{ ...toStep(words), failOnBinary: isKept || undefined }] }, options, say),
       );
     });
 }

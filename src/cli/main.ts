@@ -3,6 +3,7 @@ import packageJson from '../../package.json' with { type: 'json' };
 import { exitStatusOf } from '../protocol/errors.ts';
 import { plainText } from '../protocol/plain-text.ts';
 import { formatError } from '../report/progress.ts';
+import { takePassphrasesFromEnvironment } from '../transports/passphrases.ts';
 import { addBackup } from './backup.ts';
 import { addCheck } from './check.ts';
 import { addCommand } from './command.ts';
@@ -47,6 +48,7 @@ async function main(): Promise<void> {
   await program.parseAsync();
 }
 
+takePassphrasesFromEnvironment();
 watchOutput();
 main().catch((thrown: unknown) => {
   if (thrown instanceof CommanderError) {

@@ -55,7 +55,7 @@ export function defineCommand(
 /** A command that builds a job for a site, signs it and runs it. */
 export function defineJobCommand(...definition: Parameters<typeof defineCommand>): Command {
   const command = defineCommand(...definition).argument('<site>', "the site's name", parseSite);
-  return addMailboxOptions(addOutputOptions(addSigningOptions(command)));
+  return addTransportOptions(addOutputOptions(addSigningOptions(command)));
 }
 
 export function addSigningOptions(command: Command): Command {
@@ -67,7 +67,10 @@ export function addSigningOptions(command: Command): Command {
     .addOption(
       new Option('--key <file>', 'the private key; root needs none').env('SITERUN_KEY_FILE'),
     )
-    .option('--host <name>', 'the host that may run it (default: this one; any, for a mailbox)')
+    .option(
+      '--host <name>',
+      'the host that may run it (default: this or the ssh server; any, for a mailbox)',
+    )
     .option('--dry-run', 'check the job and say what it would do')
     .option(
       '--wait <duration>',
@@ -88,8 +91,15 @@ export function addOutputOptions(command: Command): Command {
     .option('--result <file>', 'also write the result to this file, as JSON');
 }
 
-export function addMailboxOptions(command: Command): Command {
+export function addSshOptions(command: Command): Command {
   return command
+    .option('--ssh <address>', 'send the job over ssh to [USER@]HOST[:PORT]')
+    .option('--ssh-identity <file>', "the key to log in with (default: ssh's own, and its agent)")
+    .option('--ssh-known-hosts <file>', "the file with the server's host key (default: ssh's own)");
+}
+
+export function addTransportOptions(command: Command): Command {
+  return addSshOptions(command)
     .option('--mailbox <dir>', "send the job through the site's mailbox, not through sudo")
     .option(
       '--pickup <duration>',

@@ -2,9 +2,9 @@ import type { Command } from 'commander';
 import { exitStatusOf, SiterunError } from '../protocol/errors.ts';
 import { runOneStep } from './job-command.ts';
 import {
-  addMailboxOptions,
   addOutputOptions,
   addSigningOptions,
+  addTransportOptions,
   defineCommand,
   parseSite,
   print,
@@ -20,7 +20,7 @@ export function addRecover(program: Command): void {
   const command = defineCommand(program, 'recover', summary, 'sudo siterun recover')
     .argument('[site]', 'default: every site that needs it', parseSite)
     .option('--unattended', 'for a timer or cron: give up on a deploy after five attempts');
-  addMailboxOptions(addOutputOptions(addSigningOptions(command))).action(run);
+  addTransportOptions(addOutputOptions(addSigningOptions(command))).action(run);
 }
 
 async function run(only: string | undefined, options: Options): Promise<void> {
@@ -31,6 +31,8 @@ async function run(only: string | undefined, options: Options): Promise<void> {
     return;
   }
 
+  if (options.ssh !== undefined)
+    throw new SiterunError('USAGE', '--ssh needs a site.', 'Name it, and leave out --unattended.');
   requireRoot('recover');
   if (options.result !== undefined || options.mailbox !== undefined) {
     throw new SiterunError(

@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import * as field from '../protocol/fields.schema.ts';
 import { openInput } from '../transports/artifact.ts';
-import { loadSigningKey } from '../transports/keys.ts';
-import { follow, runOneStep, sign } from './job-command.ts';
+import { loadSigner } from '../transports/signer.ts';
+import { follow, jobFrom, runOneStep } from './job-command.ts';
 import { defineJobCommand, parserFor, type JobOptions } from './options.ts';
 
 type RestoreOptions = JobOptions & { input?: string };
@@ -32,8 +32,8 @@ export function addRestore(program: Command): void {
 
 async function importFile(site: string, path: string, options: JobOptions): Promise<void> {
   await follow(site, options, async (say) => {
-    const key = await loadSigningKey(options.key);
+    const signer = await loadSigner(options.key);
     const artifact = await openInput(path, say);
-    return sign(site, { steps: [{ type: 'import' }] }, options, { key, artifact });
+    return jobFrom({ steps: [{ type: 'import' }] }, options, { signer, artifact });
   });
 }

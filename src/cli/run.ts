@@ -18,8 +18,6 @@ export function addRun(program: Command): void {
     .addOption(outputOption())
     .action(async (site: string, path: string, options: JobOptions) => {
       const { readJobFile } = await import('../transports/job-file.ts');
-      await follow(site, options, async (say) =>
-        prepare(site, await readJobFile(path), options, say),
-      );
+      await follow(site, options, async (say) => prepare(await readJobFile(path), options, say));
     });
 }

@@ -7,8 +7,8 @@ import { worstFirst } from '../report/findings.ts';
 import { junitReport } from '../report/junit.ts';
 import { Progress } from '../report/progress.ts';
 import { Download, type Destination } from '../transports/download.ts';
-import type { Submission } from '../transports/transport.ts';
-import { transportNameFor, TRANSPORTS } from '../transports/transports.ts';
+import type { PendingJob, TransportOptions } from '../transports/transport.ts';
+import { transportFor } from '../transports/transports.ts';
 import type { OutputOptions } from './options.ts';
 import { asCommandError } from './surroundings.ts';
 
@@ -69,8 +69,13 @@ export class Session {
   }
 
   /** Follows one job to its result. */
-  async submit(submission: Submission, openDestination?: () => Destination): Promise<Result> {
-    this.#site = submission.site;
+  async submit(
+    job: PendingJob,
+    openDestination?: () => Destination,
+    route: TransportOptions = this.#options,
+  ): Promise<Result> {
+    const { submit } = transportFor(route);
+    this.#site = job.site;
     this.#id = null;
     this.#cancelOnSignals();
     const download = openDestination && new Download(openDestination());
@@ -80,10 +85,9 @@ export class Session {
       return this.#progress.show(event);
     };
 
-    const { submit } = TRANSPORTS[transportNameFor(this.#options)];
     let result: Result;
     try {
-      result = await submit(submission, this.#options, hear, this.#cancel.signal);
+      result = await submit(job, route, hear, this.#cancel.signal);
     } catch (error) {
       throw download?.finish(undefined) ?? error;
     }

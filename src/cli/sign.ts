@@ -28,7 +28,7 @@ export function addSign(program: Command): void {
           `A signature covers exact bytes, which a folder does not have. ${cure}`,
         );
       }
-      const { envelope } = await prepare(site, await readJobFile(path), options, () => undefined);
-      print(envelope);
+      const jobFor = await prepare(await readJobFile(path), options, () => undefined);
+      print(await jobFor(site).sign({}));
     });
 }

@@ -8,8 +8,8 @@ import { openArtifact } from '../transports/artifact.ts';
 import { readInput } from '../transports/read-input.ts';
 import { follow } from './job-command.ts';
 import {
-  addMailboxOptions,
   addOutputOptions,
+  addTransportOptions,
   defineCommand,
   outputOption,
   type OutputOptions,
@@ -18,7 +18,7 @@ import {
 export function addSubmit(program: Command): void {
   const summary = 'run a job that was signed already';
   const command = defineCommand(program, 'submit', summary, 'siterun submit envelope.json');
-  addMailboxOptions(addOutputOptions(command))
+  addTransportOptions(addOutputOptions(command))
     .argument('<envelope>', 'the file that "siterun sign" printed; - reads standard input')
     .option('--artifact <file>', 'the tar or tar.gz file that it was signed with')
     .addOption(outputOption())
@@ -44,7 +44,12 @@ export function addSubmit(program: Command): void {
           const cause = `${String(options.artifact)} is not the file that the job was signed with.`;
           throw new SiterunError('ARTIFACT_INVALID', cause, 'Submit that one, or sign again.');
         }
-        return { site: job.site, envelope, artifact, givesDownload: job.steps.some(givesDownload) };
+        return () => ({
+          site: job.site,
+          artifact,
+          givesDownload: job.steps.some(givesDownload),
+          sign: () => Promise.resolve(envelope),
+        });
       });
     });
 }

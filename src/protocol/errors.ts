@@ -2,6 +2,8 @@ import type { Failure } from './worker.schema.ts';
 
 /** Error codes and their exit statuses are public, and never change. Any Failure exits 1. */
 const EXIT_STATUS = {
+  CONNECTION_LOST: 1,
+
   USAGE: 64,
   KEY_UNUSABLE: 64,
 
@@ -13,6 +15,9 @@ const EXIT_STATUS = {
   HOST_BUSY: 75,
   NO_HANDLER: 75,
 
+  SSH_HOST_KEY_UNKNOWN: 77,
+  SSH_HOST_KEY_CHANGED: 77,
+  SSH_LOGIN_REFUSED: 77,
   SUDO_REFUSED: 77,
   CALLER_NOT_ALLOWED: 77,
   SIGNATURE_INVALID: 77,
@@ -45,6 +50,8 @@ const EXIT_STATUS = {
   LIMIT_UNENFORCEABLE: 78,
   LEFTOVER_PROCESSES: 78,
   MAILBOX_UNUSABLE: 78,
+  SSH_FAILED: 78,
+  SERVER_TOO_OLD: 78,
 
   TIMED_OUT: 124,
   CANCELLED: 130,

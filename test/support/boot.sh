@@ -2,8 +2,8 @@
 # Process 1 of a throwaway host, in new mount, PID, network, UTS, IPC and cgroup namespaces.
 # Everything written lands on a layer that goes with them; the image stays as it is.
 set -eu
-layers=$1 scratch=$2 project=$3 storage=$4 init=$5 shared=$6
-shift 6 # what remains: the cgroup v1 hierarchies to mount, or "v2", or nothing
+layers=$1 scratch=$2 project=$3 storage=$4 init=$5 shared=$6 name=$7
+shift 7 # what remains: the cgroup v1 hierarchies to mount, or "v2", or nothing
 
 [ "$storage" = disk ] || mount -t tmpfs -o mode=700 scratch "$scratch"
 root=$scratch/root
@@ -61,9 +61,9 @@ hash -r
 umount -l /.machine
 rmdir /.machine
 
-hostname web1
-echo web1 >/etc/hostname
-printf '127.0.0.1 localhost web1\n' >/etc/hosts
+hostname "$name"
+echo "$name" >/etc/hostname
+echo "127.0.0.1 localhost $name" >/etc/hosts
 : >/etc/resolv.conf
 ip link set lo up
 echo up

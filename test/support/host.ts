@@ -26,7 +26,8 @@ export async function removeDeadHosts() {
 
 /**
  * Starts a host with this checkout mounted read-only at /opt/siterun, and `shared` at /mnt/shared.
- * With `node: 'debian'`, it keeps the image's own Node.
+ * With `node: 'debian'`, it keeps the image's own Node. With `beside`, it shares that other host's
+ * network, which is a loopback device and no more.
  */
 export async function startHost({
   cgroups = 'native',
@@ -35,6 +36,8 @@ export async function startHost({
   shared = '',
   image = DEBIAN_13,
   node = 'quick',
+  name = 'web1',
+  beside = undefined,
 } = {}) {
   const scratch = mkdtempSync(join(cacheFolder, `siterun-host-${process.pid}-`));
   const groups = makeCgroups(cgroups, basename(scratch));
@@ -51,10 +54,12 @@ export async function startHost({
     inCgroups(
       groups.map(({ folder }) => folder),
       [
+        ...(beside ? ['nsenter', `--net=${beside.network}`] : []),
         ...['setpriv', '--pdeathsig', 'KILL', 'unshare', '--fork', '--kill-child'],
-        ...['--mount', '--pid', '--net', '--uts', '--ipc', '--cgroup'],
+        ...(beside ? [] : ['--net']),
+        ...['--mount', '--pid', '--uts', '--ipc', '--cgroup'],
         ...['sh', join(import.meta.dirname, 'boot.sh'), layers, scratch, projectFolder],
-        ...[storage, init, shared, ...groups.map(({ hierarchy }) => hierarchy)],
+        ...[storage, init, shared, name, ...groups.map(({ hierarchy }) => hierarchy)],
       ],
     ),
     { ...bare, detached: true },
@@ -92,7 +97,7 @@ export async function startHost({
     });
   }
 
-  const host = { run, ...shortcutsFor(run), stop };
+  const host = { run, ...shortcutsFor(run), stop, network: `/proc/${pid}/ns/net` };
   if (init === 'systemd') await host.until('systemctl is-active throwaway.target');
   return host;
 }

@@ -2,6 +2,8 @@
 # Written by siterun, and replaced by the next "siterun install".
 PATH=${PATH:+$PATH:}/usr/bin:/bin
 unset NODE_OPTIONS NODE_EXTRA_CA_CERTS SITERUN_HELPER
+# Only the CLI gets these, at the end.
+export -n SITERUN_KEY_PASSPHRASE SITERUN_SSH_PASSPHRASE
 libexec=/usr/local/libexec/siterun
 
 # Root falls back on the distribution's Node, so that "install" and "doctor" can mend an unfit one.
@@ -20,7 +22,7 @@ is_job_through_sudo() {
   case $1 in deploy | rollback | backup | restore | run | status | fix | check | drush | command) ;; *) return 1 ;; esac
   [[ $2 == [a-z0-9]* && $2 != *[!a-z0-9.-]* ]] || return
   for word; do
-    case $word in -h | --help | -V | --version | --mailbox | --mailbox=*) return 1 ;; esac
+    case $word in -h | --help | -V | --version | --mailbox* | --ssh* | --sites* | --all) return 1 ;; esac
   done
 }
 
@@ -47,6 +49,7 @@ become_helper() {
 
 if is_job_through_sudo "$@" && command -v setsid >/dev/null; then start_helper "$2"; fi
 
+export SITERUN_KEY_PASSPHRASE SITERUN_SSH_PASSPHRASE
 cli=("$node" --max-semi-space-size=4 "$libexec/start.cjs" cli.cjs "$@")
 if ((EUID == 0)) && [[ $SUDO_USER ]]; then run_in_own_session "${cli[@]}"; fi
 exec "${cli[@]}"

@@ -43,6 +43,7 @@ const FILES = [
   ...UNIT_FILES,
   'THIRD-PARTY-LICENSES',
 ];
+const SCRIPTS = ['helper', 'ssh-entry', 'ssh-askpass'];
 /** What earlier releases installed, and nothing uses. */
 const OBSOLETE = /^(write-caches\.cjs|job-cli\.cjs|.*\.cache)$/;
 const PROGRAMS = ['runuser', 'setsid', 'find', 'flock', 'prlimit', 'getent', 'ldd', 'timeout'];
@@ -65,7 +66,7 @@ export async function install(ownNode: string | undefined, say: Say): Promise<vo
   const node = await chooseNode(ownNode);
   const isUpgrade = fs.existsSync(join(LIBEXEC, 'helper'));
   for (const name of FILES) replaceFile(join(LIBEXEC, name), shipped(name), 0o644);
-  replaceFile(join(LIBEXEC, 'helper'), shipped('helper'), 0o755);
+  for (const name of SCRIPTS) replaceFile(join(LIBEXEC, name), shipped(name), 0o755);
   if (!cliIsNpms) replaceFile(CLI, shipped('cli.sh'), 0o755);
   // Last, since an earlier release's scripts give Node a flag that the host's may not know.
   linkNode(node);

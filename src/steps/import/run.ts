@@ -16,7 +16,7 @@ export async function run({ from, checkOnly }: ImportStep, site: Context): Promi
   if (checkOnly) return checkReadiness(from, site);
   await recover(site);
   const received = await openReceived(site);
-  const imported = describeImport(sourceOf(received, from, site), site);
+  const imported = describeImport(await sourceOf(received, from, site), site);
   if (!imported?.from) warnOfOrigin(received, site);
   const files = received.files ? true : undefined;
   const deployment = await beginOnLiveRelease({ imported, files }, site);
@@ -28,13 +28,33 @@ export async function run({ from, checkOnly }: ImportStep, site: Context): Promi
 }
 
 /** A backup of a site in copy.from is a copy however it comes, so that it is always sanitised. */
-function sourceOf(received: Received, from: string | undefined, site: Context): string | undefined {
-  if (from !== undefined && received.site !== from) {
+async function sourceOf(
+  received: Received,
+  from: string | undefined,
+  site: Context,
+): Promise<string | undefined> {
+  if (from !== undefined) {
+    if (received.site === withoutHost(from)) return from;
     const cause = `The file is no backup of ${from}${received.site ? `, but of ${received.site}` : ''}.`;
     throw new SiterunError('BACKUP_UNUSABLE', cause, 'Check the file and the source.');
   }
   const others = site.policy.copy.from.filter((name) => name !== site.job.site);
-  return from ?? others.find((name) => name === received.site);
+  const source = others.find((name) => withoutHost(name) === received.site);
+  const isNamesake = source !== undefined && received.site === site.job.site;
+  return isNamesake && (await isOfOwnDatabase(received, site)) ? undefined : source;
+}
+
+/** A source is SITE or HOST:SITE, and a backup names only its site. */
+const withoutHost = (source: string): string => source.slice(source.lastIndexOf(':') + 1);
+
+/** Tells this site's own backup from that of a site with the same name on another server. */
+async function isOfOwnDatabase({ dumps }: Received, site: Context): Promise<boolean> {
+  if (dumps.length === 0) return false;
+  const deployment = await beginOnLiveRelease({}, site);
+  const own: (string | undefined)[] = [];
+  for (const { uri } of databasesOf(deployment))
+    own.push(await identityOf(await serverForImport(uri, deployment)));
+  return dumps.every(({ identity }) => own.includes(identity));
 }
 
 function warnOfOrigin({ site: origin }: Received, { job, policy, channel }: Context): void {

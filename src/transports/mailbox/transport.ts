@@ -45,10 +45,13 @@ interface Wait {
 
 export const mailbox: Transport = {
   isChosenBy: (options) => options.mailbox !== undefined,
+  signedAs: 'mailbox',
   defaultHost: () => undefined,
   delayOf: ({ pickup = DEFAULT_PICKUP }) => pickup,
-  submit: (submission, { mailbox: folder = '', pickup = DEFAULT_PICKUP }, onEvent, cancel) =>
-    submitThroughMailbox(submission, { folder, pickup }, onEvent, cancel),
+  async submit(job, { mailbox: folder = '', pickup = DEFAULT_PICKUP }, onEvent, cancel) {
+    const envelope = await job.sign({ cancel });
+    return submitThroughMailbox({ ...job, envelope }, { folder, pickup }, onEvent, cancel);
+  },
 };
 
 async function submitThroughMailbox(

@@ -3,23 +3,22 @@ import { hostname, userInfo } from 'node:os';
 import type { Writable } from 'node:stream';
 import { SiterunError } from '../../protocol/errors.ts';
 import type { JobEvent, Result } from '../../protocol/events.schema.ts';
-import { parseJson } from '../../protocol/validation.ts';
 import { ByteReader } from '../../system/byte-reader.ts';
-import { policyFile } from '../../system/paths.ts';
+import { readOrEmpty } from '../../system/files.ts';
 import type { Artifact } from '../artifact.ts';
+import { readHelperOutput } from '../helper-output.ts';
 import { CANCEL_PATIENCE_MS, type Submission, type Transport } from '../transport.ts';
 import { HELPER, openHelper, type HelperProcess } from './helper-process.ts';
+import { isSudoSpeaking, sudoRefusal, type Account } from './refusal.ts';
 
 export const sudo: Transport = {
-  isChosenBy: ({ mailbox }) => mailbox === undefined,
+  isChosenBy: ({ mailbox, ssh }) => mailbox === undefined && ssh === undefined,
+  signedAs: 'sudo',
   defaultHost: hostname,
   delayOf: () => '0s',
-  submit(submission, { pickup }, onEvent, cancel) {
-    if (pickup === undefined) return submitThroughSudo(submission, onEvent, cancel);
-    throw new SiterunError(
-      'USAGE',
-      '--pickup is for a mailbox. Add --mailbox DIR, or leave it out.',
-    );
+  async submit(job, _options, onEvent, cancel) {
+    const envelope = await job.sign({ cancel });
+    return submitThroughSudo({ ...job, envelope }, onEvent, cancel);
   },
 };
 
@@ -76,21 +75,13 @@ async function readToResult(
   cancel: AbortSignal,
 ): Promise<Result> {
   const output = new ByteReader(helper.output);
-  let [heard, remarks] = [false, ''];
-  for (let line; (line = await output.line(Infinity));) {
-    const text = line.toString();
-    const event = parseJson(text) as JobEvent | undefined;
-    if (event?.event === 'result') return event;
-    if (event) await onEvent(event);
-    // sudo or PAM may have its say here, and a killed helper may leave half an event.
-    else if (!text.startsWith('{')) remarks = `${remarks}${text}\n`.slice(-4000);
-    heard ||= event !== undefined;
-  }
+  const { result, wasHeard, remarks } = await readHelperOutput(output, onEvent);
+  if (result) return result;
   cancel.throwIfAborted();
   const { stderr, how } = await helper.ending();
   const said = (stderr || remarks).trim();
-  if (!heard && (how === 'ENOENT' || /^(sudo|Sorry)|sudoers/m.test(said)))
-    throw sudoRefusal(site, said);
+  if (!wasHeard && (how === 'ENOENT' || isSudoSpeaking(said)))
+    throw sudoRefusal(site, said, ownAccount());
   const cause = `The helper ended without a result (${(said || how).slice(-500)}).`;
   const remedy = `The job may have run in part. See "siterun status ${site}", which shows a deploy that is unfinished, then run it again.`;
   throw new SiterunError('HELPER_LOST', cause, remedy);
@@ -107,12 +98,7 @@ async function send(artifact: Artifact, pipe: Writable): Promise<void> {
   if (size < artifact.size) throw new Error('the artifact shrank after it was signed');
 }
 
-function sudoRefusal(site: string, stderr: string): SiterunError {
-  const user = userInfo().username;
-  const cause = `sudo refused (${stderr || 'it is not installed'}).`;
-  const cure = stderr.includes('must have a tty')
-    ? `With visudo, add the line: Defaults:${user} !requiretty`
-    : `It needs the rule "${user} ALL=(root) NOPASSWD: ${HELPER} run ${site}". ` +
-      `Check the site's name, list ${user} under callers in ${policyFile(site)}, and run: sudo siterun apply ${site}`;
-  return new SiterunError('SUDO_REFUSED', cause, cure);
+function ownAccount(): Account {
+  const noNewPrivileges = /^NoNewPrivs:\t1/m.test(readOrEmpty('/proc/self/status'));
+  return { user: userInfo().username, noNewPrivileges };
 }
