@@ -16,9 +16,11 @@ export function addDrush(program: Command): void {
       'after --: the full command name, its arguments and --name=value options',
     )
     .action(async (site: string, words: string[], options: JobOptions) => {
+      // Several sites' output needs its labels.
+      const bareOutput = !options.sites && !options.all;
       // A file or a pipe would take spelt-out bytes for the real ones.
-      const isKept = !process.stdout.isTTY && !options.json;
-      await follow(site, { ...options, bareOutput: true }, (say) =>
+      const isKept = bareOutput && !process.stdout.isTTY && !options.json;
+      await follow(site, { ...options, bareOutput }, (say) =>
         prepare({ steps: [{ ...toStep(words), failOnBinary: isKept || undefined }] }, options, say),
       );
     });

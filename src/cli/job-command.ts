@@ -5,11 +5,13 @@ import type { JobFile } from '../steps/job.schema.ts';
 import { takesArtifact, type Step } from '../steps/steps.ts';
 import { openArtifact, type Artifact } from '../transports/artifact.ts';
 import { destinationAt } from '../transports/download.ts';
+import { holdsPassphrase } from '../transports/passphrases.ts';
 import { pendingJob } from '../transports/sign.ts';
 import { loadSigner, type Signer } from '../transports/signer.ts';
 import type { PendingJob } from '../transports/transport.ts';
 import type { JobOptions, SigningOptions } from './options.ts';
 import { Session, type SessionOptions } from './session.ts';
+import { chosenSites, NAMED_BY_FLAG } from './site-choice.ts';
 
 type Say = (message: string) => void;
 /** A job whose key and artifact are open, and that lacks only its site. */
@@ -49,27 +51,34 @@ export function jobFrom(
   return (site) => pendingJob(whole, { ...options, site, artifact }, signer);
 }
 
-/** Submits one job and reports on it. */
+/** Submits a job, to its site or to each that the flags name, and reports on it. */
 export function follow(
   site: string,
   options: SessionOptions,
   makeJob: (say: Say) => Promise<JobFor>,
 ): Promise<Result> {
   const { output, json } = options;
-  const session = new Session(site, options);
+  const session = new Session(site === NAMED_BY_FLAG ? '' : site, options);
   return session.run(async () => {
     if (output === '-' && json)
       throw new SiterunError(
         'USAGE',
         '--output - and --json both need standard output. Use --result.',
       );
+    const sites = await chosenSites(site, options);
+    if (sites && (output ?? options.mailbox) !== undefined)
+      throw new SiterunError(
+        'USAGE',
+        '--output and --mailbox are for one site. Run each by itself.',
+      );
     const jobFor = await makeJob(session.say);
-    const job = jobFor(site);
+    const job = jobFor(sites?.[0] ?? site);
     if ((job.givesDownload ?? false) !== (output !== undefined)) {
       const cause = 'The job and the command line disagree about a download.';
       const cure = '--output FILE goes with a backup step that has download: true.';
       throw new SiterunError('USAGE', cause, cure);
     }
+    if (sites) return session.submitEach(sites.map(jobFor));
     return session.submit(job, output === undefined ? undefined : () => destinationAt(output));
   });
 }
@@ -77,6 +86,8 @@ export function follow(
 function fromEnvironment(names: string[]): Record<string, string> {
   return Object.fromEntries(
     names.map((name) => {
+      if (holdsPassphrase(name))
+        throw new SiterunError('USAGE', `${name} is never sent. Take it out of --env.`);
       const value = process.env[name];
       if (value !== undefined) return [name, value];
       throw new SiterunError('USAGE', `--env names ${name}, which is not set. Export it first.`);

@@ -13,6 +13,7 @@ import { addFix } from './fix.ts';
 import { addRestore } from './restore.ts';
 import { addRollback } from './rollback.ts';
 import { addRun } from './run.ts';
+import { withSiteArgument } from './site-choice.ts';
 import { addStatus } from './status.ts';
 import { asCommandError, watchOutput } from './surroundings.ts';
 
@@ -45,7 +46,8 @@ async function main(): Promise<void> {
     const { OTHER_COMMANDS } = await import('./other-commands.ts');
     for (const add of OTHER_COMMANDS) add(program);
   }
-  await program.parseAsync();
+  const words = process.argv.slice(2);
+  await program.parseAsync(isJob ? withSiteArgument(words) : words, { from: 'user' });
 }
 
 takePassphrasesFromEnvironment();

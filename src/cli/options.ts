@@ -4,6 +4,7 @@ import * as field from '../protocol/fields.schema.ts';
 import { plainText } from '../protocol/plain-text.ts';
 import { DEFAULT_PICKUP } from '../transports/mailbox/transport.ts';
 import type { TransportOptions } from '../transports/transport.ts';
+import { addSiteChoice, NAMED_BY_FLAG, type SiteChoice } from './site-choice.ts';
 
 export interface SigningOptions extends TransportOptions {
   key?: string;
@@ -15,7 +16,7 @@ export interface SigningOptions extends TransportOptions {
   artifact?: string;
 }
 
-export interface OutputOptions extends TransportOptions {
+export interface OutputOptions extends TransportOptions, SiteChoice {
   json?: boolean;
   result?: string;
   junit?: string;
@@ -40,6 +41,9 @@ export function parserFor({
 
 export const parseSite = parserFor(field.site);
 
+export const parseSiteOfJob = (word: string): string =>
+  word === NAMED_BY_FLAG ? word : parseSite(word);
+
 export function defineCommand(
   program: Command,
   name: string,
@@ -54,8 +58,12 @@ export function defineCommand(
 
 /** A command that builds a job for a site, signs it and runs it. */
 export function defineJobCommand(...definition: Parameters<typeof defineCommand>): Command {
-  const command = defineCommand(...definition).argument('<site>', "the site's name", parseSite);
-  return addTransportOptions(addOutputOptions(addSigningOptions(command)));
+  const command = defineCommand(...definition).argument(
+    '<site>',
+    "the site's name",
+    parseSiteOfJob,
+  );
+  return addSiteChoice(addTransportOptions(addOutputOptions(addSigningOptions(command))));
 }
 
 export function addSigningOptions(command: Command): Command {
@@ -65,7 +73,10 @@ export function addSigningOptions(command: Command): Command {
   ];
   return command
     .addOption(
-      new Option('--key <file>', 'the private key; root needs none').env('SITERUN_KEY_FILE'),
+      new Option(
+        '--key <file>',
+        'the signing key, or its .pub if ssh-agent holds it; root needs none',
+      ).env('SITERUN_KEY_FILE'),
     )
     .option(
       '--host <name>',

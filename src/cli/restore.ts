@@ -23,6 +23,7 @@ export function addRestore(program: Command): void {
     .option('--input <file>', 'a downloaded backup, or an SQL dump; - reads standard input')
     .action(async (site: string, backup: string | undefined, options: RestoreOptions) => {
       const { input } = options;
+      if (options.all) command.error('error: name the sites whose data is replaced: --sites A,B');
       if (backup && input === undefined)
         await runOneStep(site, { type: 'restore', backup }, options);
       else if (!backup && input !== undefined) await importFile(site, input, options);

@@ -6,9 +6,11 @@ import { escapeControls, makeResult, siteStateAfterStop } from '../protocol/even
 import { worstFirst } from '../report/findings.ts';
 import { junitReport } from '../report/junit.ts';
 import { Progress } from '../report/progress.ts';
+import { sitesTable, type CommandResult } from '../report/sites-table.ts';
 import { Download, type Destination } from '../transports/download.ts';
 import type { PendingJob, TransportOptions } from '../transports/transport.ts';
 import { transportFor } from '../transports/transports.ts';
+import { runOnSites } from './many-sites.ts';
 import type { OutputOptions } from './options.ts';
 import { asCommandError } from './surroundings.ts';
 
@@ -18,6 +20,7 @@ export type SessionOptions = OutputOptions & { bareOutput?: boolean };
 
 export class Session {
   readonly #options: SessionOptions;
+  readonly #out: NodeJS.WriteStream;
   readonly #progress: Progress;
   readonly #cancel = new AbortController();
   #site: string;
@@ -30,20 +33,18 @@ export class Session {
     const isStdoutTaken = Boolean(json) || Boolean(bareOutput) || output === '-';
     this.#site = site;
     this.#options = options;
-    this.#progress = new Progress(
-      isStdoutTaken ? process.stderr : process.stdout,
-      bareOutput && !json,
-    );
+    this.#out = isStdoutTaken ? process.stderr : process.stdout;
+    this.#progress = new Progress(this.#out, { bareOutput: bareOutput && !json });
   }
 
   readonly say = (message: string): void => this.#progress.say(message);
 
   /** Reports the result of `work`, and sets the exit status by it. */
-  async run(work: () => Promise<Result>): Promise<Result> {
+  async run(work: () => Promise<CommandResult>): Promise<Result> {
     const options = this.#options;
     let resultFile: number | undefined;
     let junitFile: number | undefined;
-    let result: Result;
+    let result: CommandResult;
     // Ctrl-C also ends a reader such as "tee", and is then the cause.
     process.stdout.on('error', () => (this.#isOutputClosed ||= !this.#cancel.signal.aborted));
     try {
@@ -54,11 +55,13 @@ export class Session {
     } catch (error) {
       result = makeResult(this.#site, asCommandError(error), { id: this.#id });
     }
-    for (const step of result.steps) step.details?.findings?.sort(worstFirst);
+    const steps = (result.sites ?? [result]).flatMap((one) => one.steps);
+    for (const step of steps) step.details?.findings?.sort(worstFirst);
     if (this.#isOutputClosed && result.error?.code === 'CANCELLED') {
       const state = siteStateAfterStop(result.steps);
       result.error.message = OUTPUT_CLOSED + (state ? `\n${state}` : ' Run the job again.');
     }
+    if (result.sites) ['', ...sitesTable(result.sites)].forEach(this.say);
     this.#progress.summarise(result);
     const line = `${escapeControls(JSON.stringify(result))}\n`;
     if (options.json) process.stdout.write(line);
@@ -93,6 +96,16 @@ export class Session {
     }
     const failure = download?.finish(result);
     return failure ? makeResult(result.site, failure, { ...result, status: 'failed' }) : result;
+  }
+
+  /** Follows each job to its result, and sums them up. */
+  submitEach(jobs: PendingJob[]): Promise<CommandResult> {
+    this.#cancelOnSignals();
+    return runOnSites(jobs, {
+      options: this.#options,
+      out: this.#out,
+      cancel: this.#cancel.signal,
+    });
   }
 
   #stop(): void {

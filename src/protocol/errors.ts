@@ -3,6 +3,7 @@ import type { Failure } from './worker.schema.ts';
 /** Error codes and their exit statuses are public, and never change. Any Failure exits 1. */
 const EXIT_STATUS = {
   CONNECTION_LOST: 1,
+  SITES_FAILED: 1,
 
   USAGE: 64,
   KEY_UNUSABLE: 64,

@@ -2,6 +2,7 @@ import type { Result } from '../protocol/events.schema.ts';
 import { PROBLEMS } from '../protocol/findings.schema.ts';
 import { plainText } from '../protocol/plain-text.ts';
 import { describeFinding, findingsOf, TITLES } from './findings.ts';
+import type { CommandResult } from './sites-table.ts';
 
 const HARMLESS = ['special-file', 'expected'];
 
@@ -9,7 +10,14 @@ const HARMLESS = ['special-file', 'expected'];
  * A JUnit report with one test for each kind of finding, so that Jenkins keeps a history of each.
  * A job that failed for any other reason is an error, never an empty report that looks green.
  */
-export function junitReport({ site, steps, error, durationMs = 0 }: Result): string {
+export function junitReport(result: CommandResult): string {
+  const body = result.sites
+    ? `<testsuites>\n${result.sites.map(suiteOf).join('')}</testsuites>\n`
+    : suiteOf(result);
+  return `<?xml version="1.0" encoding="UTF-8"?>\n${body}`;
+}
+
+function suiteOf({ site, steps, error, durationMs = 0 }: Result): string {
   const last = steps.findLast((step) => step.type === 'permissions' && step.details);
   // A step that succeeded has mended whatever it lists.
   const findings = last?.status === 'failed' ? findingsOf(last) : [];
@@ -36,7 +44,7 @@ export function junitReport({ site, steps, error, durationMs = 0 }: Result): str
     return `  <testcase classname="siterun.${xml(site.replaceAll('.', '_'))}" name="${xml(name)}">${fault}</testcase>\n`;
   });
   const totals = `tests="${cases.length}" failures="${count('failure')}" errors="${count('error')}" time="${durationMs / 1000}"`;
-  return `<?xml version="1.0" encoding="UTF-8"?>\n<testsuite name="${xml(site)} permissions" ${totals}>\n${body.join('')}</testsuite>\n`;
+  return `<testsuite name="${xml(site)} permissions" ${totals}>\n${body.join('')}</testsuite>\n`;
 }
 
 function xml(text: string): string {

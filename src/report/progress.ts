@@ -5,20 +5,31 @@ import { plainText } from '../protocol/plain-text.ts';
 import { definitionOf, STEPS, type Step } from '../steps/steps.ts';
 import { describeFinding, findingsOf } from './findings.ts';
 
-const GUTTER = '    | ';
+export const GUTTER = '    | ';
+
+export interface Writer {
+  write: (text: string) => unknown;
+}
+
+interface Style {
+  /** What a step prints on its standard output goes to ours, with no gutter. */
+  bareOutput?: boolean;
+  errors?: Writer;
+}
 
 /**
  * Shows a job to a person. What a step prints stands behind a gutter and has no control
  * characters, so it cannot pass for a line of siterun's or change the terminal.
  */
 export class Progress {
-  readonly #out: NodeJS.WriteStream;
+  readonly #out: Writer;
+  readonly #errors: Writer;
   readonly #bareOutput: boolean;
   #midLine = false;
 
-  /** With `bareOutput`, what a step prints on its standard output goes to ours, with no gutter. */
-  constructor(out: NodeJS.WriteStream, bareOutput = false) {
+  constructor(out: Writer, { bareOutput = false, errors = process.stderr }: Style = {}) {
     this.#out = out;
+    this.#errors = errors;
     this.#bareOutput = bareOutput;
   }
 
@@ -67,7 +78,7 @@ export class Progress {
     ];
     const tally = steps.length > 0 ? ` in ${seconds(durationMs ?? 0)}: ${facts.join(', ')}` : '';
     this.say(`${site || 'siterun'}: ${dryRun ? 'dry run ' : ''}${status}${tally}`);
-    if (error) process.stderr.write(formatError(error));
+    if (error) this.#errors.write(formatError(error));
   }
 
   say(line: string): void {

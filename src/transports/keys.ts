@@ -8,19 +8,21 @@ import { readRootOwnedFile } from '../system/root-owned.ts';
 
 const MAX_KEY_BYTES = 64 * 1024;
 const ED25519 = `0000000b${Buffer.from('ssh-ed25519').toString('hex')}00000020`;
-const UNENCRYPTED = Buffer.from('openssh-key-v1\0\0\0\0\x04none').toString('hex');
+const OPENSSH = Buffer.from('openssh-key-v1\0').toString('hex');
+const UNENCRYPTED = OPENSSH + Buffer.from('\0\0\0\x04none').toString('hex');
 /** In hexadecimal: the type, the public key, then 64 bytes of the seed and the public key again. */
 const PLAIN_ED25519 = new RegExp(`^${UNENCRYPTED}.*${ED25519}(.{64})00000040(.{64})\\1`);
+const MAKE_ONE = 'Make an Ed25519 key with: siterun keygen FILE';
 
 /** The key in a file or, for root with none given, the operator's. */
 export async function loadSigningKey(file: string | undefined): Promise<KeyObject> {
-  if (file) return parsePrivateKey(readKeyFile(file), file);
+  if (file) return parsePrivateKey(readKeyText(file), file);
   if (process.geteuid?.() !== 0) {
     const cure = 'Pass --key FILE or set SITERUN_KEY_FILE. Only root needs no key.';
     throw new SiterunError('USAGE', `There is no key to sign with. ${cure}`);
   }
   const bytes = readRootOwnedFile(OPERATOR_KEY);
-  if (bytes) return parsePrivateKey(bytes, OPERATOR_KEY);
+  if (bytes) return parsePrivateKey(tidyText(bytes), OPERATOR_KEY);
   throw new SiterunError('NOT_INSTALLED', `${OPERATOR_KEY} is missing. Run: sudo siterun install`);
 }
 
@@ -50,48 +52,80 @@ export async function writePublicKeyFile(file: string): Promise<string> {
   return line;
 }
 
-function readKeyFile(file: string): Buffer {
+export function readKeyText(file: string): string {
   try {
-    return readAtMost(file, MAX_KEY_BYTES);
+    return tidyText(readAtMost(file, MAX_KEY_BYTES));
   } catch (error) {
     const cause = `Cannot read the key ${file} (${reasonOf(error)}).`;
     throw new SiterunError('KEY_UNUSABLE', cause, 'Check its path and who may read it.');
   }
 }
 
-async function parsePrivateKey(bytes: Buffer, file: string): Promise<KeyObject> {
-  const text = `${decodeText(bytes)
+function tidyText(bytes: Buffer): string {
+  const lines = decodeText(bytes)
     .trim()
-    .split(/\s*\n\s*/)
-    .join('\n')}\n`;
-  const unusable = (cause: string, cure: string): SiterunError =>
-    new SiterunError('KEY_UNUSABLE', `The key ${file} ${cause}. ${cure}`);
-  const makeOne = 'Make an Ed25519 key with: siterun keygen FILE';
-  if (/^(ssh-|ecdsa-|-+ ?BEGIN .*PUBLIC KEY)/.test(text)) {
-    throw unusable('is a public key', 'Give the private one: the file without .pub.');
-  }
-  let key: KeyObject;
-  try {
-    key = text.includes('BEGIN OPENSSH') ? await fromOpenSsh(text) : createPrivateKey(text);
-  } catch (error) {
-    if (text.includes('ENCRYPTED') || (error as Error).name === 'KeyEncryptedError') {
-      throw unusable('has a passphrase', `Remove it with: ssh-keygen -p -N '' -f ${file}`);
-    }
-    throw unusable('is not an OpenSSH or PKCS#8 private key', makeOne);
-  }
-  if (key.asymmetricKeyType === 'ed25519') return key;
-  throw unusable(`is of the type ${String(key.asymmetricKeyType).toUpperCase()}`, makeOne);
+    .split(/\s*\n\s*/);
+  return `${lines.join('\n')}\n`;
 }
 
-async function fromOpenSsh(text: string): Promise<KeyObject> {
+export const isPublic = (text: string): boolean =>
+  /^(ssh-|sk-|ecdsa-|-+ ?BEGIN .*PUBLIC KEY)/.test(text);
+
+export function isLocked(text: string): boolean {
+  if (!isOpenSsh(text)) return /^(-+BEGIN |Proc-Type: 4,)ENCRYPTED/m.test(text);
+  const hex = hexOf(text);
+  return hex.startsWith(OPENSSH) && !hex.startsWith(UNENCRYPTED);
+}
+
+/** The 32 bytes that a .pub file, or a locked key, shows. Only OpenSSH's formats show them. */
+export function publicKeyIn(text: string, file: string): Buffer | undefined {
+  if (text.startsWith('-') && !isOpenSsh(text)) return undefined;
+  const hex = hexOf(isOpenSsh(text) ? text : (text.split(/\s+/)[1] ?? ''));
+  const key = new RegExp(`${ED25519}(.{64})`).exec(hex)?.[1];
+  if (key) return Buffer.from(key, 'hex');
+  throw unusable(file, 'is no Ed25519 key', MAKE_ONE);
+}
+
+export async function parsePrivateKey(
+  text: string,
+  file: string,
+  passphrase?: string,
+): Promise<KeyObject> {
+  if (isPublic(text))
+    throw unusable(file, 'is a public key', 'Give the private one: the file without .pub.');
+  if (isLocked(text) && !passphrase)
+    throw unusable(file, 'has a passphrase', `Remove it with: ssh-keygen -p -N '' -f ${file}`);
+  let key: KeyObject;
+  try {
+    key = isOpenSsh(text)
+      ? await fromOpenSsh(text, passphrase)
+      : createPrivateKey({ key: text, passphrase });
+  } catch {
+    if (!passphrase) throw unusable(file, 'is not an OpenSSH or PKCS#8 private key', MAKE_ONE);
+    const remedy = 'Check it. A key that was made with "ssh-keygen -Z" may need ssh-agent.';
+    throw unusable(file, 'does not open with that passphrase', remedy);
+  }
+  if (key.asymmetricKeyType === 'ed25519') return key;
+  throw unusable(file, `is of the type ${String(key.asymmetricKeyType).toUpperCase()}`, MAKE_ONE);
+}
+
+const unusable = (file: string, cause: string, remedy: string): SiterunError =>
+  new SiterunError('KEY_UNUSABLE', `The key ${file} ${cause}. ${remedy}`);
+
+const isOpenSsh = (text: string): boolean => text.includes('BEGIN OPENSSH');
+
+const hexOf = (text: string): string =>
+  Buffer.from(text.replace(/^-.*/gm, ''), 'base64').toString('hex');
+
+async function fromOpenSsh(text: string, passphrase?: string): Promise<KeyObject> {
   // The usual key has a fixed layout, and reading it takes a fraction of the time to load sshpk.
-  const hex = Buffer.from(text.replace(/^-.*/gm, ''), 'base64').toString('hex');
-  const [, publicKey, seed] = PLAIN_ED25519.exec(hex) ?? [];
+  const [, publicKey, seed] = PLAIN_ED25519.exec(hexOf(text)) ?? [];
   if (publicKey && seed) return ed25519Key(Buffer.from(seed, 'hex'), Buffer.from(publicKey, 'hex'));
   const { default: sshpk } = await import('sshpk');
-  const key = sshpk.parsePrivateKey(text, 'ssh-private');
-  if (key.type === 'ed25519') throw new Error('its parts do not agree');
-  return createPrivateKey(key.toString('pkcs8'));
+  const key = sshpk.parsePrivateKey(text, 'ssh-private', { passphrase });
+  if (key.type !== 'ed25519') return createPrivateKey(key.toString('pkcs8'));
+  if (!passphrase) throw new Error('its parts do not agree');
+  return fromOpenSsh(key.toString('ssh'));
 }
 
 function ed25519Key(seed: Buffer, publicKey: Buffer): KeyObject {

@@ -1,5 +1,5 @@
 // The variables that hold a passphrase. They leave the environment before any program is started.
-export const PASSPHRASE_VARIABLES = ['SITERUN_KEY_PASSPHRASE', 'SITERUN_SSH_PASSPHRASE'] as const;
+const PASSPHRASE_VARIABLES = ['SITERUN_KEY_PASSPHRASE', 'SITERUN_SSH_PASSPHRASE'] as const;
 type Variable = (typeof PASSPHRASE_VARIABLES)[number];
 
 const taken = new Map<Variable, string>();
@@ -12,5 +12,8 @@ export function takePassphrasesFromEnvironment(): void {
     delete process.env[name];
   }
 }
+
+export const holdsPassphrase = (name: string): boolean =>
+  PASSPHRASE_VARIABLES.some((variable) => variable === name);
 
 export const passphraseIn = (name: Variable): string | undefined => taken.get(name);
