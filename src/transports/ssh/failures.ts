@@ -92,7 +92,7 @@ export function otherProtocol(address: string, release: string): SiterunError {
 
 /** For a job that was sent, and whose result did not come. */
 export function outcomeUnknown(site: string, address: string, said: string): SiterunError {
-  const why = lastWords(said) || 'it was closed';
+  const why = lastWords(said) || 'it was closed, or fell silent';
   const cause = `The connection to ${address} was lost (${why}), so the job's outcome is unknown.`;
   const consequence = 'A deploy finishes or undoes itself.';
   const remedy = `To see what is live, run with the same keys: ${statusCommand(site, address)}`;

@@ -12,7 +12,8 @@ export interface Account {
 }
 
 /** As sudo, sudo-rs and PAM word it. */
-const EXPIRED = /account.*expired|password.*expired|account validation failure/i;
+const EXPIRED =
+  /account.*expired|password.*expired|account validation failure|token manipulation error/i;
 
 export const isSudoSpeaking = (said: string): boolean => /^(sudo|Sorry)|sudoers/m.test(said);
 
