@@ -11,6 +11,7 @@ import { parseYamlFile } from '../../src/policy/yaml/yaml-file.ts';
 import { exitStatusOf } from '../../src/protocol/errors.ts';
 import { PROBLEMS } from '../../src/protocol/findings.schema.ts';
 import { BUILT_IN_DRUSH } from '../../src/steps/drush/allow-list.ts';
+import { scriptOf } from '../support/pipelines.ts';
 import { makeKey } from '../support/signer.ts';
 
 const read = (path) => readFileSync(path, 'utf8');
@@ -24,13 +25,15 @@ const VALIDATORS = {
   host: validateHostSettings,
   job: validateJobFile,
 };
-const examples = pages.flatMap((page) =>
+const blocks = pages.flatMap((page) =>
   [...read(page).matchAll(/```yaml (\S+)\n([^]*?)```/g)].map(([, kind, text]) => [
     page,
     kind,
     text,
   ]),
 );
+const PIPELINES = { gitlab: 'CI_COMMIT_SHA', github: 'GITHUB_SHA' };
+const examples = blocks.filter(([, kind]) => !(kind in PIPELINES));
 
 test.each(pages)('%s says what each of its YAML examples is, so that it is tested', (page) => {
   expect(read(page)).not.toMatch(/```ya?ml\n(?!jenkins:)/);
@@ -52,6 +55,17 @@ test.each(examples.filter(([, kind]) => kind !== 'policy-part'))(
     expect(ajv.errors).toBeNull();
   },
 );
+
+// test/integration/transports/ssh.test.ts runs their scripts.
+test.each(Object.entries(PIPELINES))('the %s example deploys the built commit', (name, commit) => {
+  const found = blocks.filter(([, kind]) => kind === name);
+  expect(found.map(([page]) => page)).toEqual(['docs/other-ci.md']);
+  const script = scriptOf(name, found[0][2]);
+  expect(script).toContain(`--commit "$${commit}"`);
+  // GitHub would paste an expression's value in as code.
+  expect(script).not.toContain('${{');
+  expect(script).toContain(`siterun-${JSON.parse(read('package.json')).version}.tgz`);
+});
 
 test('the errors page has every code, with its exit status', () => {
   const sources = ['errors.ts', 'worker.schema.ts']

@@ -25,13 +25,13 @@ export async function useTwoHosts() {
     cwd: projectFolder,
     encoding: 'buffer',
     stripFinalNewline: false,
-  })`tar -c bin dist package.json`;
+  })`tar -cz --transform s,^,package/, bin dist package.json`;
   await agent.sh(`useradd --create-home ci; echo '127.0.0.1 www.example.org' >>/etc/hosts`);
   const asCi = (script, more) => agent.sh(`cd; ${script}`, { user: 'ci', ...more });
   await asCi(
-    `mkdir package; tar -xC package; sed -i '/"prepare"/d' package/package.json
-     npm install --global --install-links --prefix ~/.local --no-audit --no-update-notifier ./package
-     rm -r package; mkdir .ssh; echo '[www.example.org]:2222 ${hostKey}' >.ssh/known_hosts`,
+    `cat >siterun.tgz; npm config set audit=false update-notifier=false
+     npm install --global --prefix ~/.local ./siterun.tgz
+     mkdir .ssh; echo '[www.example.org]:2222 ${hostKey}' >.ssh/known_hosts`,
     { input: files },
   );
   await server.until('ss -ltn | grep -q :2222');

@@ -1,5 +1,7 @@
 // Jobs between two hosts, through real sshd and sudo.
+import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
+import { scriptOf } from '../../support/pipelines.ts';
 import { equipServer, scripts } from '../../support/server.ts';
 import { addDataSite } from '../backups/data-site.ts';
 import { addFileSite } from '../deploy/file-site.ts';
@@ -15,6 +17,10 @@ const forced = await addIdentity('forced', { sites: [site.name, data.name] });
 const plain = await addIdentity('plain');
 
 const LIBEXEC = '/usr/local/libexec/siterun';
+/** Carries a megabyte to the server, and no more. */
+const STALLING_PROXY = `const socket = require('net').connect(2222, '127.0.0.1');
+  socket.pipe(process.stdout);
+  process.stdin.on('data', (bytes) => socket.bytesWritten < 1e6 && socket.write(bytes));`;
 
 function job(verb, args = [], { to = site, identity = forced, address = ADDRESS, env } = {}) {
   const flags = ['--ssh', address, '--ssh-identity', identity, '--key', keys.get(to), '--json'];
@@ -75,6 +81,18 @@ describe('through the forced command', () => {
     await agent.until('! pgrep -u ci -x ssh');
   });
 
+  test('a cancel in the middle of an artifact deploys none of it', async () => {
+    await agent.write('/home/ci/stall.cjs', STALLING_PROXY);
+    await asCi("echo 4 >build/edition; echo 'ProxyCommand node ~/stall.cjs' >.ssh/config");
+    const running = job('deploy', ['--artifact', '/home/ci/build']);
+    await server.until(`test -s ${site.work}/tmp/received`);
+    await asCi('rm .ssh/config; kill -TERM $(pgrep -u ci -f [c]li.cjs)');
+    expect(await running).toMatchObject({ exit: 130, steps: [] });
+    await agent.until('! pgrep -u ci');
+    expect((await job('status', ['--wait', '1m'])).exit).toBe(0);
+    expect(await site.editions()).toBe('3 3 open');
+  });
+
   test('a connection that is cut in a migration gives the command that shows the undo', async () => {
     const { running } = await deployUntilMigration();
     await server.sh('kill -KILL $(pgrep -u jenkins ^sshd)');
@@ -117,6 +135,35 @@ describe('through the forced command', () => {
     expect(output).not.toContain('=1');
     expect(output).toContain('This login only takes jobs');
   });
+});
+
+test.for([
+  ['gitlab', (commit) => ({ CI_COMMIT_BRANCH: 'main', CI_COMMIT_SHA: commit })],
+  ['github', (GITHUB_SHA) => ({ GITHUB_REF: 'refs/heads/main', GITHUB_SHA, RUNNER_TEMP: '/tmp' })],
+])("the docs' %s example deploys the built commit, not a later one", async ([name, variables]) => {
+  const [, text] = new RegExp(`\`yaml ${name}\n([^]*?)\`{3}`).exec(
+    readFileSync('docs/other-ci.md', 'utf8'),
+  );
+  const script = scriptOf(name, text)
+    .replace(/https:\S+/, '/home/ci/siterun.tgz')
+    .replace('deploy@web1.example.org', ADDRESS)
+    .replace('deploy alpha', `deploy ${site.name}`);
+  const built = await site.repository.commit(`echo ${name} >edition`);
+  await site.repository.commit('echo untested >edition');
+  const secrets = {
+    SIGNING_KEY: site.key.pem.trim(),
+    SSH_KEY: await agent.read(forced),
+    KNOWN_HOSTS: await asCi('cat .ssh/known_hosts'),
+  };
+  await asCi(script, { env: { ...secrets, ...variables(built) } });
+  expect(await site.editions()).toBe(`${name} ${name} open`);
+});
+
+test('several sites are run over ssh, and one that the key may not reach stops no other', async () => {
+  const flags = ['--ssh', ADDRESS, '--ssh-identity', forced, '--key', keys.get(site), '--json'];
+  const names = `${neighbour.name},${site.name}`;
+  const { sites, exit } = await resultOf(cli(['status', '--sites', names, ...flags]));
+  expect([exit, ...sites.map(({ status }) => status)]).toEqual([1, 'refused', 'succeeded']);
 });
 
 describe('bad input', () => {

@@ -4,7 +4,12 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import sshpk from 'sshpk';
 import { afterAll, expect, test } from 'vitest';
-import { generateKeyFiles, loadSigningKey } from '../../../src/transports/keys.ts';
+import {
+  generateKeyFiles,
+  loadSigningKey,
+  parsePrivateKey,
+  publicKeyIn,
+} from '../../../src/transports/keys.ts';
 
 const folder = mkdtempSync(join(tmpdir(), 'siterun-keys-'));
 afterAll(() => rmSync(folder, { recursive: true }));
@@ -42,6 +47,11 @@ test.each([0x00, 0x80])(
     ];
     const openSsh = new sshpk.PrivateKey({ type: 'ed25519', parts }).toString('ssh');
     expect(rawPublic(await load(openSsh))).toEqual(rawPublic(pkcs8));
+    const locked = new sshpk.PrivateKey({ type: 'ed25519', parts }).toString('ssh', {
+      passphrase: 'pw',
+    });
+    expect(rawPublic(await parsePrivateKey(locked, 'key', 'pw'))).toEqual(rawPublic(pkcs8));
+    expect(publicKeyIn(locked, 'key')).toEqual(rawPublic(pkcs8));
   },
 );
 
@@ -68,6 +78,18 @@ test.each([
   ['an empty file', '', /is not an OpenSSH or PKCS#8/],
 ])('%s gets its own message', async (_, content, message) => {
   await expect(load(content)).rejects.toThrow(message);
+});
+
+test('a PKCS#8 key opens with its passphrase, and with no other', async () => {
+  const { privateKey } = generateKeyPairSync('ed25519');
+  const pem = privateKey.export({ type: 'pkcs8', format: 'pem', ...locked });
+  expect(rawPublic(await parsePrivateKey(pem, 'key', 'secret'))).toEqual(rawPublic(privateKey));
+  await expect(parsePrivateKey(pem, 'key', 'wrong')).rejects.toThrow('does not open');
+});
+
+test('a public key of another type is refused before an agent is asked', () => {
+  const rsaLine = sshpk.parsePrivateKey(rsa).toPublic().toString('ssh');
+  expect(() => publicKeyIn(rsaLine, 'key.pub')).toThrow('is no Ed25519 key');
 });
 
 test('a key file with no end is refused', async () => {
