@@ -3,6 +3,7 @@ import packageJson from '../../package.json' with { type: 'json' };
 import { exitStatusOf } from '../protocol/errors.ts';
 import { plainText } from '../protocol/plain-text.ts';
 import { formatError } from '../report/progress.ts';
+import { takePassphrasesFromEnvironment } from '../transports/passphrases.ts';
 import { addBackup } from './backup.ts';
 import { addCheck } from './check.ts';
 import { addCommand } from './command.ts';
@@ -12,6 +13,7 @@ import { addFix } from './fix.ts';
 import { addRestore } from './restore.ts';
 import { addRollback } from './rollback.ts';
 import { addRun } from './run.ts';
+import { withSiteArgument } from './site-choice.ts';
 import { addStatus } from './status.ts';
 import { asCommandError, watchOutput } from './surroundings.ts';
 
@@ -44,9 +46,11 @@ async function main(): Promise<void> {
     const { OTHER_COMMANDS } = await import('./other-commands.ts');
     for (const add of OTHER_COMMANDS) add(program);
   }
-  await program.parseAsync();
+  const words = process.argv.slice(2);
+  await program.parseAsync(isJob ? withSiteArgument(words) : words, { from: 'user' });
 }
 
+takePassphrasesFromEnvironment();
 watchOutput();
 main().catch((thrown: unknown) => {
   if (thrown instanceof CommanderError) {

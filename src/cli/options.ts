@@ -4,6 +4,7 @@ import * as field from '../protocol/fields.schema.ts';
 import { plainText } from '../protocol/plain-text.ts';
 import { DEFAULT_PICKUP } from '../transports/mailbox/transport.ts';
 import type { TransportOptions } from '../transports/transport.ts';
+import { addSiteChoice, NAMED_BY_FLAG, type SiteChoice } from './site-choice.ts';
 
 export interface SigningOptions extends TransportOptions {
   key?: string;
@@ -15,7 +16,7 @@ export interface SigningOptions extends TransportOptions {
   artifact?: string;
 }
 
-export interface OutputOptions extends TransportOptions {
+export interface OutputOptions extends TransportOptions, SiteChoice {
   json?: boolean;
   result?: string;
   junit?: string;
@@ -40,6 +41,9 @@ export function parserFor({
 
 export const parseSite = parserFor(field.site);
 
+export const parseSiteOfJob = (word: string): string =>
+  word === NAMED_BY_FLAG ? word : parseSite(word);
+
 export function defineCommand(
   program: Command,
   name: string,
@@ -54,8 +58,12 @@ export function defineCommand(
 
 /** A command that builds a job for a site, signs it and runs it. */
 export function defineJobCommand(...definition: Parameters<typeof defineCommand>): Command {
-  const command = defineCommand(...definition).argument('<site>', "the site's name", parseSite);
-  return addMailboxOptions(addOutputOptions(addSigningOptions(command)));
+  const command = defineCommand(...definition).argument(
+    '<site>',
+    "the site's name",
+    parseSiteOfJob,
+  );
+  return addSiteChoice(addTransportOptions(addOutputOptions(addSigningOptions(command))));
 }
 
 export function addSigningOptions(command: Command): Command {
@@ -65,9 +73,15 @@ export function addSigningOptions(command: Command): Command {
   ];
   return command
     .addOption(
-      new Option('--key <file>', 'the private key; root needs none').env('SITERUN_KEY_FILE'),
+      new Option(
+        '--key <file>',
+        'the signing key, or its .pub if ssh-agent holds it; root needs none',
+      ).env('SITERUN_KEY_FILE'),
     )
-    .option('--host <name>', 'the host that may run it (default: this one; any, for a mailbox)')
+    .option(
+      '--host <name>',
+      'the host that may run it (default: this or the ssh server; any, for a mailbox)',
+    )
     .option('--dry-run', 'check the job and say what it would do')
     .option(
       '--wait <duration>',
@@ -88,8 +102,15 @@ export function addOutputOptions(command: Command): Command {
     .option('--result <file>', 'also write the result to this file, as JSON');
 }
 
-export function addMailboxOptions(command: Command): Command {
+export function addSshOptions(command: Command): Command {
   return command
+    .option('--ssh <address>', 'send the job over ssh to [USER@]HOST[:PORT]')
+    .option('--ssh-identity <file>', "the key to log in with (default: ssh's own, and its agent)")
+    .option('--ssh-known-hosts <file>', "the file with the server's host key (default: ssh's own)");
+}
+
+export function addTransportOptions(command: Command): Command {
+  return addSshOptions(command)
     .option('--mailbox <dir>', "send the job through the site's mailbox, not through sudo")
     .option(
       '--pickup <duration>',

@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import * as field from '../protocol/fields.schema.ts';
 import { openInput } from '../transports/artifact.ts';
-import { loadSigningKey } from '../transports/keys.ts';
-import { follow, runOneStep, sign } from './job-command.ts';
+import { loadSigner } from '../transports/signer.ts';
+import { follow, jobFrom, runOneStep } from './job-command.ts';
 import { defineJobCommand, parserFor, type JobOptions } from './options.ts';
 
 type RestoreOptions = JobOptions & { input?: string };
@@ -23,6 +23,7 @@ export function addRestore(program: Command): void {
     .option('--input <file>', 'a downloaded backup, or an SQL dump; - reads standard input')
     .action(async (site: string, backup: string | undefined, options: RestoreOptions) => {
       const { input } = options;
+      if (options.all) command.error('error: name the sites whose data is replaced: --sites A,B');
       if (backup && input === undefined)
         await runOneStep(site, { type: 'restore', backup }, options);
       else if (!backup && input !== undefined) await importFile(site, input, options);
@@ -32,8 +33,8 @@ export function addRestore(program: Command): void {
 
 async function importFile(site: string, path: string, options: JobOptions): Promise<void> {
   await follow(site, options, async (say) => {
-    const key = await loadSigningKey(options.key);
+    const signer = await loadSigner(options.key);
     const artifact = await openInput(path, say);
-    return sign(site, { steps: [{ type: 'import' }] }, options, { key, artifact });
+    return jobFrom({ steps: [{ type: 'import' }] }, options, { signer, artifact });
   });
 }
