@@ -71,9 +71,14 @@ test("no pattern in a policy can end a server's quoted text, or name a variable"
       fc.string({ unit: 'grapheme', minLength: 1 }),
     ),
   });
+  const generic = policy('generic', '.');
   fc.assert(
     fc.property(pattern, (text) => {
-      const site = policy('generic', '.', { writable: [text], private: [text] });
+      // Past the schema, which refuses many of these.
+      const site = {
+        ...generic,
+        application: { ...generic.application, writable: [text], secrets: [text] },
+      };
       for (const { regex } of refusalsOf(site))
         expect(regex).not.toMatch(/[^!-~]|["'{};]|\\[^xd.]|\$\w/);
       for (const wildcard of writableWildcards(site)) expect(wildcard).toMatch(/^[\w.@+,=~*/-]*$/);
