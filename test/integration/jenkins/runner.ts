@@ -6,16 +6,9 @@ import { join } from 'node:path';
 import { PassThrough } from 'node:stream';
 import { projectFolder } from '../../support/host.ts';
 import { PATH } from '../../support/shortcuts.ts';
+import { takeController } from './controller.ts';
 
-const SOURCES = '/opt/siterun/test/integration/jenkins/stand-in';
-const CLASSES = '/opt/jenkins-stand-in';
 const AGENT = ['node', '/opt/siterun/test/integration/jenkins/agent.js'];
-const JAVA = {
-  JAVA_HOME: '/usr/lib/jvm/default-java',
-  // A build is over before the optimising compiler would pay off.
-  JAVA_OPTS: '-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -Xmx256m',
-};
-const compiled = new WeakMap();
 
 export interface BuildOptions {
   /** The Jenkinsfile's text. */
@@ -46,8 +39,14 @@ export function startBuild(
   host,
   { onLine, agents = { web1: host }, labels, ...options }: BuildOptions,
 ) {
-  const orders = new PassThrough();
-  const tell = (message) => void (orders.writable && orders.write(`${JSON.stringify(message)}\n`));
+  const taken = takeController(host);
+  let ended = false;
+  // Once this build has ended, its controller may be running the next.
+  const tell = (message) =>
+    void taken.then(
+      ({ send }) => ended || send(message),
+      () => {},
+    );
   const connections = connectAgents(agents, tell);
   const printed = new EventEmitter();
   const lines: string[] = [];
@@ -60,36 +59,30 @@ export function startBuild(
   tell(settings);
 
   async function run() {
-    await compileStandIn(host);
-    const main = 'standin.Build.main()';
-    const groovy = host.run(['groovy', '-cp', `${CLASSES}:${SOURCES}`, '-e', main], {
-      ...{ user: 'jenkins', env: JAVA, input: orders },
-    });
-    let outcome;
-    for await (const text of groovy) {
-      const message = JSON.parse(text);
-      if (message.agent) {
-        connections.forward(message);
-        continue;
-      }
-      outcome = message.outcome;
-      if (outcome) {
-        orders.end();
-        continue;
-      }
-      lines.push(message.line);
-      onLine?.(message.line);
-      printed.emit('line');
+    const { receive, release } = await taken;
+    let message = await receive();
+    while (!message.outcome) {
+      if (message.agent) connections.forward(message);
+      else print(message.line);
+      message = await receive();
     }
-    if (!outcome) throw new Error(`The Jenkins stand-in crashed: ${(await groovy).stderr}`);
-    return { ...outcome, console: lines.join('\n') };
+    ended = true;
+    release();
+    return { ...message.outcome, console: lines.join('\n') };
+  }
+
+  function print(line: string) {
+    lines.push(line);
+    onLine?.(line);
+    printed.emit('line');
   }
   const finished = run().finally(connections.close);
 
   async function untilPrinted(text: string) {
     while (!lines.some((line) => line.includes(text))) {
-      const ended = await Promise.race([once(printed, 'line').then(() => false), finished]);
-      if (ended) throw new Error(`The build ended without printing "${text}":\n${ended.console}`);
+      const outcome = await Promise.race([once(printed, 'line').then(() => false), finished]);
+      if (outcome)
+        throw new Error(`The build ended without printing "${text}":\n${outcome.console}`);
     }
   }
 
@@ -123,11 +116,4 @@ function connectAgents(hosts, tell) {
   const close = () =>
     Promise.all([...connected.values()].map(({ requests, ended }) => (requests.end(), ended)));
   return { forward, close };
-}
-
-function compileStandIn(host) {
-  if (!compiled.has(host)) {
-    compiled.set(host, host.sh(`groovyc -d ${CLASSES} ${SOURCES}/*.groovy`, { env: JAVA }));
-  }
-  return compiled.get(host);
 }

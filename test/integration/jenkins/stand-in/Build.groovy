@@ -1,22 +1,15 @@
 package standin
 
 import groovy.json.JsonOutput
-import groovy.json.JsonSlurperClassic
 import java.util.concurrent.ConcurrentHashMap
 import java.util.concurrent.CopyOnWriteArrayList
 import java.util.concurrent.Semaphore
 import java.util.concurrent.locks.ReentrantLock
-import org.codehaus.groovy.control.CompilerConfiguration
-import org.codehaus.groovy.control.customizers.ImportCustomizer
 
-/**
- * One build. The first line of standard input describes it; later lines are an order (abort,
- * approve, disconnect or timeout) or an agent's answer. Standard output has the console's lines and
- * the requests to agents, then the outcome. All of it is JSON Lines.
- */
+/** One run of a Jenkinsfile. */
 class Build {
 
-    static Build current
+    static volatile Build current
 
     private static final List<String> RESULTS = ['SUCCESS', 'UNSTABLE', 'FAILURE', 'ABORTED']
     private static final int LONGEST_KEPT_ARGUMENT = 1024
@@ -48,13 +41,6 @@ class Build {
         workspace = new File(settings.workspace)
         library = new File(settings.library)
         startedBy = settings.startedBy
-    }
-
-    static void main(String[] arguments) {
-        BufferedReader input = System.in.newReader('UTF-8')
-        current = new Build(new JsonSlurperClassic().parseText(input.readLine()))
-        Thread.startDaemon { input.eachLine { line -> current.obey(new JsonSlurperClassic().parseText(line)) } }
-        println JsonOutput.toJson(outcome: current.run())
     }
 
     Map<String, String> getVariables() {
@@ -113,7 +99,7 @@ class Build {
         }
     }
 
-    private void obey(Map message) {
+    void obey(Map message) {
         switch (message.order) {
             case null: agents[message.agent].receive(message.answer); break
             case 'approve': approvals.release(); break
@@ -123,7 +109,8 @@ class Build {
         }
     }
 
-    private Map run() {
+    Map run() {
+        Sandbox.USED.clear()
         Branch.CURRENT.set(trunk)
         turn.lock()
         Object returned = null
@@ -142,19 +129,11 @@ class Build {
     }
 
     private Script load() {
-        CompilerConfiguration configuration = new CompilerConfiguration(
-            scriptBaseClass: PipelineScript.name, sourceEncoding: 'UTF-8')
-        configuration.addCompilationCustomizers(
-            new ImportCustomizer().addImports(Library.name), new SandboxTransformer(library), new DeclarativeRules())
-        GroovyClassLoader loader = new GroovyClassLoader(Build.classLoader, configuration)
+        CompiledLibrary compiled = CompiledLibrary.at(library)
         if (settings.jenkinsfile.contains("@Library('siterun')")) {
-            ['src', 'vars'].each { folder -> loader.addClasspath(new File(library, folder).path) }
-            new File(library, 'vars').eachFileMatch(~/.*\.groovy/) { file ->
-                String name = file.name - '.groovy'
-                vars[name] = loader.loadClass(name).newInstance()
-            }
+            compiled.vars.each { name, type -> vars[name] = type.newInstance() }
         }
-        return loader.parseClass(settings.jenkinsfile, 'WorkflowScript.groovy').newInstance()
+        return compiled.parse(settings.jenkinsfile)
     }
 
 }
