@@ -1,3 +1,4 @@
+import org.siterun.BuiltCommit
 import org.siterun.Parameters
 import org.siterun.ReleaseParameters
 import org.siterun.Results
@@ -8,9 +9,10 @@ Map call(Map given = [:]) {
     if (problem != null) {
         error problem
     }
-    if (given.nodes == null) {
-        return siteRun(Parameters.asJob('deploy', given))
+    Map complete = ReleaseParameters.namesNoSource(given) ? BuiltCommit.addTo(this, given) : given
+    if (complete.nodes == null) {
+        return siteRun(Parameters.asJob('deploy', complete))
     }
-    Map parameters = Parameters.withDefaults(given)
+    Map parameters = Parameters.withDefaults(complete)
     return Results.handOver(this, parameters, new RollingDeploy(this, parameters).run())
 }

@@ -1,6 +1,6 @@
 // npm run demo. It checks each thing that it shows, and exits 1 if one is not so.
 import assert from 'node:assert/strict';
-import { example, runJenkinsfile } from '../integration/jenkins/runner.ts';
+import { example, onBranch, runJenkinsfile } from '../integration/jenkins/runner.ts';
 import { drupalFolder } from '../support/drupal/download.ts';
 import {
   FAIL,
@@ -40,13 +40,14 @@ try {
 
   async function deploy(what, change) {
     await alpha.publish(change);
+    const built = await alpha.repository.sh('git rev-parse HEAD');
     heading(`Deploying ${what} with jenkins/examples/drupal/Jenkinsfile, among four visitors`);
     const { result, requests, failures, saved, lost, slowestMs } = await alpha.underTraffic(() =>
       runJenkinsfile(server, {
         jenkinsfile: example('drupal'),
         credentials: { 'alpha-deploy': { type: 'file', secret: alpha.key.pem } },
-        env: { GIT_BRANCH: 'origin/main' },
         onLine: console.log,
+        ...onBranch('main', built),
       }),
     );
     const counts = { requests, failed: failures.length, writes: saved.length, lost: lost.length };

@@ -3,7 +3,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { command, startServer } from '../../support/server.ts';
 import { useServer } from '../../support/use-server.ts';
 import { BROKEN, retitle, setUpWordPress } from '../../support/wordpress/stack.ts';
-import { example, runJenkinsfile } from '../jenkins/runner.ts';
+import { example, onBranch, runJenkinsfile } from '../jenkins/runner.ts';
 import { DEPLOY, detailsOf } from './web.ts';
 
 const server = await useServer();
@@ -61,11 +61,11 @@ test('on MariaDB, the example Jenkinsfile deploys it, and a bad update is undone
   const other = await startServer();
   onTestFinished(other.stop);
   const { alpha, publish } = await setUpWordPress(other, 'mariadb');
-  await publish('One', retitle('Updated'));
+  const built = await publish('One', retitle('Updated'));
   const build = await runJenkinsfile(other, {
     jenkinsfile: example('wordpress'),
     credentials: { 'alpha-deploy': { type: 'file', secret: alpha.key.pem } },
-    env: { GIT_BRANCH: 'origin/main' },
+    ...onBranch('main', built),
   });
   expect(build.result, build.console).toBe('SUCCESS');
   await publish('Two', retitle('Half updated'), BROKEN);

@@ -1,9 +1,9 @@
 import { afterEach, expect, test } from 'vitest';
 import { expectResult, leftovers, scriptedBuilds } from './fixtures.ts';
 import { runJenkinsfile } from './runner.ts';
-import { credentials, SITE, useWebServers } from './web-server.ts';
+import { credentials, REPOSITORY, SITE, useWebServers } from './web-server.ts';
 
-const { servers, publish, updatesTo } = await useWebServers(1);
+const { servers, repo, publish, updatesTo } = await useWebServers(1);
 const [server] = servers;
 const { start, succeed } = scriptedBuilds(server, server.site);
 
@@ -55,11 +55,82 @@ test('a prepared artifact goes live only when asked to, and siteRollback takes f
   expect(await server.serving()).toBe('version old');
 });
 
+/** The call, in a build with these variables. */
+const withEnv = (variables, call) =>
+  `withEnv(${JSON.stringify(Object.entries(variables).map((pair) => pair.join('=')))}) { ${call} }`;
+
+test("with no source it deploys the build's commit, of a branch or a tag, and a ref alone still means its newest", async () => {
+  const tagged = await publish('tagged');
+  await repo.sh('git tag v1; git branch v1 HEAD~; git push -q origin refs/tags/v1 refs/heads/v1');
+  const built = await publish('tested');
+  const newest = await publish('untested');
+  const git = { url: REPOSITORY, branches: ['main', 'v1'], tags: ['v*'] };
+  await server.trustPipeline(undefined, { git });
+  const plainJob = { GIT_BRANCH: 'origin/main', GIT_COMMIT: built };
+  const ofTag = { BRANCH_NAME: 'v1', TAG_NAME: 'v1', GIT_BRANCH: 'v1', GIT_COMMIT: tagged };
+  const deploy = (more = '') => `siteDeploy(SITE + [failOnError: false, ${more}])`;
+  const { returned } = await succeed(`[
+    ${withEnv(plainJob, deploy())},
+    ${withEnv(ofTag, deploy())},
+    ${withEnv(plainJob, deploy('ref: env.GIT_BRANCH'))},
+    ${withEnv({ ...plainJob, BRANCH_NAME: 'feature' }, deploy())},
+    ${withEnv({ ...plainJob, BRANCH_NAME: 'v1' }, deploy())},
+  ]`);
+  expect(returned.map(({ revision, error }) => error?.code ?? revision)).toEqual([
+    built,
+    tagged,
+    newest,
+    'REF_NOT_ALLOWED',
+    'GIT_COMMIT_UNREACHABLE',
+  ]);
+  expect(await server.serving()).toBe('version untested');
+});
+
+test('a build that has no commit or branch to go by is told what to pass, and runs no job', async () => {
+  const GIT_COMMIT = await repo.sh('git rev-parse HEAD');
+  const scm = { GIT_BRANCH: 'origin/main', GIT_COMMIT };
+  const cases = [
+    [{}, /^siteDeploy: this build has no GIT_COMMIT.*commit: built\.GIT_COMMIT.*ref: 'main'/],
+    [{ BRANCH_NAME: 'main' }, /has no GIT_COMMIT/],
+    [{ ...scm, BRANCH_NAME: 'PR-7', CHANGE_ID: '7' }, /pull request.*when \{ branch 'main' \}/],
+    [{ ...scm, GIT_COMMIT: 'HEAD' }, /GIT_COMMIT is not a full commit id/],
+    [{ GIT_COMMIT }, /which branch or tag.*ref: 'main', commit: env\.GIT_COMMIT/],
+    [{ GIT_COMMIT, GIT_BRANCH: 'detached' }, /which branch or tag/],
+  ];
+  const calls = cases.map(([variables]) => withEnv(variables, 'failureOf { siteDeploy(SITE) }'));
+  const build = await succeed(`checkout scm; [${calls}]`, { scm });
+  expect(build.returned).toEqual(cases.map(([, message]) => expect.stringMatching(message)));
+  expect(build.calls.map(({ step }) => step)).not.toContain('withCredentials');
+});
+
+test('the first job that puts code live gives the build its description', async () => {
+  const revision = await publish('described');
+  const { returned, description } = await succeed(`
+    siteStatus(SITE)
+    siteDeploy(SITE + [ref: 'main', dryRun: true])
+    siteDeploy(SITE + [ref: 'none', failOnError: false])
+    String id = siteDeploy(SITE + [ref: 'main', prepareOnly: true]).steps[0].details.release
+    String before = currentBuild.description
+    siteDeploy(SITE + [release: id])
+    siteRollback(SITE)
+    [before]`);
+  expect(returned).toEqual([null]);
+  expect(description).toBe(`alpha ${revision.slice(0, 12)}`);
+});
+
+test("a description holds nothing of a result's but a commit id", async () => {
+  const result = "[status: 'succeeded', revision: '<b>' * 20, steps: [[type: 'deploy']]]";
+  const build = await succeed(`org.siterun.Results.handOver(this, SITE, ${result})`);
+  expect(build.description).toBe('alpha');
+});
+
 test('parameters that do not go together are named before any job runs', async () => {
   const deploy = (more) => `siteDeploy(SITE + [ref: 'main', ${more}])`;
   const cases = {
-    'siteDeploy(SITE)': "siteDeploy: give exactly one of 'ref', 'artifact' and 'release'",
-    [deploy("artifact: 'build'")]: 'exactly one of',
+    [deploy("artifact: 'build'")]: "siteDeploy: give only one of 'ref', 'artifact' and 'release'",
+    'siteDeploy(SITE + [artifact: env.BUILT])': "'artifact' is null",
+    'siteDeploy(SITE + [release: env.RELEASE])': "'release' is null",
+    "siteDeploy(SITE + [commit: 'abc'])": "'commit' needs the 'ref'",
     'siteDeploy(SITE + [ref: env.GIT_BRANCH])': "'ref' is null",
     "siteDeploy(SITE + [artifact: 'build', commit: 'abc'])": "'commit' needs the 'ref'",
     [deploy("node: 'web1'")]: "Did you mean 'nodes'?",

@@ -5,65 +5,103 @@ import { projectFolder } from '../../support/host.ts';
 import { CHECK, FIX, scripts, startServer } from '../../support/server.ts';
 import { useServer } from '../../support/use-server.ts';
 import { startWeb, UPDATE } from '../deploy/web.ts';
-import { addDrupalSite, expectResult, keysOf, leftovers } from './fixtures.ts';
-import { example, runJenkinsfile, startBuild } from './runner.ts';
+import { expectResult, keysOf, leftovers } from './fixtures.ts';
+import { example, onBranch, runJenkinsfile, startBuild } from './runner.ts';
+
+const EXAMPLES = readdirSync(join(projectFolder, 'jenkins/examples'));
 
 const server = await useServer();
-const alpha = await addDrupalSite(server, 'alpha');
-const beta = await addDrupalSite(server, 'beta');
-const gamma = await addDrupalSite(server, 'gamma');
-const staging = await addDrupalSite(server, 'alpha-staging', { repository: alpha.repo });
+const repo = await server.addRepository('sites');
+await repo.commit('mkdir web; touch web/index.php');
+const policy = {
+  git: { url: repo.url },
+  deploy: { build: ['build'] },
+  ...scripts({ build: 'echo "built as $(id -un)"; [ ! -e "BREAKS-$(id -un)" ]' }),
+};
+const alpha = await server.addSite(policy, 'alpha');
+const beta = await server.addSite(policy, 'beta');
+const gamma = await server.addSite(policy, 'gamma');
+const staging = await server.addSite(policy, 'alpha-staging');
 const sites = [alpha, beta, gamma];
 const credentials = { ...keysOf([...sites, staging]), ...keysOf(sites, 'check') };
 
-const start = (name, env?) =>
-  startBuild(server, { jenkinsfile: example(name), credentials, env: { ...env } });
+const start = (name, more?) =>
+  startBuild(server, { jenkinsfile: example(name), credentials, ...more });
 const deployed = async (site) => (await site.ok({ type: 'status' })).revision;
 
 afterEach(async () => expect(await leftovers(server)).toBe(''));
 
-test('drupal deploys the branch that was built, with its database update', async () => {
+test('drupal deploys the commit that was built, and not one that is pushed after the checkout', async () => {
   const site = await (await startWeb(server))();
-  const revision = await site.publish(UPDATE);
-  const build = await runJenkinsfile(server, {
+  const built = await site.publish(UPDATE);
+  const build = startBuild(server, {
     jenkinsfile: example('drupal').replaceAll('alpha', site.name),
-    ...{ credentials: keysOf([site]), env: { GIT_BRANCH: 'origin/main' } },
+    credentials: keysOf([site]),
+    pauseAfter: 'checkout',
+    ...onBranch('main', built),
   });
-  expectResult(build, 'SUCCESS');
-  expect(await deployed(site)).toBe(revision);
+  await build.untilPrinted('Paused after checkout');
+  await site.publish('touch UNTESTED');
+  build.approve();
+  const { console, description } = expectResult(await build.finished, 'SUCCESS');
+  expect(await deployed(site)).toBe(built);
+  expect(await server.exists(`${site.root}/current/UNTESTED`)).toBe(false);
+  expect(description).toBe(`${site.name} ${built.slice(0, 12)}`);
+  expect(console).toMatch(/Lock acquired.*\n.*milestone 1[^]*: succeeded[^]*Lock released/);
   expect(await site.tables()).toContain('tags');
   expect((await site.visit()).status).toBe(200);
   expect((await site.run(CHECK)).status).toBe('succeeded');
 });
 
-test('many-sites deploys each as its owner, and one failure stops no other', async () => {
-  await beta.repo.commit('touch BROKEN');
-  const build = expectResult(await start('many-sites').finished, 'FAILURE');
-  expect(build.error).toContain('siterun beta: failed');
+test.each(EXAMPLES)('%s runs no job for another branch or a pull request', async (name) => {
+  const commit = await repo.sh('git rev-parse HEAD');
+  const others = [onBranch('feature', commit), onBranch('PR-7', commit, { CHANGE_ID: '7' })];
+  for (const other of others) {
+    const build = await start(name, { labels: { web1: ['build'] }, ...other }).finished;
+    const { calls, console } = expectResult(build, 'SUCCESS');
+    expect(calls.map(({ step }) => step)).not.toContain('withCredentials');
+    expect(console).not.toMatch(/Lock acquired|milestone|Input requested/);
+  }
+});
+
+test.each(['BranchEventCause', 'BranchIndexingCause'])(
+  'staging-refresh copies nothing for a push to main, as a %s',
+  async (cause) => {
+    const push = { cause, ...onBranch('main', await repo.sh('git rev-parse HEAD')) };
+    const build = await start('staging-refresh', push).finished;
+    expect(expectResult(build, 'SUCCESS').console).toContain('"Refresh staging" skipped');
+  },
+);
+
+test('many-sites deploys each as its owner, and one that fails is undone and stops no other', async () => {
+  const good = await repo.commit('echo good >web/page.txt');
+  const built = await repo.commit('touch BREAKS-beta');
+  await repo.commit('echo untested >web/page.txt');
+  expectResult(await start('many-sites', onBranch('main', good)).finished, 'SUCCESS');
+  const build = await start('many-sites', onBranch('main', built)).finished;
+  expect(expectResult(build, 'FAILURE').error).toContain('siterun beta: failed');
   for (const name of ['alpha', 'gamma']) {
-    expect(build.console).toContain(`[${name}]     | drush as ${name}`);
+    expect(build.console).toContain(`[${name}]     | built as ${name}`);
     expect(build.console).toContain(`[${name}] ${name}: succeeded`);
   }
-  const mended = await beta.repo.commit('rm BROKEN');
-  expectResult(await start('many-sites').finished, 'SUCCESS');
-  expect([await deployed(beta), await deployed(gamma)]).toEqual([mended, gamma.revision]);
+  expect(await Promise.all(sites.map(deployed))).toEqual([built, good, built]);
 });
 
 test('staging-then-production gives production the approved commit, though the branch moved on', async () => {
-  const staged = await alpha.repo.commit('echo staged >web/page.txt');
-  const build = start('staging-then-production');
+  const staged = await repo.commit('echo staged >web/page.txt');
+  await repo.commit('echo unapproved >web/page.txt');
+  const build = start('staging-then-production', onBranch('main', staged));
   await build.untilPrinted(`Deploy ${staged} to production?`);
   expect(await deployed(staging)).toBe(staged);
   expect(await deployed(alpha)).not.toBe(staged);
-  await alpha.repo.commit('echo unapproved >web/page.txt');
   build.approve();
   expectResult(await build.finished, 'SUCCESS');
   expect(await deployed(alpha)).toBe(staged);
 });
 
 test('staging-then-production leaves production alone when nobody approves', async () => {
-  const unapproved = await alpha.repo.commit('echo never >web/page.txt');
-  const build = start('staging-then-production');
+  const unapproved = await repo.commit('echo never >web/page.txt');
+  const build = start('staging-then-production', onBranch('main', unapproved));
   await build.untilPrinted('Input requested');
   build.expireTimeouts();
   expectResult(await build.finished, 'ABORTED');
@@ -105,7 +143,8 @@ test('wordpress deploys code and uploads, updates the database and reloads PHP',
   const lines = [];
   const build = await runJenkinsfile(host, {
     ...{ jenkinsfile: example('wordpress'), credentials: keysOf([site]) },
-    ...{ env: { GIT_BRANCH: 'origin/main' }, onLine: (line) => lines.push(line) },
+    scm: { GIT_BRANCH: 'origin/main', GIT_COMMIT: revision },
+    onLine: (line) => lines.push(line),
   });
   expect(expectResult(build, 'SUCCESS').console).toBe(lines.join('\n'));
   expect(build.console).toContain('updated as alpha');
@@ -123,8 +162,7 @@ test('no example is missing from this file, but those that other files run', () 
     'several-servers': 'several-servers.test.ts',
     'staging-refresh': 'trials/drupal.test.ts',
   };
-  const names = readdirSync(join(projectFolder, 'jenkins/examples'));
-  expect(names.filter((name) => !elsewhere[name]).join(' ')).toBe(
+  expect(EXAMPLES.filter((name) => !elsewhere[name]).join(' ')).toBe(
     'drupal many-sites nightly-permissions staging-then-production wordpress',
   );
 });

@@ -6,12 +6,11 @@ export const WORKSPACES = '/home/jenkins/workspace';
 // Drush cannot be installed without a network. This one prints its arguments, one a line.
 const DRUSH = `#!/bin/sh
 printf 'drush as %s\\n' "$(id -un)"
-printf '<%s>\\n' "$@"
-[ ! -e BROKEN ]`;
+printf '<%s>\\n' "$@"`;
 
 /** A site whose repository holds a Composer project and a stand-in for Drush. */
-export async function addDrupalSite(server, name, { repository = undefined, ...fields } = {}) {
-  const repo = repository ?? (await server.addRepository(name));
+export async function addDrupalSite(server, name, fields = {}) {
+  const repo = await server.addRepository(name);
   const revision = await repo.commit(`
     mkdir -p vendor/bin web/sites/default
     echo '<?php' | tee web/index.php >web/sites/default/default.settings.php

@@ -22,6 +22,10 @@ export interface BuildOptions {
   workspace?: string;
   library?: string;
   startedBy?: string;
+  /** The simple name of the cause's class, for `triggeredBy`. */
+  cause?: string;
+  /** What a checkout returns, in a job whose Jenkinsfile comes from git. */
+  scm?: { GIT_BRANCH: string; GIT_COMMIT: string };
   /** Waits for approval or an abort after each step of this name. */
   pauseAfter?: string;
   /** Gets each line of the console as it is printed. */
@@ -30,6 +34,12 @@ export interface BuildOptions {
 
 export const example = (name: string) =>
   readFileSync(join(projectFolder, 'jenkins/examples', name, 'Jenkinsfile'), 'utf8');
+
+/** The options for a multibranch job's build of this commit. */
+export const onBranch = (branch: string, commit: string, env = {}) => ({
+  env: { BRANCH_NAME: branch, ...env },
+  scm: { GIT_BRANCH: branch, GIT_COMMIT: commit },
+});
 
 /** Resolves to `result` (SUCCESS, UNSTABLE, FAILURE or ABORTED), `error`, `console` and more. */
 export const runJenkinsfile = (host, options: BuildOptions) => startBuild(host, options).finished;

@@ -1,6 +1,6 @@
 import { afterEach, expect, onTestFinished, test } from 'vitest';
 import { expectResult, keysOf, leftovers, WORKSPACES } from './fixtures.ts';
-import { example, startBuild } from './runner.ts';
+import { example, onBranch, startBuild } from './runner.ts';
 import { credentials, SITE, useWebServers } from './web-server.ts';
 
 const { servers, publish, updatesTo } = await useWebServers(3);
@@ -27,14 +27,14 @@ afterEach(async () => {
   expect(await onAll(leftovers)).toEqual(thrice(''));
 });
 
-test('the example takes three servers to one commit, though the branch moves, and updates the database once', async () => {
+test('the example takes three servers to the commit that was built, and updates the database once', async () => {
   const revision = await publish('wanted');
-  await web1.fault('hold-build');
+  await publish('untested');
   await web2.fault('hold-wanted');
-  const running = build(example('several-servers'));
-  await web1.untilHeld();
-  await publish('too-late');
-  await web1.mend();
+  const running = build(example('several-servers'), {
+    agents: { build: web3, web1, web2, web3 },
+    ...onBranch('main', revision),
+  });
 
   // In a batch of two, the third server does not wait for the second.
   await web2.untilHeld();
@@ -42,11 +42,23 @@ test('the example takes three servers to one commit, though the branch moves, an
   await web3.until('curl -s http://127.0.0.1/ | grep -q wanted', 120);
   await web2.mend();
 
-  const { console } = expectResult(await running.finished, 'SUCCESS');
+  const { console, description } = expectResult(await running.finished, 'SUCCESS');
+  expect(description).toBe(`alpha ${revision.slice(0, 12)}`);
   expect(console.match(/^web\d: on the new release\.$/gm)).toHaveLength(3);
   expect(await serving()).toEqual(thrice('version wanted'));
   expect(await onAll((server) => server.revision())).toEqual(thrice(revision));
   expect(await updatesTo('wanted')).toBe(1);
+});
+
+test('the first server decides the commit for all, though the branch moves', async () => {
+  const revision = await publish('decided');
+  await web1.fault('hold-build');
+  const running = start(`siteDeploy ${DEPLOY}, batchSize: 2`);
+  await web1.untilHeld();
+  await publish('too-late');
+  await web1.mend();
+  expectResult(await running.finished, 'SUCCESS');
+  expect(await onAll((server) => server.revision())).toEqual(thrice(revision));
 });
 
 test('a failure on the second server leaves all three on the old release', async () => {

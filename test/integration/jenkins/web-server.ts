@@ -33,7 +33,7 @@ while (file_exists('/srv/faults/hold-${version}')) { usleep(50000); clearstatcac
 if (file_exists('/srv/faults/break-${version}')) http_response_code(500);
 echo 'version ${version}';`;
 
-const REPOSITORY = '/mnt/shared/alpha.git';
+export const REPOSITORY = '/mnt/shared/alpha.git';
 const DATABASE = '/mnt/shared/data/alpha.db';
 const COMMANDS = scripts({
   build: `[ ! -e /srv/faults/hold-build ] || touch /srv/faults/held
@@ -66,7 +66,7 @@ export async function useWebServers(count: number) {
       cat >web/index.php <<'END'\n${page(version)}\nEND`);
   const updatesTo = async (version: string) =>
     Number(await sql(`select count(*) from updates where version = '${version}'`));
-  return { servers, shared, publish, updatesTo };
+  return { servers, shared, repo, publish, updatesTo };
 }
 
 async function useWebServer(shared: string) {

@@ -25,9 +25,18 @@ class ReleaseParameters {
     }
 
     @NonCPS
+    static boolean namesNoSource(Map given) {
+        return among(given, SOURCES).isEmpty()
+    }
+
+    @NonCPS
     private static String problemWithSource(Map given) {
-        if (among(given, SOURCES).size() != 1) {
-            return "give exactly one of 'ref', 'artifact' and 'release'."
+        if (among(given, SOURCES).size() > 1) {
+            return "give only one of 'ref', 'artifact' and 'release'."
+        }
+        // An unset variable must not turn the deploy of an artifact into that of a commit.
+        if (namesNoSource(given) && given.containsKey('artifact')) {
+            return PlainData.problemWith(null, 'artifact')
         }
         return given.commit != null && given.ref == null ? "'commit' needs the 'ref' that it is on." : null
     }

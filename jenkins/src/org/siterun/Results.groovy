@@ -38,6 +38,7 @@ class Results {
             String message = result.nodes == null ? asText(result.error.message) : result.error.message
             pipeline.error "siterun ${result.site}: ${result.status} (${result.error.code}): ${message}"
         }
+        Description.offer(pipeline, parameters.site, result)
         return result
     }
 

@@ -26,6 +26,9 @@ class Build {
     final File workspace
     final File library
     final String startedBy
+    final String cause
+    /** What a checkout returns. Null in a job whose Jenkinsfile does not come from git. */
+    final Map scm
     String description
 
     private final Map settings
@@ -41,6 +44,8 @@ class Build {
         workspace = new File(settings.workspace)
         library = new File(settings.library)
         startedBy = settings.startedBy
+        cause = settings.cause
+        scm = settings.scm
     }
 
     Map<String, String> getVariables() {
@@ -66,7 +71,7 @@ class Build {
     }
 
     Object global(String name) {
-        Object value = [env: new Env(), currentBuild: new RunWrapper()][name] ?: variables[name]
+        Object value = [env: new Env(), currentBuild: new RunWrapper(), scm: scm][name] ?: variables[name]
         if (value == null) {
             throw new MissingPropertyException("No such property: ${name}")
         }

@@ -3,6 +3,8 @@ package standin
 /** The part of Declarative Pipeline that the examples use. Any other directive is an error. */
 class Declarative {
 
+    private static final List<String> CONDITIONS = ['expression', 'not', 'triggeredBy']
+
     private final Build build
 
     Declarative(Build build) {
@@ -31,14 +33,52 @@ class Declarative {
         return directives(block, known).collectEntries { directive -> [(directive.name): directive.arguments] }
     }
 
+    /** Past the closures that only read directives, to the script itself. */
+    private static Object runInScript(Closure block) {
+        return block.rehydrate(block.thisObject, block.thisObject, block.thisObject).call()
+    }
+
+    /** In Jenkins' order: the options, then the agent, then "when" unless that says beforeOptions. */
     private void runStage(String name, Closure body) {
-        Map stage = read(body, ['agent', 'steps'])
+        Map stage = read(body, ['when', 'options', 'agent', 'steps'])
+        List<Map> when = stage.when ? directives(stage.when[0], CONDITIONS + 'beforeOptions') : []
+        boolean early = when.any { directive -> directive.name == 'beforeOptions' && directive.arguments[0] }
         build.steps.stage(name) {
-            onAgent(stage.agent) {
-                // Past the closures that only read directives, to the script itself.
-                Closure steps = stage.steps[0]
-                steps.rehydrate(steps.thisObject, steps.thisObject, steps.thisObject).call()
+            if (early && skips(name, when)) {
+                return
             }
+            withOptions(stage.options) {
+                onAgent(stage.agent) {
+                    if (early || !skips(name, when)) {
+                        runInScript(stage.steps[0])
+                    }
+                }
+            }
+        }
+    }
+
+    private boolean skips(String stage, List<Map> when) {
+        boolean skipped = when.any { directive -> directive.name in CONDITIONS && !holds(directive) }
+        if (skipped) {
+            build.say("Stage \"${stage}\" skipped due to when conditional")
+        }
+        return skipped
+    }
+
+    private boolean holds(Map condition) {
+        Object argument = condition.arguments[0]
+        switch (condition.name) {
+            case 'not': return !holds(directives(argument, CONDITIONS)[0])
+            case 'triggeredBy': return argument == build.cause
+            default: return runInScript(argument)
+        }
+    }
+
+    private void withOptions(List options, Closure body) {
+        if (options) {
+            build.steps.lock(read(options[0], ['lock']).lock[0], body)
+        } else {
+            body()
         }
     }
 
@@ -46,7 +86,10 @@ class Declarative {
         if (!agent || agent[0] == 'none') {
             body()
         } else {
-            build.steps.node(agent[0] == 'any' ? null : read(agent[0], ['label']).label[0], body)
+            build.steps.node(agent[0] == 'any' ? null : read(agent[0], ['label']).label[0]) {
+                Map checkedOut = build.scm ? build.invoke('checkout', [build.scm].toArray()) : [:]
+                build.steps.withEnv(checkedOut.collect { name, value -> "${name}=${value}" }, body)
+            }
         }
     }
 

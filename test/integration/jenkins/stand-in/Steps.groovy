@@ -8,6 +8,7 @@ class Steps {
 
     private final Build build
     private final Map<String, Map> stashes = [:]
+    private int lastMilestone = -1
 
     Steps(Build build) {
         this.build = build
@@ -190,6 +191,33 @@ class Steps {
             branch.throwIfInterrupted()
             build.whileWaiting { Thread.sleep(20) }
         }
+    }
+
+    /** It fetches nothing. As in Jenkins, it returns its variables and sets none. */
+    Map checkout(Map scm) {
+        needWorkspace()
+        return [:] + scm
+    }
+
+    /** There is only this build, so it never waits. */
+    Object lock(String resource, Closure body) {
+        build.say("Lock acquired on [${resource}]")
+        try {
+            return body()
+        } finally {
+            build.say("Lock released on [${resource}]")
+        }
+    }
+
+    void milestone(int ordinal) {
+        if (branch != build.trunk) {
+            error('Using a milestone step inside parallel is not allowed')
+        }
+        if (ordinal <= lastMilestone) {
+            error("Invalid ordinal ${ordinal}, as the previous one was ${lastMilestone}")
+        }
+        lastMilestone = ordinal
+        build.say("Trying to pass milestone ${ordinal}")
     }
 
     void pipeline(Closure body) {
