@@ -70,7 +70,7 @@ test("with no source it deploys the build's commit, of a branch or a tag, and a 
   const ofTag = { BRANCH_NAME: 'v1', TAG_NAME: 'v1', GIT_BRANCH: 'v1', GIT_COMMIT: tagged };
   const deploy = (more = '') => `siteDeploy(SITE + [failOnError: false, ${more}])`;
   const { returned } = await succeed(`[
-    ${withEnv(plainJob, deploy())},
+    ${withEnv({ ...plainJob, TAG_NAME: 'image-7' }, deploy())},
     ${withEnv(ofTag, deploy())},
     ${withEnv(plainJob, deploy('ref: env.GIT_BRANCH'))},
     ${withEnv({ ...plainJob, BRANCH_NAME: 'feature' }, deploy())},
@@ -140,6 +140,10 @@ test('parameters that do not go together are named before any job runs', async (
     [deploy('nodes: []')]: "'nodes' must be a list",
     [deploy("nodes: ['web1', ' ']")]: "'nodes' must be a list",
     [deploy(`nodes: ['web1', "web\${1}"]`)]: "'nodes' has 'web1' twice",
+    [deploy("nodes: ['ssh://']")]: "'nodes' must be a list",
+    [deploy("nodes: ['ssh://a@web1', 'ssh://WEB1:22']")]: "'nodes' has 'ssh://web1' twice",
+    [deploy("nodes: ['web1'], ssh: 'web2'")]: "'ssh' cannot go with 'nodes'",
+    [deploy("nodes: ['a@web1'], sshCredentialsId: 'k'")]: "such as 'ssh://web1.example.org'",
     [deploy('batchSize: 2')]: "'batchSize' needs 'nodes'",
     [deploy("nodes: ['web1'], batchSize: 0")]: "'batchSize' must be a whole number",
     [deploy("nodes: ['web1'], prepareOnly: true")]: "'prepareOnly' cannot go with 'nodes'",

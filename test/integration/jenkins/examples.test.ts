@@ -5,7 +5,7 @@ import { projectFolder } from '../../support/host.ts';
 import { CHECK, FIX, scripts, startServer } from '../../support/server.ts';
 import { useServer } from '../../support/use-server.ts';
 import { startWeb, UPDATE } from '../deploy/web.ts';
-import { expectResult, keysOf, leftovers } from './fixtures.ts';
+import { expectResult, keysOf, leftovers, WORKSPACES } from './fixtures.ts';
 import { example, onBranch, runJenkinsfile, startBuild } from './runner.ts';
 
 const EXAMPLES = readdirSync(join(projectFolder, 'jenkins/examples'));
@@ -28,6 +28,8 @@ const credentials = { ...keysOf([...sites, staging]), ...keysOf(sites, 'check') 
 const start = (name, more?) =>
   startBuild(server, { jenkinsfile: example(name), credentials, ...more });
 const deployed = async (site) => (await site.ok({ type: 'status' })).revision;
+
+await server.write(`${WORKSPACES}/deploy/run-tests`, 'true', { user: 'jenkins', mode: '755' });
 
 afterEach(async () => expect(await leftovers(server)).toBe(''));
 
@@ -159,6 +161,7 @@ test('wordpress deploys code and uploads, updates the database and reloads PHP',
 test('no example is missing from this file, but those that other files run', () => {
   const elsewhere = {
     'nightly-backup': 'backups.test.ts',
+    'over-ssh': 'ssh.test.ts',
     'several-servers': 'several-servers.test.ts',
     'staging-refresh': 'trials/drupal.test.ts',
   };

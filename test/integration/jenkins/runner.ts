@@ -10,6 +10,13 @@ import { takeController } from './controller.ts';
 
 const AGENT = ['node', '/opt/siterun/test/integration/jenkins/agent.js'];
 
+interface Credential {
+  type: 'file' | 'ssh' | 'string';
+  secret: string;
+  username?: string;
+  passphrase?: string;
+}
+
 export interface BuildOptions {
   /** The Jenkinsfile's text. */
   jenkinsfile: string;
@@ -17,7 +24,7 @@ export interface BuildOptions {
   agents?: Record<string, unknown>;
   /** An agent's labels beside its name. */
   labels?: Record<string, string[]>;
-  credentials?: Record<string, { type: 'file' | 'ssh' | 'string'; secret: string }>;
+  credentials?: Record<string, Credential>;
   env?: Record<string, string>;
   workspace?: string;
   library?: string;

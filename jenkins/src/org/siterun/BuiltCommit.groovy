@@ -57,7 +57,8 @@ class BuiltCommit {
     /** A multibranch job's names have no prefix, and a branch and a tag can share one. */
     @NonCPS
     private static String refOf(Map build) {
-        if (build.tag) {
+        // A pipeline may have a TAG_NAME of its own, as for an image. A tag's build has it as BRANCH_NAME too.
+        if (build.tag && build.tag == build.branch) {
             return "refs/tags/${build.tag}"
         }
         if (build.branch) {

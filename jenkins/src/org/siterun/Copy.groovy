@@ -8,13 +8,14 @@ class Copy {
 
     private static final List REQUIRED = ['from', 'to', 'credentialsId']
     private static final List OPTIONAL = [
-        'fromCredentialsId', 'files', 'credentialsType', 'env', 'timeout', 'wait', 'dryRun', 'failOnError',
+        'fromCredentialsId', 'files', 'credentialsType', 'ssh', 'fromSsh', 'sshCredentialsId', 'sshKnownHosts', 'env',
+        'timeout', 'wait', 'dryRun', 'failOnError',
     ]
 
     @NonCPS
     static String problemWith(Map given) {
         if (given.containsKey('mailbox')) {
-            return "siteCopy: a mailbox carries no backup. Drop 'mailbox', and call it on the sites' own server."
+            return "siteCopy: a mailbox carries no backup. Drop 'mailbox', and use 'ssh' or the sites' own agent."
         }
         return Parameters.problemWith('siteCopy', given, REQUIRED, OPTIONAL) ?:
             Parameters.named('siteCopy', problemWithDurations(given) ?: problemWithEnv(PlainData.copy(given.env)))
@@ -34,10 +35,11 @@ class Copy {
         return PlainData.copy([
             script: Scripts.COPY,
             files: ['origin.json': JsonOutput.toJson(origin), 'env.txt': envText(parameters.env)],
-            keys: [SITERUN_KEY_FILE: parameters.credentialsId, SITERUN_FROM_KEY_FILE: parameters.fromCredentialsId],
+            keys: [SITERUN_KEY: parameters.credentialsId, SITERUN_FROM_KEY: parameters.fromCredentialsId],
             variables: [
                 "SITERUN_FROM=${parameters.from}",
                 "SITERUN_SITE=${parameters.site}",
+                'SITERUN_MAILBOX=',
                 "SITERUN_TIMEOUT=${parameters.timeout ?: ''}",
                 "SITERUN_WAIT=${parameters.get('wait') ?: ''}",
                 "SITERUN_DRY_RUN=${parameters.dryRun}",

@@ -13,7 +13,7 @@ class Job {
         return [
             script: Scripts.RUN_JOB,
             files: ['job.json': fileText(parameters, origin)],
-            keys: [SITERUN_KEY_FILE: parameters.credentialsId],
+            keys: [SITERUN_KEY: parameters.credentialsId],
             variables: Scripts.variables(parameters, workingFolder),
         ]
     }

@@ -20,7 +20,7 @@ class JobRun implements Serializable {
     Map run() {
         Map origin = Job.origin(pipeline.env.BUILD_URL, pipeline.env.JOB_NAME, pipeline.currentBuild.getBuildCauses())
         Map command = copies() ? Copy.command(parameters, origin) : Job.command(parameters, origin, pipeline.pwd())
-        new PrivateFolder(pipeline).within { submit(command) }
+        new PrivateFolder(pipeline).within { submit(Ssh.addTo(command, parameters)) }
         return result
     }
 
@@ -71,13 +71,11 @@ class JobRun implements Serializable {
 
     private int runCli(Map command) {
         Map script = [label: 'Run the siterun job', script: command.script, returnStatus: true, encoding: 'UTF-8']
-        List bindings = []
-        for (String variable in PlainData.namesIn(command.keys)) {
-            bindings.add(keyBinding(command.keys.get(variable), variable))
-        }
+        List bindings = new Credentials(pipeline, parameters).bindingsFor(command.keys)
         int exitCode
-        pipeline.withCredentials(bindings) {
-            pipeline.withEnv(command.variables) {
+        // In this order, so that a credential sets what the variables have unset.
+        pipeline.withEnv(command.variables) {
+            pipeline.withCredentials(bindings) {
                 started = true
                 exitCode = pipeline.sh(script)
             }
@@ -87,13 +85,6 @@ class JobRun implements Serializable {
 
     private String resultText() {
         return pipeline.fileExists('result.json') ? pipeline.readFile(file: 'result.json', encoding: 'UTF-8') : ''
-    }
-
-    private Object keyBinding(String id, String variable) {
-        if (parameters.credentialsType == 'ssh') {
-            return pipeline.sshUserPrivateKey(credentialsId: id, keyFileVariable: variable)
-        }
-        return pipeline.file(credentialsId: id, variable: variable)
     }
 
 }

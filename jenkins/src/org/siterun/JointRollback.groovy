@@ -37,7 +37,7 @@ class JointRollback implements Serializable {
     /** Whether to go on. A second try would take a node that has gone back one release further. */
     private boolean rehearse() {
         nodes.inParallel(parameters.nodes) { label ->
-            tally.record(label, nodes.on(label) { nodes.submit(STEP, [dryRun: true]) })
+            tally.record(label, nodes.on(label) { nodes.submit(label, STEP, [dryRun: true]) })
         }
         if (!tally.hasFailed()) {
             compareRevisions()

@@ -1,6 +1,6 @@
 package org.siterun
 
-/** Runs jobs for one site on several agents. */
+/** Runs jobs for one site on several servers: each through its own agent, or over ssh from the current one. */
 class Nodes implements Serializable {
 
     private static final long serialVersionUID = 1
@@ -32,7 +32,9 @@ class Nodes implements Serializable {
     Map on(String label, Closure body) {
         Map result
         try {
-            if (isHere(label)) {
+            if (Ssh.isNode(label)) {
+                result = stay(body)
+            } else if (isHere(label)) {
                 result = enter(label, body)
             } else {
                 pipeline.node(agents.get(label) ?: label) {
@@ -51,14 +53,14 @@ class Nodes implements Serializable {
         return result
     }
 
-    /** Runs a job of one step on the current agent. */
-    Map submit(Map step, Map overrides) {
-        return jobOf(step, overrides).run()
+    /** Runs a job of one step for the label's server, from the current agent. */
+    Map submit(String label, Map step, Map overrides) {
+        return jobOf(label, step, overrides).run()
     }
 
     /** Runs a job that is to bring the label's node to this state. An abort too leaves the tally true. */
     Map change(Tally tally, String label, String state, Map step, Map overrides) {
-        JobRun job = jobOf(step, overrides)
+        JobRun job = jobOf(label, step, overrides)
         try {
             Map result = on(label) {
                 tally.changing(label)
@@ -72,8 +74,17 @@ class Nodes implements Serializable {
         }
     }
 
-    private JobRun jobOf(Map step, Map overrides) {
-        return new JobRun(pipeline, Parameters.forNode(parameters, step, overrides))
+    private JobRun jobOf(String label, Map step, Map overrides) {
+        return new JobRun(pipeline, Parameters.forNode(parameters, step, Ssh.forNode(label, overrides)))
+    }
+
+    private Map stay(Closure body) {
+        String agent = pipeline.env.NODE_NAME
+        if (agent == null) {
+            String message = 'ssh runs on the current agent, and there is none. Call the step inside node or an agent.'
+            return Results.made(parameters.site, 'refused', 64, 'USAGE', message)
+        }
+        return body.call(agent)
     }
 
     /** To ask for an agent whose only executor this build holds is to wait for ever. */

@@ -10,17 +10,19 @@ class Parameters {
 
     private static final List REQUIRED = ['site', 'credentialsId']
     private static final List OPTIONAL = [
-        'credentialsType', 'mailbox', 'pickup', 'env', 'timeout', 'wait', 'dryRun', 'failOnError',
+        'credentialsType', 'ssh', 'sshCredentialsId', 'sshKnownHosts', 'mailbox', 'pickup', 'env', 'timeout', 'wait',
+        'dryRun', 'failOnError',
     ]
     private static final List JOB_ONLY = ['steps', 'artifact', 'junit', 'output']
     private static final List TEXTS = [
         'site', 'credentialsId', 'artifact', 'junit', 'mailbox', 'pickup', 'output', 'from', 'to', 'fromCredentialsId',
+        'ssh', 'fromSsh', 'sshCredentialsId', 'sshKnownHosts',
     ]
     private static final List FLAGS = ['dryRun', 'failOnError', 'files', 'keep']
     // Were these left out for being null, a job would do more than the pipeline meant, or do it elsewhere.
     private static final List NEVER_NULL = [
         'ref', 'commit', 'uri', 'dryRun', 'mailbox', 'nodes', 'release', 'prepareOnly', 'database', 'to', 'from',
-        'output', 'files', 'keep',
+        'output', 'files', 'keep', 'ssh', 'fromSsh', 'sshCredentialsId', 'sshKnownHosts',
     ]
 
     /** What is wrong with the parameters of siteRun, or null. */
@@ -40,7 +42,8 @@ class Parameters {
     static String problemWith(String step, Map given, List required, List optional) {
         String problem = unknownName(given, joined(required, optional)) ?:
             missingValue(given, required) ?:
-            wrongValue(given)
+            wrongValue(given) ?:
+            Ssh.problemWith(given)
         return named(step, problem)
     }
 

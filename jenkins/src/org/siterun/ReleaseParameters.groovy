@@ -58,7 +58,7 @@ class ReleaseParameters {
 
     @NonCPS
     private static String problemWithLabels(Object labels) {
-        String wrongShape = "'nodes' must be a list of agents' names or labels, such as ['web1', 'web2']."
+        String wrongShape = "'nodes' must be a list of agents' names or labels, or of addresses such as 'ssh://web1'."
         if (!(labels instanceof List) || labels.isEmpty()) {
             return wrongShape
         }
@@ -68,10 +68,15 @@ class ReleaseParameters {
             if (!(label instanceof String) || label.trim() == '') {
                 return wrongShape
             }
-            if (seen.contains(label)) {
-                return "'nodes' has '${label}' twice. Name each server once."
+            // Without an address, the job would run on the current agent.
+            if (Ssh.isNode(label) && Ssh.addressOf(label).trim() == '') {
+                return wrongShape
             }
-            seen.add(label)
+            String server = Ssh.serverOf(label)
+            if (seen.contains(server)) {
+                return "'nodes' has '${server}' twice. Name each server once."
+            }
+            seen.add(server)
         }
         return null
     }

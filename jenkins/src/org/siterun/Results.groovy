@@ -12,10 +12,14 @@ class Results {
     @NonCPS
     static Map read(String text, int exitCode, Map parameters) {
         if (!isWhole(text)) {
-            return absent(exitCode, parameters.site, parameters.mailbox != null)
+            return absent(exitCode, parameters)
         }
         Map result = PlainData.copy(new JsonSlurper().parseText(text))
         result.put('exitCode', exitCode)
+        String hint = result.error == null ? null : Ssh.hintFor(result.error, parameters)
+        if (hint != null) {
+            result.error.put('message', "${result.error.message} ${hint}".toString())
+        }
         return result
     }
 
@@ -89,7 +93,9 @@ class Results {
     }
 
     @NonCPS
-    private static Map absent(int exitCode, String site, boolean byMailbox) {
+    private static Map absent(int exitCode, Map parameters) {
+        String site = parameters.site
+        boolean byMailbox = parameters.mailbox != null
         String status = 'refused'
         String code = 'HELPER_LOST'
         String message
@@ -98,7 +104,7 @@ class Results {
             message = 'The CLI refused its arguments; the console says why. Check site names and durations.'
         } else if (exitCode == 126 || exitCode == 127) {
             code = 'NOT_INSTALLED'
-            message = byMailbox ?
+            message = byMailbox || parameters.ssh != null ?
                 "This agent cannot run siterun. Install its npm package, and put the command in the agent's PATH." :
                 "This agent cannot run /usr/local/bin/siterun. Use the web server's, or run: sudo siterun install"
         } else {

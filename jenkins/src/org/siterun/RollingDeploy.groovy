@@ -22,7 +22,7 @@ class RollingDeploy implements Serializable {
         this.parameters = parameters
         nodes = new Nodes(pipeline, parameters)
         tally = new Tally(parameters.nodes)
-        stash = parameters.artifact == null ? null : new Stash(pipeline)
+        stash = parameters.artifact == null || Ssh.areAllNodes(parameters.nodes) ? null : new Stash(pipeline)
         first = parameters.nodes.get(0)
     }
 
@@ -53,7 +53,7 @@ class RollingDeploy implements Serializable {
             if (tally.hasFailed()) {
                 return false
             }
-            if (stash == null) {
+            if (parameters.artifact == null) {
                 // The branch may move at any moment, so the first node decides the commit for all.
                 step.put('commit', tally.resultOn(first).revision)
             }
@@ -63,14 +63,14 @@ class RollingDeploy implements Serializable {
 
     private Map prepare(String label, Map step) {
         Map result = stash == null ?
-            nodes.submit(step, [:]) :
-            stash.unpacked { path -> nodes.submit(step, [artifact: path]) }
+            nodes.submit(label, step, [artifact: parameters.artifact]) :
+            stash.unpacked { path -> nodes.submit(label, step, [artifact: path]) }
         if (result.status != 'succeeded' || result.dryRun) {
             return result
         }
         releases.put(label, result.steps.get(0).details.release)
         // That the key may not roll back must not first show when it is needed.
-        Map rehearsal = nodes.submit(undoStep(label), [dryRun: true])
+        Map rehearsal = nodes.submit(label, undoStep(label), [dryRun: true])
         return rehearsal.status == 'succeeded' ? result : rehearsal
     }
 

@@ -70,6 +70,10 @@ class Steps {
         return agent.ask('exists', resolve(path))
     }
 
+    String readFile(String path) {
+        return readFile(file: path)
+    }
+
     String readFile(Map given) {
         return new String(agent.read(resolve(only(given, 'file', 'encoding').file)), given.encoding ?: AGENT_ENCODING)
     }
@@ -124,7 +128,8 @@ class Steps {
     }
 
     Map sshUserPrivateKey(Map given) {
-        return only(given, 'credentialsId', 'keyFileVariable') + [type: 'ssh', variable: given.keyFileVariable]
+        only(given, 'credentialsId', 'keyFileVariable', 'passphraseVariable', 'usernameVariable')
+        return given + [type: 'ssh', variable: given.keyFileVariable]
     }
 
     Object withCredentials(List<Map> bindings, Closure body) {
@@ -132,7 +137,9 @@ class Steps {
         Object value
         try {
             Map bound = bindings.collectEntries { binding -> [(binding.variable): bind(binding, folder)] }
-            value = branch.within([variables: branch.variables + bound, secrets: branch.secrets + bound.values()], body)
+            bound += partsOf(bindings, 'passphrase')
+            Map variables = branch.variables + bound + partsOf(bindings, 'username')
+            value = branch.within([variables: variables, secrets: branch.secrets + bound.values()], body)
         } catch (Throwable failure) {
             // As in every block step of Jenkins', the body's failure outranks that of the clean-up.
             try {
@@ -249,6 +256,14 @@ class Steps {
     private void needWorkspace() {
         if (!branch.folder) {
             error('Required context class hudson.FilePath is missing')
+        }
+    }
+
+    /** A part that a credential lacks unsets its variable. */
+    private Map partsOf(List<Map> bindings, String part) {
+        String key = "${part}Variable"
+        return bindings.findAll { binding -> binding[key] }.collectEntries { binding ->
+            [(binding[key]): build.credentials[binding.credentialsId][part]]
         }
     }
 
