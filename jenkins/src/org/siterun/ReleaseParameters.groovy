@@ -25,9 +25,18 @@ class ReleaseParameters {
     }
 
     @NonCPS
+    static boolean namesNoSource(Map given) {
+        return among(given, SOURCES).isEmpty()
+    }
+
+    @NonCPS
     private static String problemWithSource(Map given) {
-        if (among(given, SOURCES).size() != 1) {
-            return "give exactly one of 'ref', 'artifact' and 'release'."
+        if (among(given, SOURCES).size() > 1) {
+            return "give only one of 'ref', 'artifact' and 'release'."
+        }
+        // An unset variable must not turn the deploy of an artifact into that of a commit.
+        if (namesNoSource(given) && given.containsKey('artifact')) {
+            return PlainData.problemWith(null, 'artifact')
         }
         return given.commit != null && given.ref == null ? "'commit' needs the 'ref' that it is on." : null
     }
@@ -49,7 +58,7 @@ class ReleaseParameters {
 
     @NonCPS
     private static String problemWithLabels(Object labels) {
-        String wrongShape = "'nodes' must be a list of agents' names or labels, such as ['web1', 'web2']."
+        String wrongShape = "'nodes' must be a list of agents' names or labels, or of addresses such as 'ssh://web1'."
         if (!(labels instanceof List) || labels.isEmpty()) {
             return wrongShape
         }
@@ -59,10 +68,15 @@ class ReleaseParameters {
             if (!(label instanceof String) || label.trim() == '') {
                 return wrongShape
             }
-            if (seen.contains(label)) {
-                return "'nodes' has '${label}' twice. Name each server once."
+            // Without an address, the job would run on the current agent.
+            if (Ssh.isNode(label) && Ssh.addressOf(label).trim() == '') {
+                return wrongShape
             }
-            seen.add(label)
+            String server = Ssh.serverOf(label)
+            if (seen.contains(server)) {
+                return "'nodes' has '${server}' twice. Name each server once."
+            }
+            seen.add(server)
         }
         return null
     }

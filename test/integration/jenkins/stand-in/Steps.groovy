@@ -8,6 +8,7 @@ class Steps {
 
     private final Build build
     private final Map<String, Map> stashes = [:]
+    private int lastMilestone = -1
 
     Steps(Build build) {
         this.build = build
@@ -69,6 +70,10 @@ class Steps {
         return agent.ask('exists', resolve(path))
     }
 
+    String readFile(String path) {
+        return readFile(file: path)
+    }
+
     String readFile(Map given) {
         return new String(agent.read(resolve(only(given, 'file', 'encoding').file)), given.encoding ?: AGENT_ENCODING)
     }
@@ -123,7 +128,8 @@ class Steps {
     }
 
     Map sshUserPrivateKey(Map given) {
-        return only(given, 'credentialsId', 'keyFileVariable') + [type: 'ssh', variable: given.keyFileVariable]
+        only(given, 'credentialsId', 'keyFileVariable', 'passphraseVariable', 'usernameVariable')
+        return given + [type: 'ssh', variable: given.keyFileVariable]
     }
 
     Object withCredentials(List<Map> bindings, Closure body) {
@@ -131,7 +137,9 @@ class Steps {
         Object value
         try {
             Map bound = bindings.collectEntries { binding -> [(binding.variable): bind(binding, folder)] }
-            value = branch.within([variables: branch.variables + bound, secrets: branch.secrets + bound.values()], body)
+            bound += partsOf(bindings, 'passphrase')
+            Map variables = branch.variables + bound + partsOf(bindings, 'username')
+            value = branch.within([variables: variables, secrets: branch.secrets + bound.values()], body)
         } catch (Throwable failure) {
             // As in every block step of Jenkins', the body's failure outranks that of the clean-up.
             try {
@@ -192,6 +200,33 @@ class Steps {
         }
     }
 
+    /** It fetches nothing. As in Jenkins, it returns its variables and sets none. */
+    Map checkout(Map scm) {
+        needWorkspace()
+        return [:] + scm
+    }
+
+    /** There is only this build, so it never waits. */
+    Object lock(String resource, Closure body) {
+        build.say("Lock acquired on [${resource}]")
+        try {
+            return body()
+        } finally {
+            build.say("Lock released on [${resource}]")
+        }
+    }
+
+    void milestone(int ordinal) {
+        if (branch != build.trunk) {
+            error('Using a milestone step inside parallel is not allowed')
+        }
+        if (ordinal <= lastMilestone) {
+            error("Invalid ordinal ${ordinal}, as the previous one was ${lastMilestone}")
+        }
+        lastMilestone = ordinal
+        build.say("Trying to pass milestone ${ordinal}")
+    }
+
     void pipeline(Closure body) {
         new Declarative(build).run(body)
     }
@@ -221,6 +256,14 @@ class Steps {
     private void needWorkspace() {
         if (!branch.folder) {
             error('Required context class hudson.FilePath is missing')
+        }
+    }
+
+    /** A part that a credential lacks unsets its variable. */
+    private Map partsOf(List<Map> bindings, String part) {
+        String key = "${part}Variable"
+        return bindings.findAll { binding -> binding[key] }.collectEntries { binding ->
+            [(binding[key]): build.credentials[binding.credentialsId][part]]
         }
     }
 
