@@ -44,6 +44,9 @@ export interface Application {
     besideDocroot?: string[];
   };
 
+  /** For `site list`: the file with a constant VERSION, or with $wp_version. */
+  versionFile?: string;
+
   /** For `doctor`. */
   needsPhpCommandLine?: boolean;
   migratesByItself?: boolean;

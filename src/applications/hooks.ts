@@ -16,6 +16,8 @@ export interface DeployHooks {
   builtFiles?: string[];
   /** Throws if the new code could not run the rest, while nothing has changed yet. */
   assertUsable?: (code: Context) => void;
+  /** For a preview: the files that declare its migrations, and the names in the text of one. */
+  declaredUpdates?: { files: RegExp; namesIn: (text: string) => string[] };
   isPending?: (code: Context) => Promise<boolean>;
   sharesCaches?: SharedCaches;
   maintenance?: Maintenance;

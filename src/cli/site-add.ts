@@ -38,6 +38,10 @@ export function addSiteAdd(site: Command): void {
       'the .pub file of a key that may sign jobs (repeatable)',
       repeatable(String),
     )
+    .option(
+      '--ssh-key <file>',
+      'print the authorized_keys line with which this .pub key reaches only the site',
+    )
     .option('--create', 'make the owner and the root, where they are missing')
     .option('--owner <user>', 'whom the steps run as', account)
     .option('--group <group>', 'the group through which the web server reads', account)

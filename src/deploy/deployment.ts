@@ -1,4 +1,5 @@
 import { SiterunError } from '../protocol/errors.ts';
+import type { Preview } from '../protocol/worker.schema.ts';
 import type { DeployStep } from '../steps/deploy/definition.ts';
 import type { Context } from '../worker/context.ts';
 import { hooksOf, type SiteHooks } from './hooks.ts';
@@ -18,6 +19,7 @@ export interface Deployment {
   step?: DeployStep;
   /** What a restore is to load. It is missing in the same case. */
   incoming?: Incoming;
+  preview?: Preview;
   healthy?: boolean;
   /** The health check did not get as far as the application. */
   isDown?: boolean;

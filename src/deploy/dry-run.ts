@@ -37,5 +37,6 @@ export async function dryRun(stages: Recipe, deployment: Deployment): Promise<Wo
     changed: true,
     summary: `would ${verb} ${String(target)}: ${journal.begun.join(', ')}`,
     revision: release?.revision,
+    details: deployment.preview && { preview: deployment.preview },
   };
 }

@@ -60,6 +60,7 @@ export function reportOf(
       gate: journal.gate?.closed === undefined ? undefined : true,
       maintenance,
       healthy,
+      preview: deployment.preview,
     },
     error: error && ({ code: error.code, message } as WorkerReport['error']),
   };

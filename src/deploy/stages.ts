@@ -20,6 +20,8 @@ import { recordSharedContent } from './layouts/shared-content.ts';
 import { linkSharedPaths } from './layouts/shared-paths.ts';
 import { warnOfSharedContent } from './live-code.ts';
 import { databasesOf, dataCodeAt, forEachSite, sitesOf } from './multisite.ts';
+import { compareCommit } from './preview/commit.ts';
+import { showPreview } from './preview/preview.ts';
 import type { Release } from './release-records.ts';
 import { fixPermissions, reloadAll } from './root-requests.ts';
 import type { Stage } from './stage.ts';
@@ -31,10 +33,16 @@ export const fetch: Stage = {
     const { site, layout, step } = deployment;
     return withRepository(layout.gitDir(site), site, async (repository, url) => {
       await fetchAll(repository, url);
-      releaseOf(deployment).revision = await resolveCommit(repository, {
+      const revision = await resolveCommit(repository, {
         ref: step?.ref ?? '',
         commit: step?.commit,
       });
+      releaseOf(deployment).revision = revision;
+      const live = deployment.journal.previous?.revision;
+      await showPreview(
+        (folder) => compareCommit(repository, revision, { folder, revision: live }),
+        deployment,
+      );
     });
   },
 };

@@ -257,6 +257,8 @@ export const hostSettingsSchema = field.record({
   maxConcurrentJobs: { type: 'integer', minimum: 1, maximum: 256 },
   hostnames: optionalList(field.line),
   joinRules: { type: 'boolean' },
+  // compile/defaults.ts checks them, against the policy's own schema.
+  defaults: { type: 'object', description: 'keys of a policy' },
   limits: withDefault(limits, {}),
 });
 

@@ -11,6 +11,11 @@ export const MAX_DATA_LENGTH = 256 * 1024;
 /** Of the releases or the backups in a report. */
 export const MAX_LISTED = 1000;
 
+/** Of the commits or the migrations in a preview, and the length of each text there. */
+export const MAX_PREVIEWED = 50;
+export const MAX_PHRASE_LENGTH = 200;
+
+const phrase = { type: 'string', maxLength: MAX_PHRASE_LENGTH } as const;
 const sentence = { type: 'string', maxLength: 8192 } as const;
 const error = field.record(
   {
@@ -60,6 +65,29 @@ const release = field.record(
 const backup = field.record(
   { id: field.stamp, bytes: field.count, reason: sentence, kept: field.flag, files: field.flag },
   ['id', 'bytes', 'reason'],
+);
+
+/** What a deploy brings, beside the live code. */
+const preview = field.record(
+  {
+    commits: {
+      ...field.listOf(
+        field.record({ id: field.commit, author: phrase, subject: phrase }, [
+          'id',
+          'author',
+          'subject',
+        ]),
+      ),
+      maxItems: MAX_PREVIEWED,
+    },
+    commitCount: field.count,
+    /** Live, and not in the new code. */
+    removedCommits: field.count,
+    changedFiles: field.count,
+    migrations: { ...field.listOf(phrase), maxItems: MAX_PREVIEWED },
+    migrationCount: field.count,
+  },
+  ['migrations', 'migrationCount'],
 );
 
 const request = field.record(
@@ -128,6 +156,7 @@ const messages = [
         gate: field.flag,
         maintenance: field.flag,
         healthy: field.flag,
+        preview,
         releases: { ...field.listOf(release), maxItems: MAX_LISTED },
         backups: { ...field.listOf(backup), maxItems: MAX_LISTED },
       }),
@@ -143,6 +172,7 @@ export type WorkerMessage = FromSchema<(typeof messages)[number]>;
 export type WorkerReport = Omit<Extract<WorkerMessage, { event: 'done' }>, 'event'>;
 
 export type Request = Omit<Extract<WorkerMessage, { event: 'request' }>, 'event'>;
+export type Preview = FromSchema<typeof preview>;
 export type Scope = FromSchema<typeof scope>;
 
 /** The codes of a job that ran and failed: the worker's, and those of the helper and the client. */

@@ -9,7 +9,7 @@ import { progressReporter } from '../system/progress-reporter.ts';
 import { assertStarted, startChild } from './child.ts';
 import type { Context } from './context.ts';
 import { lookAt, settingsFolders, withFoldersOpen } from './folders.ts';
-import { gather, tailOf } from './programs.ts';
+import { capture, gather, tailOf } from './programs.ts';
 import { sshCure } from './ssh.ts';
 
 const NAMES_SHOWN = 20;
@@ -76,6 +76,27 @@ export function runRsync(sync: Sync, context: Context): Promise<number> {
     }
     return count;
   });
+}
+
+/** How many files and links a sync would write or delete. */
+export async function countDifferences(
+  from: string,
+  to: string,
+  exclude: string[],
+  context: Context,
+): Promise<number> {
+  const options = [
+    '--dry-run',
+    '--recursive',
+    '--links',
+    '--checksum',
+    '--delete',
+    '--out-format=%i %n',
+  ];
+  const excluded = exclude.flatMap(anchored).map((pattern) => `--exclude=${pattern}`);
+  const command = ['rsync', ...options, ...excluded, '--', `${from}/`, `${to}/`];
+  const { stdout } = await capture(command, context, { env: { HOME: context.tmp } });
+  return stdout.match(/^(\*deleting|[>c][fL]).*[^/\n]$/gm)?.length ?? 0;
 }
 
 /** rsync follows a link at its destination, and the web user can plant links among the uploads. */

@@ -9,6 +9,7 @@ import { checkDeploys } from './deploys.ts';
 import type { Check, Finding } from './finding.ts';
 import { checkGates } from './gates.ts';
 import { groupBy } from './group-by.ts';
+import { checkCallersHomes } from './homes.ts';
 import { checkHostKeys } from './host-keys.ts';
 import { checkInstallation } from './installation.ts';
 import { checkHardLinks, checkLimits } from './kernel.ts';
@@ -29,6 +30,7 @@ const CHECKS: Record<string, Check> = {
   'overlapping roots': checkOverlaps,
   'rules and folders': checkApplied,
   callers: checkCallers,
+  "callers' homes": checkCallersHomes,
   'sudo rights': checkBroadSudo,
   roles: checkRoles,
   groups: checkGroups,

@@ -20,6 +20,7 @@ export const FINDINGS = [
   'rule-refused',
   'requiretty',
   'caller-expired',
+  'caller-home-open',
   'broad-sudo',
   'privileged-group',
   'mixed-roles',

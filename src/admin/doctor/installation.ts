@@ -19,9 +19,15 @@ import { firstWeakSpot } from '../weak-spot.ts';
 import type { Finding } from './finding.ts';
 import { untrusted } from './trust.ts';
 
-const PROGRAMS = ['helper', 'parent.sh', 'node', 'sudoers-rule', ...BUNDLES].map((name) =>
-  join(LIBEXEC, name),
-);
+const PROGRAMS = [
+  'helper',
+  'parent.sh',
+  'node',
+  'sudoers-rule',
+  'ssh-entry',
+  'ssh-askpass',
+  ...BUNDLES,
+].map((name) => join(LIBEXEC, name));
 const DATA = [
   `${CONFIG}/sites`,
   OPERATOR_KEY,

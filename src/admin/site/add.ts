@@ -49,7 +49,7 @@ export async function addSite(site: string, options: AddOptions, say: Say): Prom
 }
 
 const policyOf = (site: string, plan: Plan): Policy =>
-  compilePolicy(site, { name: 'The new policy', bytes: Buffer.from(policyText(site, plan)) });
+  compilePolicy(site, { name: 'The new policy', bytes: Buffer.from(policyText(site, plan)) }, plan);
 
 /** Only the policy so far says which of them the profile has already. */
 function withSharedLinks(site: string, plan: Plan): Plan {

@@ -1,4 +1,6 @@
-import { basename } from 'node:path';
+import { basename, join } from 'node:path';
+import { applicationOf } from '../../applications/applications.ts';
+import { placeIn } from '../../policy/compile/profile.ts';
 import type { Policy } from '../../policy/policy.schema.ts';
 import { parseJson } from '../../protocol/validation.ts';
 import { workFolder } from '../../system/paths.ts';
@@ -11,20 +13,35 @@ const FIELDS = {
   ref: /^[!-~]{1,255}$/,
   revision: /^[0-9a-f]{40,64}$/,
   artifact: /^[0-9a-f]{64}$/,
+  version: /^[\w.+-]{1,40}$/,
 };
+const VERSION = /(?:const (?:string )?VERSION|\$wp_version) = '([^']*)'/;
 
 export type Deployed = Partial<Record<keyof typeof FIELDS, string>>;
 type Unchecked = Record<string, unknown> | null | undefined;
 
 /** What is live, by the owner's own records. They are only as true as the owner wants. */
-export function readDeployed(site: string, { layout, root }: Policy): Deployed | undefined {
-  const record =
+export function readDeployed(site: string, policy: Policy): Deployed | undefined {
+  const { layout, root } = policy;
+  const stored =
     layout === 'releases' ? liveRelease(site, root) : readRecord(site, 'deployed.json');
+  const record: Unchecked = { ...stored, version: applicationsVersion(policy) };
   const fields = Object.entries(FIELDS).flatMap(([name, pattern]) => {
     const value = record?.[name];
     return typeof value === 'string' && pattern.test(value) ? [[name, value] as const] : [];
   });
   return fields.length > 0 ? Object.fromEntries(fields) : undefined;
+}
+
+function applicationsVersion(policy: Policy): string | undefined {
+  const { root, layout, docroot } = policy;
+  const { versionFile } = applicationOf(policy);
+  if (!versionFile) return undefined;
+  const text = peekAt(root, (tree) => {
+    const code = layout === 'releases' ? currentRelease(tree, root) : '.';
+    return code && tree.read(join(code, placeIn(docroot, versionFile)));
+  });
+  return VERSION.exec(text ?? '')?.[1];
 }
 
 function liveRelease(site: string, root: string): Unchecked {

@@ -1,6 +1,7 @@
 import { isCollection, isMap, isNode, isSeq, parseDocument, type Document } from 'yaml';
 import { webUserOf } from '../../policy/accounts.ts';
-import { loadPolicy } from '../../policy/compile/load.ts';
+import { valueAt } from '../../policy/compile/defaults.ts';
+import { hostsDefaults, loadPolicy } from '../../policy/compile/load.ts';
 import type { Policy } from '../../policy/policy.schema.ts';
 import { reloadsOf } from '../../policy/reloads.ts';
 import { messageOf, SiterunError } from '../../protocol/errors.ts';
@@ -106,6 +107,8 @@ function takeOut(text: string, list: unknown): void {
 /** What a list that the policy leaves out amounts to, so that adding to it takes nothing away. */
 function defaultOf(path: Path, saved: () => Policy): unknown[] {
   const key = path.filter((part) => typeof part === 'string').join('.');
+  const hosts = valueAt(hostsDefaults().defaults, key.split('.'));
+  if (Array.isArray(hosts)) return hosts;
   if (key === 'keys.steps') return STEP_TYPES.filter((type) => !STEPS[type].needsGrant);
   if (key === 'git.branches') return saved().git?.branches ?? [];
   if (key === 'permissions.adoptFrom') return [webUserOf(saved())];

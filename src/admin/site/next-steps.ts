@@ -8,8 +8,9 @@ import { secretsFileOf } from './create.ts';
 import type { Plan } from './plan.ts';
 
 export function nextSteps(site: string, plan: Plan, policy: Policy): string[] {
-  const { gitUrl, branches, makes, health } = plan;
-  const ref = branches.find((branch) => !branch.includes('*')) ?? 'main';
+  const { gitUrl, makes, health, sshLine, callers } = plan;
+  const ref =
+    (policy.git?.branches ?? plan.branches).find((branch) => !branch.includes('*')) ?? 'main';
   const noRemote = [
     'The site has no git remote. Deploy an artifact, or name one first:',
     `  ${siterun('site', 'set', site, 'git.url=URL')}`,
@@ -27,8 +28,14 @@ export function nextSteps(site: string, plan: Plan, policy: Policy): string[] {
     'Deploy from a shell, as root or with --key FILE:',
     `  ${shellLine('siterun', 'deploy', site, '--ref', ref)}`,
     ...(mayServe ? serve : []),
-    `Store the private key in Jenkins as the credential ${site}-deploy. The Jenkinsfile line is:`,
-    `  siteDeploy site: '${site}', credentialsId: '${site}-deploy', ref: env.GIT_BRANCH`,
+    ...(sshLine
+      ? [
+          `For jobs over ssh, put this in the authorized_keys of ${callers.join(' or ')}:`,
+          `  ${sshLine}`,
+        ]
+      : []),
+    `Store the private key in Jenkins as the credential ${site}-deploy. This line deploys the commit that was built:`,
+    `  siteDeploy site: '${site}', credentialsId: '${site}-deploy'`,
   ];
 }
 

@@ -1,6 +1,6 @@
 // What `site list` and `site show` print.
 import { lstatSync } from 'node:fs';
-import { Document, isScalar, visit } from 'yaml';
+import { Document, isNode, isScalar, visit } from 'yaml';
 import { webUserOf } from '../../policy/accounts.ts';
 import { writtenPartOf } from '../../policy/compile/compile.ts';
 import { allPolicies, loadHostSettings, loadPolicy } from '../../policy/compile/load.ts';
@@ -17,6 +17,7 @@ import { readAuditLog } from '../audit-log.ts';
 import type { Say } from '../files.ts';
 import { withoutUrlSecrets } from '../url-secrets.ts';
 import { YAML_STYLE } from './policy-text.ts';
+import { pathsIn, sourcesOf, type Source } from './sources.ts';
 import { stateOf, unknownSite, type SiteState } from './state.ts';
 
 type ShownState = Omit<SiteState, 'policy'> & { policy?: WrittenPolicy };
@@ -25,6 +26,7 @@ export interface SiteDetails extends ShownState {
   files: { policy: string; rule?: string; work: string };
   /** What the profile and the policy come to, as patterns inside the root. */
   paths: { writable: string[]; secrets: string[] };
+  sources?: Record<string, Source>;
   lastJob?: Pick<AuditRecord, 'id' | 'time' | 'caller' | 'key'> & { status: string };
 }
 
@@ -40,8 +42,10 @@ export async function detailsOf(site: string, note: Say): Promise<SiteDetails> {
   const policy = loadPolicy(site);
   const { writable, secrets } = policy.application;
   const rule = sudoCallersOf(policy).length > 0 ? ruleFile(site) : undefined;
+  const state = withEffectivePolicy(stateOf(site, allPolicies(sites)));
   return {
-    ...withEffectivePolicy(stateOf(site, allPolicies(sites))),
+    ...state,
+    sources: state.policy && sourcesOf(site, state.policy),
     files: { policy: policyFile(site), rule, work: workFolder(site) },
     paths: { writable: inLayout(policy, writable), secrets: inLayout(policy, secrets) },
     lastJob: await lastJobOf(site, note),
@@ -58,8 +62,23 @@ export function siteTable(sites: ShownState[]): string[] {
     policy?.root,
     policy?.callers.join(','),
     (deployed?.revision ?? deployed?.artifact)?.slice(0, 12),
+    deployed?.ref?.replace(/^(refs\/(heads|tags|remotes)\/)?(origin\/)?/, ''),
+    deployed?.deployedAt?.replace(/:\d\d(\.\d+)?Z$/, 'Z'),
+    deployed?.version,
   ]);
-  const headings = ['SITE', 'STATE', 'OWNER', 'PROFILE', 'LAYOUT', 'ROOT', 'CALLERS', 'DEPLOYED'];
+  const headings = [
+    'SITE',
+    'STATE',
+    'OWNER',
+    'PROFILE',
+    'LAYOUT',
+    'ROOT',
+    'CALLERS',
+    'DEPLOYED',
+    'BRANCH',
+    'DATE',
+    'VERSION',
+  ];
   return [
     ...alignColumns([headings, ...rows.map((row) => row.map((cell) => cell || '-'))]),
     ...sites.flatMap(({ site, problem }) =>
@@ -68,9 +87,13 @@ export function siteTable(sites: ShownState[]): string[] {
   ];
 }
 
-export function detailsText({ policy, ...state }: SiteDetails): string {
+export function detailsText({ policy, sources = {}, ...state }: SiteDetails): string {
   const document = new Document({ ...state, policy }, { aliasDuplicateObjects: false });
   visit(document, { Seq: (_, list) => void (list.flow = list.items.every(isScalar)) });
+  for (const path of policy ? pathsIn(policy, []) : []) {
+    const node = document.getIn(['policy', ...path], true);
+    if (isNode(node)) node.comment = ` ${String(sources[path.join('.')])}`;
+  }
   return document.toString(YAML_STYLE).trimEnd();
 }
 

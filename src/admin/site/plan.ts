@@ -3,11 +3,12 @@ import { posix } from 'node:path';
 import type { Multisite } from '../../applications/application.ts';
 import { applicationOf } from '../../applications/applications.ts';
 import { loadHostSettings } from '../../policy/compile/load.ts';
-import type { Key, Policy } from '../../policy/policy.schema.ts';
+import type { HostSettings, Key, Policy } from '../../policy/policy.schema.ts';
 import { SiterunError } from '../../protocol/errors.ts';
 import { findGroup, findUser } from '../../system/accounts.ts';
 import { LIBEXEC, LOGS, STATE, workFolder } from '../../system/paths.ts';
 import { isMissing, realRootOf, TenantTree } from '../../system/tenant-tree.ts';
+import { authorizedKeysLine } from '../../transports/ssh/authorized-key.ts';
 import { withoutUrlSecrets } from '../url-secrets.ts';
 import { detectGroup, detectOwner, witnessesIn } from './detect-accounts.ts';
 import { detectApplication, type DetectedApplication } from './detect-application.ts';
@@ -16,7 +17,7 @@ import { detectLayout, type Layout } from './detect-layout.ts';
 import type { SharedLinks } from './detect-links.ts';
 import { detectRemote, type Remote } from './detect-remote.ts';
 import { given, undecided, type Detected } from './detected.ts';
-import { readPublicKey } from './public-key.ts';
+import { readKeyFile, readPublicKey } from './public-key.ts';
 
 export interface AddOptions {
   root: string;
@@ -55,6 +56,11 @@ export interface Plan extends DetectedApplication {
   multisite?: Multisite;
   /** The first is the one to deploy. */
   branches: string[];
+  /** The host's, which the policy is not to override unasked. */
+  defaults?: HostSettings['defaults'];
+  areBranchesGiven: boolean;
+  /** For the caller's authorized_keys. */
+  sshLine?: string;
   callers: string[];
   keys: Key[];
   /** The owner's personal files, where the root is the owner's home. */
@@ -115,9 +121,24 @@ export function planSite(site: string, options: AddOptions): Plan {
   }
 }
 
-function planFor(site: string, tree: TenantTree | undefined, options: AddOptions): Plan {
+/** What a tree shows counts for more than the host's defaults, so they stand in for flags only without one. */
+function withDefaults(options: AddOptions, defaults: unknown, hasTree: boolean): AddOptions {
+  const { layout, profile, docroot, phpRunsAsOwner } = (defaults ?? {}) as Record<
+    string,
+    string | undefined
+  >;
+  const always = { phpAsOwner: /^(true|yes|on)$/i.test(phpRunsAsOwner ?? '') || undefined };
+  return {
+    ...always,
+    ...(!hasTree && { layout: layout as Layout | undefined, profile, docroot }),
+    ...options,
+  };
+}
+
+function planFor(site: string, tree: TenantTree | undefined, flags: AddOptions): Plan {
+  const { minUid, defaults } = loadHostSettings();
+  const options = withDefaults(flags, defaults, tree !== undefined);
   const { root, caller: callers } = options;
-  const { minUid } = loadHostSettings();
   const keys = options.publicKey.map(readPublicKey);
   const { layout, code } = detectLayout(tree, root, options.layout);
   const { profile, docroot } = detectApplication(tree, code, options);
@@ -179,6 +200,9 @@ function planFor(site: string, tree: TenantTree | undefined, options: AddOptions
     callers,
     keys,
     code,
+    defaults,
+    areBranchesGiven: options.branch !== undefined,
+    sshLine: options.sshKey && authorizedKeysLine([site], readKeyFile(options.sshKey)),
     phpAsOwner: options.phpAsOwner,
     gitUrl: remote.url,
     git: { directory: options.gitDirectory, into, exportIgnore: isCheckout ? undefined : true },

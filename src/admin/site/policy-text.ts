@@ -1,14 +1,15 @@
 import { Document, isMap, isScalar, isSeq, type Node } from 'yaml';
 import { applicationOf } from '../../applications/applications.ts';
-import type { Detected } from './detected.ts';
+import { valueAt } from '../../policy/compile/defaults.ts';
 import type { Plan } from './plan.ts';
 
 export const YAML_STYLE = { lineWidth: 0, flowCollectionPadding: false } as const;
 
 /** A short policy. Its comments are fixed text, so nothing from the tree can end one and add a key. */
 export function policyText(site: string, plan: Plan): string {
-  const unless = (usual: string, { value }: Detected): string | undefined =>
-    value === usual ? undefined : value;
+  const hostSets = (key: string): boolean => valueAt(plan.defaults, key.split('.')) !== undefined;
+  const unlessHostSets = <T>(key: string, value: T): T | undefined =>
+    hostSets(key) ? undefined : value;
   const { findsItsDatabase, recipe } = applicationOf({ profile: plan.profile.value });
   const { shared = [], sharedAs = {}, links = {} } = plan.sharedLinks ?? {};
   const unlessEmpty = <T extends object>(value: T): T | undefined =>
@@ -22,20 +23,31 @@ export function policyText(site: string, plan: Plan): string {
     root: plan.root,
     profile: plan.profile.value,
     docroot: plan.docroot.value,
-    layout: unless('in-place', plan.layout),
+    layout: plan.layout.value === 'in-place' && !hostSets('layout') ? undefined : plan.layout.value,
     database: findsItsDatabase ? 'auto' : undefined,
     callers: plan.callers,
     keys: plan.keys,
-    git: plan.gitUrl && { url: plan.gitUrl.value, branches: plan.branches, ...plan.git },
+    git: plan.gitUrl && {
+      url: plan.gitUrl.value,
+      branches: plan.areBranchesGiven
+        ? plan.branches
+        : unlessHostSets('git.branches', plan.branches),
+      ...plan.git,
+      exportIgnore: unlessHostSets('git.exportIgnore', plan.git.exportIgnore),
+    },
     drush: plan.multisite,
     deploy: {
-      recipe: recipe && true,
-      strict: true,
+      recipe: recipe && unlessHostSets('deploy.recipe', true),
+      strict: unlessHostSets('deploy.strict', true),
       multisite: plan.multisite && true,
       shared: unlessEmpty(shared),
       sharedAs: unlessEmpty(sharedAs),
       links: unlessEmpty(links),
-      health: { url: 'auto', ...plan.health, status: 'auto' },
+      health: {
+        url: 'auto',
+        ...plan.health,
+        status: unlessHostSets('deploy.health.status', 'auto'),
+      },
     },
     permissions: plan.skip.length > 0 ? { skip: plan.skip } : undefined,
   });
@@ -49,7 +61,10 @@ export function policyText(site: string, plan: Plan): string {
     webUser: 'whom PHP runs as',
     profile: 'decides the modes, and where the web server may write',
     docroot: 'the folder that is served',
-    layout: 'root holds releases/, shared/ and the link current',
+    layout:
+      plan.layout.value === 'releases'
+        ? 'root holds releases/, shared/ and the link current'
+        : 'root holds the code itself',
     database: "backups use the account in the application's own configuration",
     callers: 'who may hand in a job through sudo',
     'git.branches': 'what may be deployed',

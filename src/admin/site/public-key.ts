@@ -10,13 +10,15 @@ const LINE = new RegExp(policySchema.properties.keys.items.properties.publicKey.
 
 /** The key in a .pub file, named after the file. No message shows what the file holds. */
 export function readPublicKey(file: string): Key {
-  const text = decodeText(readStart(file)).trim();
+  const text = readKeyFile(file);
   if (LINE.test(text)) return { name: keyNameOf(file), publicKey: text.split(' ', 2).join(' ') };
   const [cause, cure] = text.includes('PRIVATE KEY')
     ? ['is a private key', 'Give its public half, the file that ends in .pub.']
     : ['is not one Ed25519 public key', 'Make one with "siterun keygen FILE", and give FILE.pub.'];
   throw new SiterunError('KEY_UNUSABLE', `${file} ${cause}.`, cure);
 }
+
+export const readKeyFile = (file: string): string => decodeText(readStart(file)).trim();
 
 export function keyNameOf(file: string): string {
   const name = basename(file)

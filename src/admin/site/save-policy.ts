@@ -23,7 +23,7 @@ const quiet: Say = () => undefined;
  */
 export function vetPolicy(site: string, text: string, unmade?: string): void {
   const bytes = Buffer.from(text);
-  const policy = compilePolicy(site, { name: DRAFT, bytes });
+  const policy = compilePolicy(site, { name: DRAFT, bytes }, loadHostSettings());
   for (const key of ['owner', 'group'] as const) if (policy[key] === unmade) policy[key] = SOME_ID;
   const all = allPolicies(listSites(quiet)).set(site, policy);
   checkPolicy(site, policy, all, { draft: { name: DRAFT, text } });

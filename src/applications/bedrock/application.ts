@@ -20,6 +20,7 @@ export const bedrock: Application = {
     posix.join(docroot, 'app'),
   ],
   findsItsDatabase: true,
+  versionFile: 'DOCROOT/wp/wp-includes/version.php',
 
   deniedUrls: { always: [String.raw`^/app/debug\.log$`, String.raw`\.blade\.php(/|$)`] },
 

@@ -17,6 +17,7 @@ export const drupal: Application = {
   marksFor: (docroot) => [posix.join(docroot, 'index.php'), posix.join(docroot, 'sites')],
   detectMultisite,
   findsItsDatabase: true,
+  versionFile: 'DOCROOT/core/lib/Drupal.php',
 
   deniedUrls: {
     always: [

@@ -18,6 +18,12 @@ interface Outline {
   configuration: string[];
 }
 
+export const declaredUpdates = {
+  files: UPDATE_FILE,
+  namesIn: (text: string): string[] =>
+    [...text.matchAll(UPDATE_FUNCTION)].map(([, name = '']) => name),
+};
+
 export function bringsUpdate(liveRoot: string, nextRoot: string): boolean {
   const live = outlineOf(liveRoot);
   const next = outlineOf(nextRoot);
@@ -38,7 +44,7 @@ function outlineOf(root: string): Outline {
       if (isExport && entry.name.endsWith('.yml'))
         outline.configuration.push(`${path} ${digestOf(join(root, path))}`);
       if (!UPDATE_FILE.test(entry.name)) continue;
-      for (const [, name = ''] of readOrEmpty(join(root, path)).matchAll(UPDATE_FUNCTION))
+      for (const name of declaredUpdates.namesIn(readOrEmpty(join(root, path))))
         outline.updates.add(name);
     }
   }

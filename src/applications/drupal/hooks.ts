@@ -3,7 +3,7 @@ import { readOrEmpty } from '../../system/files.ts';
 import type { Context } from '../../worker/context.ts';
 import { matching } from '../../worker/matching.ts';
 import type { DeployHooks } from '../hooks.ts';
-import { bringsUpdate } from './changes.ts';
+import { bringsUpdate, declaredUpdates } from './changes.ts';
 import { database } from './database.ts';
 import { askDrush, drushCommandLine, runDrush } from './drush.ts';
 import { multisite } from './multisite.ts';
@@ -50,6 +50,7 @@ export const hooks: DeployHooks = {
     return false;
   },
 
+  declaredUpdates,
   sharesCaches: { boots, bringsUpdate: (live, next) => bringsUpdate(live.root, next.root) },
 
   maintenance: {

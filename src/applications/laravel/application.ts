@@ -23,6 +23,7 @@ export const laravel: Application = {
   marksFor: (docroot) =>
     /^public(_html)?$/.test(docroot) ? ['artisan', posix.join(docroot, 'index.php')] : undefined,
   findsItsDatabase: true,
+  versionFile: 'vendor/laravel/framework/src/Illuminate/Foundation/Application.php',
 
   deniedUrls: { besideDocroot: ['^/(app|bootstrap|config|database|resources|routes|storage)/'] },
 

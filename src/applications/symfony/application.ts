@@ -18,6 +18,7 @@ export const symfony: Application = {
     return docroot === 'web' ? ['bin/console', 'web/app.php'] : undefined;
   },
   findsItsDatabase: true,
+  versionFile: 'vendor/symfony/http-kernel/Kernel.php',
 
   deniedUrls: { besideDocroot: ['^/(var|config|src|templates|bin)/'] },
 

@@ -14,6 +14,7 @@ export const wordpress: Application = {
   secretsFile: 'DOCROOT/wp-config.php',
   marksFor: (docroot) => [posix.join(docroot, 'index.php'), posix.join(docroot, 'wp-content')],
   findsItsDatabase: true,
+  versionFile: 'DOCROOT/wp-includes/version.php',
 
   deniedUrls: { always: [String.raw`^/wp-content/debug\.log$`] },
 

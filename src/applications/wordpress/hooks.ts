@@ -27,6 +27,13 @@ const maintenance: Maintenance = {
 export const hooks: DeployHooks = {
   maintenance,
   database,
+  declaredUpdates: {
+    files: /(^|\/)wp-includes\/version\.php$/,
+    namesIn: (text) =>
+      [...text.matchAll(/^\$wp_db_version = ([^;]+);/gm)].map(
+        ([, version]) => `core's database version ${String(version)}`,
+      ),
+  },
   pageCaches: ({ docroot }) => [join(docroot, 'wp-content/cache/*')],
 };
 

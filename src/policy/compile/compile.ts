@@ -1,20 +1,18 @@
-// YAML, the schema's defaults and the application's paths become the one object that a job reads.
+// YAML, the host's and the schema's defaults and the application's paths become the one object that a job reads.
 import { applicationOf } from '../../applications/applications.ts';
-import { validateHostSettings } from '../../generated/HostSettings.js';
-import { validateWrittenPolicy } from '../../generated/WrittenPolicy.js';
 import type { CompiledSite, SourceFile, Sources } from '../compiled.ts';
 import type { HostSettings, Policy, WrittenPolicy } from '../policy.schema.ts';
 import { parseWithAdvice } from '../yaml/written-file.ts';
+import { policyValidatorWith, validateSettings } from './defaults.ts';
 import { problemWithDeploy } from './deploy-settings.ts';
 import { profileFor } from './profile.ts';
 import { unsafeReloads } from './root-commands.ts';
 
 /** `others` gives the policy of every site on the host. It is asked only for a site with reloads. */
-export function compileSite(
-  { site, policy: source, settings }: Sources,
-  others: () => Policy[],
-): CompiledSite {
-  const policy = compilePolicy(site, source);
+export function compileSite(sources: Sources, others: () => Policy[]): CompiledSite {
+  const { site } = sources;
+  const settings = compileSettings(sources.settings);
+  const policy = compilePolicy(site, sources.policy, settings);
   const hasReloads = Object.keys(policy.reload).length > 0;
   for (const { name, problem } of hasReloads ? unsafeReloads(policy, others()) : []) {
     policy.refusals.reloads.push({
@@ -22,14 +20,18 @@ export function compileSite(
       message: `In the policy of ${site}, "reload.${name}" ${problem}`,
     });
   }
-  return { policy, settings: compileSettings(settings) };
+  return { policy, settings };
 }
 
-/** All that one site's own file decides. */
-export function compilePolicy(site: string, source: SourceFile): Policy {
+/** All that one site's own file and the host's defaults decide. */
+export function compilePolicy(
+  site: string,
+  source: SourceFile,
+  host: Pick<HostSettings, 'defaults'>,
+): Policy {
   const written = parseWithAdvice(
     { ...source, errorCode: 'POLICY_INVALID' },
-    validateWrittenPolicy,
+    policyValidatorWith(host),
   );
   const application = profileFor(written);
   const wrong = problemWithDeploy({ ...written, application }, applicationOf(written));
@@ -38,7 +40,7 @@ export function compilePolicy(site: string, source: SourceFile): Policy {
 }
 
 export function compileSettings(source: SourceFile): HostSettings {
-  return parseWithAdvice({ ...source, errorCode: 'POLICY_INVALID' }, validateHostSettings);
+  return parseWithAdvice({ ...source, errorCode: 'POLICY_INVALID' }, validateSettings);
 }
 
 /** A compiled policy without what the compiler added. */

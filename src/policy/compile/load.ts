@@ -1,5 +1,6 @@
 // Policies straight from their YAML, for the compiler and the operator's commands.
 import { existsSync, readdirSync } from 'node:fs';
+import { tolerate } from '../../protocol/errors.ts';
 import { CONFIG, SITE_NAME } from '../../system/paths.ts';
 import type { SourceFile } from '../compiled.ts';
 import type { HostSettings, Policy } from '../policy.schema.ts';
@@ -8,18 +9,22 @@ import { checkWrittenFile } from '../yaml/written-file.ts';
 import { compilePolicy, compileSettings } from './compile.ts';
 
 /** As a job would find it. */
-export const loadPolicy = (site: string): Policy => compilePolicy(site, readPolicySource(site));
+export const loadPolicy = (site: string): Policy =>
+  compilePolicy(site, readPolicySource(site), hostsDefaults());
 
 /** For a file that a person has just written, within the limits that keep a refusal quick. */
 export function compileWrittenPolicy(site: string, source: SourceFile): Policy {
   checkWrittenFile({ ...source, errorCode: 'POLICY_INVALID' });
-  return compilePolicy(site, source);
+  return compilePolicy(site, source, hostsDefaults());
 }
 
 export const loadWrittenPolicy = (site: string): Policy =>
   compileWrittenPolicy(site, readPolicySource(site));
 
 export const loadHostSettings = (): HostSettings => compileSettings(readSettingsSource());
+
+/** None while the settings are broken. No job runs then, and that is one fault, not one for each site. */
+export const hostsDefaults = (): Pick<HostSettings, 'defaults'> => tolerate(loadHostSettings) ?? {};
 
 export const siteOfFile = (name: string): string | undefined =>
   name.endsWith('.yaml') && SITE_NAME.test(name.slice(0, -5)) ? name.slice(0, -5) : undefined;

@@ -1,6 +1,8 @@
 import { beginDeployment, layoutOf } from '../../deploy/deployment.ts';
 import { dryRun } from '../../deploy/dry-run.ts';
 import { authorizationOf } from '../../deploy/get-page.ts';
+import { compareArtifact } from '../../deploy/preview/artifact.ts';
+import { showPreview } from '../../deploy/preview/preview.ts';
 import { recipeOf } from '../../deploy/recipes.ts';
 import { recover } from '../../deploy/recover.ts';
 import { readReleases, type Release } from '../../deploy/release-records.ts';
@@ -28,6 +30,8 @@ export async function run(step: DeployStep, site: Context): Promise<WorkerReport
   const migratesFirst = site.policy.deploy.migrateFirst || undefined;
   const fields = { kind: 'deploy', release, previous, database, inTwoJobs, migratesFirst } as const;
   const deployment = { ...(await beginDeployment(fields, site)), step };
+  if (release.artifact && !step.release)
+    await showPreview((live) => compareArtifact(live, site), deployment);
   const recipe = recipeOf(deployment.journal);
   const stages = step.release
     ? recipe.slice(recipe.findIndex(([stage]) => stage === PREPARED))

@@ -1,4 +1,4 @@
-import { compilePolicy } from '../../../src/policy/compile/compile.ts';
+import { compilePolicy, compileSettings } from '../../../src/policy/compile/compile.ts';
 
 export const BASE = {
   version: 1,
@@ -12,5 +12,9 @@ export const BASE = {
 
 export const sourceOf = (name, data) => ({ name, bytes: Buffer.from(JSON.stringify(data)) });
 
-export const policyWith = (fields) =>
-  compilePolicy('alpha', sourceOf('alpha.yaml', { ...BASE, ...fields }));
+export const policyWith = (fields, settings = {}) =>
+  compilePolicy(
+    'alpha',
+    sourceOf('alpha.yaml', { ...BASE, ...fields }),
+    compileSettings(sourceOf('host.yaml', settings)),
+  );

@@ -1,6 +1,8 @@
-import { expect } from 'vitest';
+import { beforeAll, expect } from 'vitest';
 
 export function doctorOf(server) {
+  beforeAll(() => server.sh('chmod o= /home/jenkins /home/outsider'));
+
   async function examine(args = [], program = 'siterun') {
     const { stdout, stderr, exitCode } = await server.run([program, 'doctor', '--json', ...args]);
     if (!stdout) throw new Error(stderr);
