@@ -18,6 +18,8 @@ export interface Application {
     needsKey?: boolean;
     /** Further paths, while it is on. */
     paths?: Partial<ApplicationPaths>;
+    /** A shared folder for the SQLite file that the application would keep among its code. */
+    sqliteFolder?: string;
   };
   /** The default of `deploy.strict`. */
   isStrict?: boolean;

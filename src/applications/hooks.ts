@@ -64,8 +64,6 @@ export interface DatabaseHooks {
   /** It is backed up even if the policy has no `database`. */
   isAlwaysUsed?: boolean;
   cacheTables?: CacheTables;
-  /** A shared folder for the SQLite file that the application would keep among its code. */
-  sqliteFolder?: string;
   /** Variables with which `findConnection` passes over a cache of the configuration. */
   withoutCache?: Record<string, string>;
 }

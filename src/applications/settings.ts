@@ -6,6 +6,7 @@ import { SiterunError } from '../protocol/errors.ts';
 import { parseJson, quote } from '../protocol/validation.ts';
 import type { Context } from '../worker/context.ts';
 import { capture } from '../worker/programs.ts';
+import { hideSecretsOf } from './env-secrets.ts';
 import type { ReadFile } from './hooks.ts';
 
 /** The application is set up to have no database, so a deploy has none to back up or migrate. */
@@ -84,6 +85,7 @@ const ASKING = String.raw`
 
 /** What the PHP statements in `question` return. Their output stays out of the log. */
 export async function askPhp<T>(question: string, words: string[], code: Context): Promise<T> {
+  hideSecretsOf(code);
   const script = ASKING.replace('QUESTION', () => question);
   const php = ['php', '-d', 'display_errors=0', '-r', script, '--', ...words];
   const { stdout } = await capture(php, code, { check: false });

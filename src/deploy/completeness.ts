@@ -1,6 +1,7 @@
 // The stages that keep a release from going live, unannounced, without something that the site needs.
 import * as fs from 'node:fs';
 import { join, posix, relative } from 'node:path';
+import { hideSecretsOf } from '../applications/env-secrets.ts';
 import { compilePatterns, coveredBy } from '../policy/patterns.ts';
 import { errnoOf, reasonOf, SiterunError } from '../protocol/errors.ts';
 import { shellWord } from '../protocol/shell.ts';
@@ -19,6 +20,7 @@ export const requireSettings: Stage = {
   when: ({ application }) => application.assertConfigured,
   run(deployment) {
     const code = newCode(deployment);
+    hideSecretsOf(code);
     const isCheckedOut = deployment.journal.layout === 'releases';
     const read = async (path: string): Promise<string | undefined> =>
       readSettings(join(code.root, path), code) ??

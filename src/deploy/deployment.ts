@@ -1,3 +1,5 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
 import { SiterunError } from '../protocol/errors.ts';
 import type { Preview } from '../protocol/worker.schema.ts';
 import type { DeployStep } from '../steps/deploy/definition.ts';
@@ -94,6 +96,14 @@ export function codeOf(release: Release | undefined, { site, layout }: Deploymen
 
 export const newCode = (deployment: Deployment): Context =>
   codeOf(deployment.journal.release, deployment);
+
+export function hasLiveCode(deployment: Deployment): boolean {
+  const { previous } = deployment.journal;
+  if (!previous) return false;
+  const { root, policy } = codeOf(previous, deployment);
+  const isKnown = Boolean(previous.revision ?? previous.artifact);
+  return isKnown || existsSync(join(root, policy.docroot, 'index.php'));
+}
 
 export const updatesData = ({ journal, application }: Deployment): boolean =>
   journal.database && (journal.kind === 'restore' || application.migrate !== undefined);

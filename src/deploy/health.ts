@@ -1,4 +1,5 @@
 // Asks the site as a visitor would. While its gate is closed, a token takes the request through.
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf, SiterunError, tolerate } from '../protocol/errors.ts';
 import { quote } from '../protocol/validation.ts';
@@ -28,8 +29,11 @@ interface Answer {
 const RETRY_MS = 2000;
 const MAX_REDIRECTS = 4;
 
-const serveCommand = ({ job }: Context): string =>
-  `sudo siterun site serve ${job.site} --server-name NAME --with nginx-fpm`;
+/** siterun serves no site whose PHP runs as its owner. */
+const orServe = ({ job, policy }: Context): string =>
+  policy.application.phpRunsAsOwner
+    ? ''
+    : `, or run "sudo siterun site serve ${job.site} --server-name NAME --with nginx-fpm"`;
 
 /** With `status: auto`, a page that the site did not have before is no fault of the new release. */
 export const noteAnswer: Stage = {
@@ -49,18 +53,21 @@ export const healthCheck: Stage = {
     const { journal, site } = deployment;
     if (awaitsServing(site)) {
       return site.channel.warn(
-        `The site was not checked, since siterun does not know where it is served. Serve it with "${serveCommand(site)}", or give your own virtual host's address in deploy.health.url.`,
+        `The site was not checked, since siterun does not know where it is served. Give your virtual host's address in deploy.health.url${orServe(site)}.`,
       );
     }
     const fault = await checkHealth(releaseOf(deployment), deployment);
     if (!fault) return;
     const mayBeUnserved = isFirstDeploy(journal) && !readServed(site);
     const cure = mayBeUnserved
-      ? `If the site has no virtual host yet, give it one first, with your own configuration or "${serveCommand(site)}". Then deploy again.`
+      ? `If no virtual host serves ${servedFolderOf(site)} yet, write one${orServe(site)}. Then deploy again.`
       : "See the web server's and PHP's logs, or correct deploy.health.";
     throw new SiterunError('HEALTH_CHECK_FAILED', `${fault}.`, cure);
   },
 };
+
+const servedFolderOf = ({ policy }: Context): string =>
+  join(policy.root, policy.layout === 'releases' ? 'current' : '.', policy.docroot);
 
 const awaitsServing = (site: Context): boolean =>
   site.policy.deploy.health !== undefined && !healthOf(site);

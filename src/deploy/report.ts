@@ -98,7 +98,7 @@ function describeState(state: State, { journal }: Deployment, failed: boolean): 
         : `The site runs ${next}.`;
     default:
       if (kind === 'restore') return `${subjectFor(journal)} ${restored}.`;
-      if (!previous) return `This was the site's first deploy, so nothing is live${data}.`;
+      if (!previous) return `No release is live, as before this deploy${data}.`;
       return `The site ${journal.begun.includes(switchCode.name) ? 'is back on' : 'still runs'} ${before}${data}.`;
   }
 }

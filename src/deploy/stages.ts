@@ -1,7 +1,7 @@
 // What each stage of a recipe does. Any may be run again after it was killed.
 import { reloadsOf } from '../policy/reloads.ts';
 import { messageOf, SiterunError } from '../protocol/errors.ts';
-import { hasManifest, projectOf } from '../worker/composer/project.ts';
+import { hasManifest, projectOf, requiresPackages } from '../worker/composer/project.ts';
 import { runComposer } from '../worker/composer/run.ts';
 import type { Context } from '../worker/context.ts';
 import { recordingBuild } from '../worker/git/built.ts';
@@ -81,8 +81,15 @@ export const saveCode: Stage = {
 };
 
 /** An artifact is taken to be built already. */
-const needsComposer = (release: Release | undefined, code: Context): boolean =>
-  code.policy.deploy.composer ?? (!release?.artifact && hasManifest(projectOf(code)));
+function needsComposer(release: Release | undefined, code: Context): boolean {
+  const { deploy, composer, application } = code.policy;
+  const project = projectOf(code);
+  // Below the top, a policy may be older than this search, and install the packages by a command.
+  const isChosen =
+    project === code.root || composer.directory !== undefined || application.isStrict;
+  const isNeeded = isChosen || (deploy.build.length === 0 && requiresPackages(project));
+  return deploy.composer ?? (!release?.artifact && hasManifest(project) && isNeeded);
+}
 
 export function needsBuild(release: Release | undefined, deployment: Deployment): boolean {
   const code = codeOf(release, deployment);
@@ -101,6 +108,7 @@ export function buildRelease(release: Release | undefined, deployment: Deploymen
     if (needsComposer(release, code)) await runComposer('install', code);
     for (const name of deploy.build) await runProgram(commands[name] ?? [], code);
     checkPackages(code);
+    if (application.warmUp) assertReleaseFitsProfile(code);
     await application.warmUp?.(code);
   });
 }

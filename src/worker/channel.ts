@@ -22,6 +22,13 @@ export class Channel {
     this.#secrets = secrets;
   }
 
+  /** From the next program on. */
+  hide(secrets: string[]): void {
+    this.#secrets.push(...secrets.filter((secret) => !this.#secrets.includes(secret)));
+    // Of two that begin alike, the first in this list is the one that is hidden.
+    this.#secrets.sort((a, b) => b.length - a.length);
+  }
+
   say(line: string): void {
     void this.#output('stdout', `${this.clean(line)}\n`);
   }

@@ -9,6 +9,7 @@ import { policyFile } from '../../system/paths.ts';
 import { pathOf, pinSiteRoot } from '../../system/pinned.ts';
 import { siterun } from '../command-line.ts';
 import type { Say } from '../files.ts';
+import { dryRunOfFix } from '../site/fix-preview.ts';
 import { describeChanges, editPolicy, policyChanges } from './edit-policy.ts';
 import type { Site } from './serve.types.ts';
 import type { OnFailure } from './undo.ts';
@@ -47,7 +48,7 @@ export async function handOver(
   } else if (before === gid) return undefined;
   if (giveEmptyRoot(site, gid)) return void say(`Gave ${site.root} to the group ${site.group}`);
 
-  if (before !== gid) await close();
+  if (before !== gid && (await wouldFixRun(site))) await close();
   say(`Running: ${fixCommand(site)}`);
   const { error } = await fix(formerWebUsers(site));
   if (!error) return undefined;
@@ -57,6 +58,12 @@ export async function handOver(
   }
   const cause = `The site is served, but not all of its files have their new group and modes.`;
   return new SiterunError(error.code, cause, `Mend the above, then run: ${fixCommand(site)}`);
+}
+
+/** A run that fails before it has changed a file is to leave every server as it was. */
+async function wouldFixRun({ name }: Site): Promise<boolean> {
+  const { error } = await dryRunOfFix(name);
+  return !error || error.code === 'PERMISSIONS_INCOMPLETE';
 }
 
 /** "fix" refuses a tree that has no application in it yet. */

@@ -12,6 +12,8 @@ export interface Remote {
   branch?: string;
   /** The folder that is the checkout, if the code as a whole is none. */
   into?: string;
+  /** The repository's folder that is deployed, as Trellis has it. */
+  directory?: string;
   hadPassword?: boolean;
   /** Why a checkout gave no address. */
   obstacle?: string;
@@ -22,10 +24,16 @@ const URL_FIELD = policySchema.properties.git.properties.url;
 
 /** Reads a checkout's remote from its files. If the code is none, its folder `inner` may be one. */
 export function detectRemote(tree: TenantTree | undefined, code: string, inner: string): Remote {
-  // Capistrano and Deployer keep a mirror beside their releases.
-  const places = [posix.join(code, '.git'), ...(code === '.' ? [] : ['repo', '.dep/repo'])];
+  // Capistrano, Deployer and Trellis keep a clone beside their releases.
+  const places = [
+    posix.join(code, '.git'),
+    ...(code === '.' ? [] : ['repo', '.dep/repo', 'shared/source/.git']),
+  ];
   const gitDir = places.find((path) => tree?.stat(path));
-  if (tree && gitDir) return remoteOf(tree, gitDir);
+  const isInSite =
+    gitDir === 'shared/source/.git' && tree?.stat('shared/source/site/composer.json');
+  if (tree && gitDir)
+    return { ...remoteOf(tree, gitDir), directory: isInSite ? 'site' : undefined };
   const innerDir = posix.join(code, inner, '.git');
   return tree?.stat(innerDir) ? { ...remoteOf(tree, innerDir), into: inner } : {};
 }

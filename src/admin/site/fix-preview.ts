@@ -1,3 +1,4 @@
+import type { Result } from '../../protocol/events.schema.ts';
 import type { Finding } from '../../protocol/findings.schema.ts';
 import { oneLine } from '../../protocol/plain-text.ts';
 import { describeFinding, findingsOf } from '../../report/findings.ts';
@@ -9,15 +10,19 @@ import { siterun } from '../command-line.ts';
 
 const EXAMPLES = 3;
 
-/** What `fix` would change, from a dry run of the real job. */
-export async function previewFix(site: string): Promise<string[]> {
+export async function dryRunOfFix(site: string): Promise<Result> {
   const envelope = signJob(
     { steps: [{ type: 'permissions', mode: 'fix' }], dryRun: true },
     { site },
     await loadSigningKey(undefined),
   );
   const never = new AbortController().signal;
-  const { steps, error } = await submitThroughSudo({ site, envelope }, async () => {}, never);
+  return submitThroughSudo({ site, envelope }, async () => {}, never);
+}
+
+/** What `fix` would change, from a dry run of the real job. */
+export async function previewFix(site: string): Promise<string[]> {
+  const { steps, error } = await dryRunOfFix(site);
   const [step] = steps;
   const findings = step ? findingsOf(step) : [];
   if (findings.length === 0) {

@@ -159,7 +159,7 @@ function planFor(site: string, tree: TenantTree | undefined, flags: AddOptions):
   const isHome = account !== undefined && [root, tree?.realPath].includes(account.home);
   if (isHome && docroot.value === 'public_html' && !options.profile && !options.phpAsOwner) {
     const seen = `${root} is a home with public_html, as under suEXEC, and its files look like ${profile.value}`;
-    const cure = `Give --php-as-owner if PHP runs as ${owner.value}, or else --profile ${profile.value}.`;
+    const cure = `Give --php-as-owner or --profile suexec if PHP runs as ${owner.value}, or else --profile ${profile.value}.`;
     throw undecided('the profile', [seen], cure);
   }
 
@@ -205,7 +205,11 @@ function planFor(site: string, tree: TenantTree | undefined, flags: AddOptions):
     sshLine: options.sshKey && authorizedKeysLine([site], readKeyFile(options.sshKey)),
     phpAsOwner: options.phpAsOwner,
     gitUrl: remote.url,
-    git: { directory: options.gitDirectory, into, exportIgnore: isCheckout ? undefined : true },
+    git: {
+      directory: options.gitDirectory ?? remote.directory,
+      into,
+      exportIgnore: isCheckout ? undefined : true,
+    },
     health: detectHealth(
       root,
       posix.join(layout.value === 'releases' ? 'current' : '.', docroot.value),

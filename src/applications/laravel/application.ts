@@ -15,7 +15,7 @@ export const laravel: Application = {
     ],
   },
   links: { 'DOCROOT/storage': 'storage/app/public' },
-  recipe: {},
+  recipe: { sqliteFolder: 'storage' },
   isStrict: true,
 
   usualDocroot: 'public',

@@ -71,6 +71,5 @@ export const database: DatabaseHooks = {
   findConnection: async (code) =>
     connectionIn((await configurationOf(code)).database, code.root, homeOf('.env', code)),
   isAlwaysUsed: true,
-  sqliteFolder: 'storage',
   withoutCache: { APP_CONFIG_CACHE: '/nonexistent/config.php' },
 };

@@ -9,7 +9,11 @@ export const symfony: Application = {
     secrets: ['.env.local', '.env.*.local', '.env.local.php'],
     generated: ['var/cache/**'],
   },
-  recipe: { needsKey: true, paths: { writable: ['var/share', 'var/sessions', 'DOCROOT/uploads'] } },
+  recipe: {
+    needsKey: true,
+    paths: { writable: ['var/share', 'var/sessions', 'DOCROOT/uploads'] },
+    sqliteFolder: 'var/share',
+  },
 
   usualDocroot: 'public',
   secretsFile: '.env.local',

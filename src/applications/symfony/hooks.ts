@@ -50,7 +50,7 @@ export const recipe: DeployHooks = {
   assertConfigured,
   warmUp,
   builtFiles: ['build/entrypoints.json'],
-  database: { ...database, isAlwaysUsed: true, sqliteFolder: 'var/share' },
+  database: { ...database, isAlwaysUsed: true },
   pageCaches: () => ['var/share/*/pools'],
   notData: ['var/log', 'var/sessions'],
 

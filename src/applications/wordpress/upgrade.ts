@@ -41,6 +41,7 @@ const SCRIPT = String.raw`
       exit('The upgrade did not complete. ' . implode(', ', array_keys($missing)) . "\n");
     }
   }
+  if (is_multisite() && !$siterun->onlyAsks) update_site_option('wpmu_upgrade_site', $wp_db_version);
   $siterun->status = 0;`;
 
 async function commandFor(task: 'ask' | 'upgrade', code: Context): Promise<string[]> {

@@ -1,11 +1,9 @@
 // The stages that close a site in front of its application, and open it again.
-import { existsSync } from 'node:fs';
-import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SiterunError } from '../../protocol/errors.ts';
 import { toMilliseconds } from '../../protocol/quantities.ts';
 import type { Context } from '../../worker/context.ts';
-import { codeOf, updatesData, type Deployment } from '../deployment.ts';
+import { hasLiveCode, updatesData, type Deployment } from '../deployment.ts';
 import { writeJournal, type Gate } from '../journal.ts';
 import { pauseWorkers } from '../root-requests.ts';
 import type { Stage } from '../stage.ts';
@@ -15,14 +13,6 @@ import { isServedBySiterun, isSiteDown, probeGate } from './probe.ts';
 /** In seconds. */
 const drainTimeoutOf = ({ policy }: Context): number =>
   toMilliseconds(policy.deploy.drainTimeout) / 1000;
-
-function hasLiveCode(deployment: Deployment): boolean {
-  const { previous } = deployment.journal;
-  if (!previous) return false;
-  const { root, policy } = codeOf(previous, deployment);
-  const isKnown = Boolean(previous.revision ?? previous.artifact);
-  return isKnown || existsSync(join(root, policy.docroot, 'index.php'));
-}
 
 export const findGate: Stage = {
   name: 'look for the gate',

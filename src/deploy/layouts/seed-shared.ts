@@ -14,7 +14,12 @@ import { look } from './look.ts';
  */
 export function takeFromLiveCode(folder: string, patterns: string[], code: Context): Promise<void> {
   const live = { ...code, root: folder };
-  const paths = matching(folder, patterns).filter((path) => !/^(releases|shared)\//.test(path));
+  // A secret may lie in a directory of which shared/ has only some parts.
+  const found = [
+    ...matching(folder, patterns),
+    ...matching(folder, code.policy.application.secrets),
+  ];
+  const paths = found.filter((path) => !/^(releases|shared)\//.test(path));
   return withFoldersOpen(settingsFolders(live), live, () => {
     for (const path of paths) {
       const [old, next] = [join(folder, path), join(code.root, path)];

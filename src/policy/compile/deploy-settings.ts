@@ -80,6 +80,14 @@ function problemWithPaths(policy: Checked): Mistake | undefined {
     const problem = `names ${clash}, which is shared or lies in a shared directory. Keep it in one place.`;
     return { key: 'deploy.perRelease', problem };
   }
+  // Without the recipe, a policy may be older than this check.
+  const ownCaches = policy.application.hasRecipe ? policy.application.perRelease : [];
+  const parent = ownCaches.flatMap(parentsOf).find((path) => isShared.test(path));
+  if (parent && policy.layout === 'releases') {
+    const key = shared.includes(parent) ? 'deploy.shared' : 'permissions.writable';
+    const problem = `names ${parent}, which would share each release's own cache. Name the directories in it instead.`;
+    return { key, problem };
+  }
   const loop = Object.entries(links).find(([path, to]) => `${to}/`.startsWith(`${path}/`));
   return loop && { key: 'deploy.links', problem: `leads ${loop[0]} into itself. Correct that.` };
 }

@@ -49,10 +49,10 @@ export const autoloaderOf = (code: Context): string => join(vendorOf(code), 'aut
 export const hasPackage = (name: string, code: Context): boolean =>
   existsSync(join(vendorOf(code), name));
 
-/** Whether it requires a package, and not only PHP or an extension, and has installed none. */
-export function lacksPackages(project: string, code: Context): boolean {
-  const requiresOne = Object.keys(manifestOf(project).require ?? {}).some((name) =>
-    name.includes('/'),
-  );
-  return requiresOne && !existsSync(join(foldersOfProject(project, code).vendor, 'autoload.php'));
-}
+/** Not only PHP or an extension. */
+export const requiresPackages = (project: string): boolean =>
+  Object.keys(manifestOf(project).require ?? {}).some((name) => name.includes('/'));
+
+export const lacksPackages = (project: string, code: Context): boolean =>
+  requiresPackages(project) &&
+  !existsSync(join(foldersOfProject(project, code).vendor, 'autoload.php'));

@@ -140,6 +140,22 @@ test('in place, on the default SQLite file, bad settings stop a deploy before an
   expect(await beta.page()).toMatch(/has 1 entries/);
 });
 
+test('a live SQLite file among the code is never left behind, and no password reaches the output', async () => {
+  const beta = siteOn(server, 'beta');
+  await server.sh(`cd ${beta.root}; echo ${KEY} >.env; chown beta .env
+    mv -f storage/database.sqlite database; siterun site set beta layout=releases deploy.health.retries=0`);
+  const { error } = await beta.job('deploy beta --ref first');
+  expect(error.message).toContain(
+    'The live SQLite database /var/www/beta/database/database.sqlite',
+  );
+  await beta.type(/deploy again: (.*)/.exec(error.message)[1]);
+  await beta.type(`${guideFor('laravel', 'beta').serve}; siterun deploy beta --ref first`);
+  expect(await beta.page()).toMatch(/has 1 entries/);
+
+  await server.sh(`echo 'MAIL_PASSWORD=two words' >>${beta.root}/shared/.env`);
+  expect((await beta.job('deploy beta --ref first')).shown).toContain('whitespace at [****]');
+});
+
 test("a site in Deployer's layout answers through site add, its commands, a deploy and a rollback", async () => {
   const gamma = siteOn(server, 'gamma');
   await server.write(
@@ -160,11 +176,11 @@ test("a site in Deployer's layout answers through site add, its commands, a depl
     `cd ${gamma.root}; mkdir -p .dep releases/7 shared; git config --global safe.directory '*'
     git clone -q --mirror ${repository.url} .dep/repo; git -C .dep/repo symbolic-ref HEAD refs/heads/first
     git -C .dep/repo archive first | tar -xC releases/7; cd releases/7
-    mv storage ../../shared; touch ../../shared/storage/site.sqlite
-    printf '%s\\n' ${KEY} DB_DATABASE=${gamma.root}/shared/storage/site.sqlite >../../shared/.env
-    ln -s ../../shared/storage ../../shared/.env .
+    mv storage ../../shared; echo ${KEY} >../../shared/.env; ln -s ../../shared/storage ../../shared/.env .
+    mkdir ../../shared/database; touch ../../shared/database/database.sqlite
+    ln -s ../../../shared/database/database.sqlite database
     composer install -q; chmod -R a+rX .; php artisan -q storage:link; php artisan -q migrate --force
-    setfacl -L -R -m u:www-data:rwX -m d:u:www-data:rwX -m d:u:gamma:rwX storage bootstrap/cache
+    setfacl -L -R -m u:www-data:rwX -m d:u:www-data:rwX -m d:u:gamma:rwX storage bootstrap/cache ../../shared/database
     ln -s releases/7 ../../current`,
     { user: 'gamma' },
   );
@@ -181,7 +197,8 @@ test("a site in Deployer's layout answers through site add, its commands, a depl
   expect(printed).toMatch(
     /profile +laravel[^]*deploy.health +http:..127.0.0.1. as gamma.example.org/,
   );
-  const commands = printed.match(/(?<=^ {2})siterun .*/gm);
+  const commands = printed.match(/(?<=^ {2})(siterun|runuser) .*/gm);
+  expect(printed).not.toContain('permissions.writable');
   expect(commands.at(-1)).toBe('siterun deploy gamma --ref first');
   for (const command of [...commands, 'siterun rollback gamma']) {
     await gamma.type(command);

@@ -104,14 +104,3 @@ test("the host's defaults reach a job at once, site show names them, and site ad
   const { policy } = JSON.parse(await server.sh('siterun site show fresh --json'));
   expect(policy).toMatchObject({ layout: 'releases', git: { branches: ['main', 'live'] } });
 });
-
-test("doctor warns of an agent's home that the sites can enter, until its cure has run", async () => {
-  const findings = async () =>
-    JSON.parse((await server.run(['siterun', 'doctor', 'plain', '--json'])).stdout).findings.filter(
-      ({ id }) => id === 'caller-home-open',
-    );
-  const [finding] = await findings();
-  expect(finding.message).toContain('/home/jenkins');
-  await server.sh(finding.cure.join('\n'));
-  expect(await findings()).toEqual([]);
-});

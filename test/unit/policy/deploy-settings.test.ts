@@ -30,6 +30,11 @@ test.each([
   ['deploy.migrateFirst', { migrateFirst: true }, { layout: 'releases', profile: 'drupal' }],
   ['deploy.perRelease', { perRelease: ['storage/cache'] }, { profile: 'laravel' }],
   ['deploy.perRelease', { perRelease: ['tmp'], shared: ['tmp'] }, {}],
+  [
+    'permissions.writable',
+    { recipe: true },
+    { profile: 'symfony', layout: 'releases', permissions: { writable: ['var'] } },
+  ],
   ['deploy.links', { links: { a: 'a/b' } }, {}],
   ['copy.after', {}, { copy: { after: ['b'] } }],
 ])('%s is refused with %j and %j', (key, deploy, more) => {

@@ -5,7 +5,7 @@ import { doctorOf } from './patient.ts';
 
 // With no cgroups, no limit can be enforced.
 const server = await useServer({ cgroups: 'none' });
-const site = await server.addSite({}, 'alpha');
+const site = await server.addSite({ deploy: { health: { url: 'http://127.0.0.1/' } } }, 'alpha');
 const repository = await server.addRepository('alpha');
 await repository.commit('echo hello >index.php');
 const { examine, cure } = doctorOf(server);
@@ -275,5 +275,28 @@ describe('limits', () => {
   test("the host's settings have one", async () => {
     await server.write('/etc/siterun/siterun.yaml', 'limits: { processes: 64 }\n');
     await cure('limit-unenforceable', 'warning', { edit: 's/processes: 64//' });
+  });
+});
+
+describe('deploys', () => {
+  test('a site has no health check, and its virtual host says where to look', async () => {
+    await site.asOwner('touch index.php');
+    await site.setPolicy({ deploy: {} });
+    await server.write(
+      '/etc/nginx/sites-enabled/alpha',
+      `server { server_name a.test; root ${site.root}; }`,
+    );
+    await cure('health-missing', 'warning');
+    expect((await policy()).deploy.health).toMatchObject({ host: 'a.test', status: 'auto' });
+  });
+
+  test("vendor is root's", async () => {
+    await site.asRoot('mkdir -p vendor/composer');
+    expect((await cure('foreign-owner', 'warning')).message).toContain('vendor" belongs to root');
+  });
+
+  test("the sites can enter the agent's home", async () => {
+    await server.sh('chmod o+x /home/jenkins');
+    expect((await cure('caller-home-open', 'warning')).message).toContain('/home/jenkins');
   });
 });

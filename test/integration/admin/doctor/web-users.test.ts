@@ -8,6 +8,10 @@ const { examine, cure } = doctorOf(server);
 await start(server, 'fpm', 'nginx');
 const canRead = async (user, { root }) =>
   !(await server.run(['runuser', '-u', user, '--', 'cat', `${root}/web/settings.php`])).failed;
+await server.write(
+  '/etc/siterun/siterun.yaml',
+  'defaults: { deploy: { health: { url: "http://127.0.0.1/" } } }',
+);
 const alpha = await addWebSite(server, 'alpha', { drush: { uri: 'https://alpha.test' } });
 
 test('two sites share a web user', async () => {

@@ -23,6 +23,7 @@ test('an existing Drupal checkout becomes a site, and none of its files changes'
     ...{ docroot: 'web', callers: ['jenkins'], keys: [{ name: 'pipeline', publicKey }] },
     git: { url: URL, branches: ['main', 'master'] },
     database: 'auto',
+    deploy: { strict: true, health: { url: 'auto', status: 'auto' } },
   });
   expect(text).toMatch(/^owner: alpha # \w[^]*^# Who may sign/m);
   expect(await server.read('/etc/sudoers.d/siterun-alpha')).toContain(

@@ -35,6 +35,8 @@ test('install, keygen, site add, a deploy and doctor work where the web account 
   const added = await asAdmin(ADD);
   expect(added).toMatch(/^group +apache /m);
 
+  // This WordPress is only its shape, with no database to upgrade.
+  await asAdmin('sudo /usr/local/bin/siterun site set alpha deploy.recipe=false');
   await asAdmin(/^ {2}(sudo \S+ fix alpha)$/m.exec(added)[1]);
   const deploy = /^ {2}(siterun deploy .*)$/m.exec(added)[1];
   await host.sh(`${deploy} --key ~/alpha.key`, { user: 'jenkins' });

@@ -196,22 +196,6 @@ test("site add asks for the group of a tree that is closed to all but a stranger
   });
 });
 
-test("doctor names a site with no health check, and a vendor directory of root's", async () => {
-  const site = await tree('touch index.php');
-  await site.sh('mkdir vendor');
-  await site.add();
-  const idsOf = async () =>
-    JSON.parse((await siterun(`doctor ${site.name} --json`)).stdout).findings.filter(({ id }) =>
-      ['health-missing', 'foreign-owner'].includes(id),
-    );
-  await giveVirtualHost(site, '');
-  const findings = await idsOf();
-  expect(findings).toHaveLength(2);
-  for (const { cure } of findings) await server.sh(cure.join('\n'));
-  expect(await idsOf()).toEqual([]);
-  expect((await policyOf(site)).deploy.health.host).toBe(`${site.name}.test`);
-});
-
 test('a first deploy that nothing serves yet says which command comes first', async () => {
   const health = { url: 'http://127.0.0.1:81/', retries: 0 };
   const site = await server.addSite({
@@ -221,7 +205,7 @@ test('a first deploy that nothing serves yet says which command comes first', as
   });
   const { error } = await site.run({ type: 'deploy', ref: 'main' });
   expect(error.message).toMatch(
-    /no virtual host yet.*site serve.*Then deploy again.\nThis was the site's first deploy, so nothing is live/,
+    /no virtual host serves \S+current yet.*site serve.*Then deploy again.\nNo release is live/,
   );
 });
 

@@ -161,7 +161,7 @@ test('so do a wrong digest, a cut-off stream, a cut-off archive, a zip file and 
   await expectUnchanged(whole.subarray(0, 2560), /not a whole tar/);
   await expectUnchanged((await archive('')).subarray(0, 60), /unexpected end/);
   await expectUnchanged(Buffer.from('PK\x03\x04'.repeat(500)), /a zip file/);
-  await expectUnchanged(await archive('', 'w|', "add('build/index.php')"), /has no index.php/);
+  await expectUnchanged(await archive('', 'w|', "add('build/other.php')"), /has no index.php/);
   await expectUnchanged(await archive("add('empty', DIRTYPE)", 'w|', ''), /holds no file/);
   await expectUnchanged(Buffer.alloc(2 ** 20 + 1), /maxSize/, { code: 'JOB_TOO_LARGE' });
 });
