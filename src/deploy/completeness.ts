@@ -1,11 +1,10 @@
 // The stages that keep a release from going live, unannounced, without something that the site needs.
 import * as fs from 'node:fs';
-import { join, posix, relative } from 'node:path';
+import { join, posix } from 'node:path';
 import { hideSecretsOf } from '../applications/env-secrets.ts';
 import { compilePatterns, coveredBy } from '../policy/patterns.ts';
 import { errnoOf, reasonOf, SiterunError } from '../protocol/errors.ts';
 import { shellWord } from '../protocol/shell.ts';
-import { hasManifest, lacksPackages, projectOf } from '../worker/composer/project.ts';
 import type { Context } from '../worker/context.ts';
 import { listed, reportLack } from '../worker/lacks.ts';
 import { codeOf, newCode, releaseOf, type Deployment } from './deployment.ts';
@@ -77,24 +76,6 @@ function warnOfChanges(paths: string[], wayBack: string, { channel, policy }: Co
   if (paths.length === 0) return;
   channel.warn(
     `This deploy replaces code that was changed on the server: ${describePaths(paths, policy)}. To keep those changes, commit them. ${wayBack}`,
-  );
-}
-
-/** A composer.json in the docroot itself is installed only if the policy names that directory. */
-export const projectToCheck = (code: Context): string | undefined =>
-  [projectOf(code), join(code.root, code.policy.docroot)].find(hasManifest);
-
-export function checkPackages(code: Context): void {
-  const { root, policy, job } = code;
-  const project = projectToCheck(code);
-  if (policy.deploy.composer === false || !project || !lacksPackages(project, code)) return;
-  const folder = relative(root, project) || '.';
-  const key = project === projectOf(code) ? 'deploy.composer=true' : `composer.directory=${folder}`;
-  const remedy = `To install them, run: sudo siterun site set ${job.site} ${shellWord(key)} (or deploy.composer=false, if the site needs none). If Composer did run, check composer.program.`;
-  reportLack(
-    `The packages of ${posix.join(folder, 'composer.json')} are not installed.`,
-    remedy,
-    code,
   );
 }
 

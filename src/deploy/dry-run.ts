@@ -1,4 +1,5 @@
 import type { WorkerReport } from '../protocol/worker.schema.ts';
+import { build } from './build.ts';
 import type { Deployment } from './deployment.ts';
 import { close, closeForSwitch, findGate } from './gate/stages.ts';
 import { readJournal } from './journal.ts';
@@ -19,7 +20,7 @@ export async function dryRun(stages: Recipe, deployment: Deployment): Promise<Wo
   for (const [one] of stages) {
     if (one === PREPARED && step?.prepareOnly) break;
     // Only the release itself could say whether it has a composer.json.
-    const unknown = one === stage.build && site.policy.deploy.composer === undefined && step?.ref;
+    const unknown = one === build && site.policy.deploy.composer === undefined && step?.ref;
     if (one === COMMITTED || (one.when && !one.when(deployment) && !unknown)) continue;
     journal.begun.push(one.name);
     if (one === findGate) await one.run(deployment);

@@ -1,17 +1,16 @@
 // Asks the site as a visitor would. While its gate is closed, a token takes the request through.
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { messageOf, SiterunError, tolerate } from '../protocol/errors.ts';
-import { quote } from '../protocol/validation.ts';
+import { messageOf, SiterunError } from '../protocol/errors.ts';
 import type { Context } from '../worker/context.ts';
 import { codeOf, releaseOf, type Deployment } from './deployment.ts';
-import { isMarked, withToken } from './gate/files.ts';
-import { authorizationOf, getPage, isDown, type Page } from './get-page.ts';
-import { isFirstDeploy, type Journal } from './journal.ts';
+import { isDown } from './get-page.ts';
+import { isFirstDeploy } from './journal.ts';
 import { atUri, hostOf, subsitesOf } from './multisite.ts';
 import { versionOf, type Release } from './release-records.ts';
 import { healthOf, readServed, type Health } from './served.ts';
 import type { Stage } from './stage.ts';
+import { judge, visit } from './visit.ts';
 
 interface Check {
   health: Health;
@@ -27,7 +26,8 @@ interface Answer {
 }
 
 const RETRY_MS = 2000;
-const MAX_REDIRECTS = 4;
+/** PHP's default opcache.revalidate_freq, which it counts in whole seconds, and one more. */
+const USUAL_REVALIDATE_MS = 3000;
 
 /** siterun serves no site whose PHP runs as its owner. */
 const orServe = ({ job, policy }: Context): string =>
@@ -56,6 +56,7 @@ export const healthCheck: Stage = {
         `The site was not checked, since siterun does not know where it is served. Give your virtual host's address in deploy.health.url${orServe(site)}.`,
       );
     }
+    await outlastOpcodeCache(deployment);
     const fault = await checkHealth(releaseOf(deployment), deployment);
     if (!fault) return;
     const mayBeUnserved = isFirstDeploy(journal) && !readServed(site);
@@ -65,6 +66,13 @@ export const healthCheck: Stage = {
     throw new SiterunError('HEALTH_CHECK_FAILED', `${fault}.`, cure);
   },
 };
+
+/** In place and with no gate to see to it, PHP runs for a while what it compiled for the visit before. */
+async function outlastOpcodeCache({ journal, site }: Deployment): Promise<void> {
+  const mayBeStale = journal.layout === 'in-place' && journal.answeredBefore !== undefined;
+  if (mayBeStale && !journal.gate?.closed)
+    await sleep(USUAL_REVALIDATE_MS, undefined, { signal: site.signal });
+}
 
 const servedFolderOf = ({ policy }: Context): string =>
   join(policy.root, policy.layout === 'releases' ? 'current' : '.', policy.docroot);
@@ -145,53 +153,4 @@ function askOnce(health: Health, version: string, deployment: Deployment): Promi
     (page) => ({ status: page.status, fault: judge(page, health, version, deployment.journal) }),
     (error: unknown) => ({ fault: messageOf(error) }),
   );
-}
-
-/** With `status: auto` it follows a redirect within the site, such as to a login page. */
-async function visit(health: Health, site: Context, redirects = 0): Promise<Page> {
-  const ask = (token: Record<string, string>): Promise<Page> =>
-    getPage(health, { ...authorizationOf(site), ...token }, site);
-  const page = await (isMarked(site) ? withToken('', site, ask) : ask({}));
-  const url =
-    health.status === 'auto' && redirects < MAX_REDIRECTS && sameSiteAt(page.location, health);
-  return url ? visit({ ...health, url }, site, redirects + 1) : page;
-}
-
-/** The address that the check already uses, with another path. No redirect leads it to another server. */
-export function sameSiteAt(
-  location: string | undefined,
-  { url, host }: Pick<Health, 'url' | 'host'>,
-): string | undefined {
-  const own = new URL(url);
-  const asVisitor = new URL(`${own.protocol}//${host ?? own.host}${own.pathname}`);
-  const next = location === undefined ? undefined : tolerate(() => new URL(location, asVisitor));
-  if (next?.protocol !== own.protocol || next.hostname !== asVisitor.hostname) return undefined;
-  return own.origin + next.pathname + next.search;
-}
-
-export function isGoodStatus(status: number, wanted: Health['status'], before?: number): boolean {
-  if (wanted !== 'auto') return status === wanted;
-  const workedBefore = before !== undefined && before < 400;
-  return status < 400 || (status < 500 && !workedBefore);
-}
-
-function judge(
-  page: Page,
-  health: Health,
-  version: string,
-  { answeredBefore }: Journal,
-): string | undefined {
-  const { status, location, rawHeaders, body } = page;
-  if (!isGoodStatus(status, health.status, answeredBefore)) {
-    const to = location ? ` to ${quote(location.slice(0, 200))}` : '';
-    const needsPassword = status === 401 && !health.credentialsFile;
-    const hint = needsPassword ? ' (a password goes in deploy.health.credentialsFile)' : '';
-    const wanted = health.status === 'auto' ? answeredBefore : health.status;
-    return `answers ${status}${to}${wanted && wanted !== status ? `, not ${wanted}` : ''}${hint}`;
-  }
-  if (health.text && !body.includes(health.text))
-    return `answers without the text ${quote(health.text)}`;
-  const short = version.slice(0, 12);
-  const shown = [body, ...rawHeaders].some((text) => text.includes(short));
-  return health.revision && !shown ? `does not show the revision ${short}` : undefined;
 }

@@ -1,6 +1,7 @@
 // Each recipe is a list of stages, each beside its undo. A stage that the site has nothing for is
 // left out: applications/ says what each profile has, and the policy can add to that.
 import * as restore from './backups/stages.ts';
+import { build, buildInPlace, requirePackages, warmUpAgain } from './build.ts';
 import { compareWithLive, nameServersChanges, requireSettings } from './completeness.ts';
 import { close, closeForSwitch, findGate, openGate } from './gate/stages.ts';
 import { healthCheck, noteAnswer } from './health.ts';
@@ -35,8 +36,8 @@ const PREPARE_RELEASE: Recipe = [
   [stage.prepare, undo.discardRelease],
   [stage.linkShared],
   [requireSettings],
-  [stage.build],
-  [stage.requirePackages],
+  [build],
+  [requirePackages],
   [keepSqliteFile],
   [compareWithLive],
   [stage.permissions],
@@ -97,8 +98,8 @@ const DEPLOY_IN_PLACE: Recipe = [
   [findGate],
   [closeForSwitch, openGate],
   SWITCH,
-  [stage.build, undo.buildAgain],
-  [stage.requirePackages],
+  [build, undo.buildAgain],
+  [requirePackages],
   [keepSqliteFile],
   [stage.permissions],
   [reachDatabase],
@@ -114,13 +115,13 @@ const DEPLOY_IN_PLACE: Recipe = [
 /** Once it has switched it has no undo: the release that it leaves is the one that nobody wants. */
 const ROLLBACK: Recipe = [
   [stage.examine],
-  [stage.warmUpAgain],
+  [warmUpAgain],
   [findGate],
   [findSites],
   [closeForSwitch, openGate],
   [COMMITTED],
   [stage.switchCode],
-  [stage.buildInPlace],
+  [buildInPlace],
   ...AFTERWARDS.slice(1),
 ];
 

@@ -1,21 +1,15 @@
 // What each stage of a recipe does. Any may be run again after it was killed.
 import { reloadsOf } from '../policy/reloads.ts';
 import { messageOf, SiterunError } from '../protocol/errors.ts';
-import { hasManifest, projectOf, requiresPackages } from '../worker/composer/project.ts';
-import { runComposer } from '../worker/composer/run.ts';
-import type { Context } from '../worker/context.ts';
-import { recordingBuild } from '../worker/git/built.ts';
 import { fetchAll } from '../worker/git/fetch.ts';
 import { withRepository } from '../worker/git/open.ts';
 import { resolveCommit } from '../worker/git/resolve.ts';
 import { assertReleaseFitsProfile } from '../worker/landmarks.ts';
-import { runProgram } from '../worker/programs.ts';
 import { makeBackup } from './backups/make.ts';
-import { checkPackages, projectToCheck } from './completeness.ts';
 import { codeOf, newCode, releaseOf, updatesData, type Deployment } from './deployment.ts';
 import { isFirstDeploy } from './journal.ts';
 import { saveLiveCode } from './layouts/in-place.ts';
-import { hasOwnPaths, makeOwnPaths } from './layouts/own-paths.ts';
+import { makeOwnPaths } from './layouts/own-paths.ts';
 import { recordSharedContent } from './layouts/shared-content.ts';
 import { linkSharedPaths } from './layouts/shared-paths.ts';
 import { warnOfSharedContent } from './live-code.ts';
@@ -78,76 +72,6 @@ export const saveCode: Stage = {
   name: 'save the live code',
   when: ({ journal }) => journal.release?.artifact,
   run: ({ journal, site }) => journal.previous && saveLiveCode(journal.previous, site),
-};
-
-/** An artifact is taken to be built already. */
-function needsComposer(release: Release | undefined, code: Context): boolean {
-  const { deploy, composer, application } = code.policy;
-  const project = projectOf(code);
-  // Below the top, a policy may be older than this search, and install the packages by a command.
-  const isChosen =
-    project === code.root || composer.directory !== undefined || application.isStrict;
-  const isNeeded = isChosen || (deploy.build.length === 0 && requiresPackages(project));
-  return deploy.composer ?? (!release?.artifact && hasManifest(project) && isNeeded);
-}
-
-export function needsBuild(release: Release | undefined, deployment: Deployment): boolean {
-  const code = codeOf(release, deployment);
-  const { deploy, layout } = code.policy;
-  const makesPaths = layout === 'in-place' && hasOwnPaths(code);
-  const hasCommands = deploy.build.length > 0 || deployment.application.warmUp !== undefined;
-  return needsComposer(release, code) || hasCommands || makesPaths;
-}
-
-export function buildRelease(release: Release | undefined, deployment: Deployment): Promise<void> {
-  const { application } = deployment;
-  const code = codeOf(release, deployment);
-  const { deploy, commands, layout } = code.policy;
-  return recordingBuild(code, async () => {
-    if (layout === 'in-place') makeOwnPaths(code, application.neededFolders);
-    if (needsComposer(release, code)) await runComposer('install', code);
-    for (const name of deploy.build) await runProgram(commands[name] ?? [], code);
-    checkPackages(code);
-    if (application.warmUp) assertReleaseFitsProfile(code);
-    await application.warmUp?.(code);
-  });
-}
-
-export const build: Stage = {
-  name: 'build',
-  when: (deployment) => needsBuild(deployment.journal.release, deployment),
-  run: (deployment) => buildRelease(deployment.journal.release, deployment),
-};
-
-/** A build checks that itself, before it runs the application. */
-export const requirePackages: Stage = {
-  name: 'look for the packages',
-  when(deployment) {
-    const code = newCode(deployment);
-    const mayLack = code.policy.deploy.composer !== false && projectToCheck(code) !== undefined;
-    return mayLack && !needsBuild(deployment.journal.release, deployment);
-  },
-  run: (deployment) => checkPackages(newCode(deployment)),
-};
-
-export const buildInPlace: Stage = {
-  ...build,
-  when: (deployment) => deployment.journal.layout === 'in-place' && build.when?.(deployment),
-};
-
-/** The release's caches may hold a password that has been changed since. */
-export const warmUpAgain: Stage = {
-  name: 'cache the settings',
-  when: ({ application, journal }) => application.cachesSettings && journal.layout === 'releases',
-  async run(deployment) {
-    const { application, journal, site } = deployment;
-    // Another tool may have made its caches in another way, or none.
-    if (journal.release?.folder) return;
-    await application.warmUp?.(newCode(deployment)).catch((error: unknown) => {
-      site.signal.throwIfAborted();
-      site.channel.warn(`The release's caches were not made anew: ${messageOf(error)}`);
-    });
-  },
 };
 
 export const permissions: Stage = {

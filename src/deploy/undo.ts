@@ -1,6 +1,7 @@
 // What takes each stage back. Any may be run again after it was killed.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { pruneBackups } from './backups/prune.ts';
+import { buildRelease, needsBuild } from './build.ts';
 import { requestsMayRun, type Deployment } from './deployment.ts';
 import { readReleases, writeReleases } from './release-records.ts';
 import { fixPermissions } from './root-requests.ts';
@@ -23,8 +24,8 @@ export const buildAgain: Undo = {
   name: 'build',
   optional: true,
   when: (deployment) =>
-    hasWayBack(deployment) && stage.needsBuild(deployment.journal.previous, deployment),
-  run: (deployment) => stage.buildRelease(deployment.journal.previous, deployment),
+    hasWayBack(deployment) && needsBuild(deployment.journal.previous, deployment),
+  run: (deployment) => buildRelease(deployment.journal.previous, deployment),
 };
 
 export const clearCache: Undo = {

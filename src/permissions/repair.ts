@@ -43,11 +43,14 @@ export async function repair(task: RepairTask, inspector: Inspector, pause: Paus
 /** Under the wrong profile or docroot, the uploads would be made read-only like code. */
 function assertFitsProfile({ policy, guard }: RepairTask): void {
   if (guard === 'none') return;
-  const missing =
-    policy.layout === 'releases' ? missingInReleases(policy, guard) : missingInPlace(policy);
+  const missing = missingLandmark(policy, guard);
   if (missing === undefined) return;
   const cause = `${policy.root} does not look like a ${policy.profile} site: it has no ${missing}.`;
   throw new SiterunError('PROFILE_MISMATCH', cause, 'Deploy it, or correct profile or docroot.');
+}
+
+export function missingLandmark(policy: Policy, guard: RepairTask['guard']): string | undefined {
+  return policy.layout === 'releases' ? missingInReleases(policy, guard) : missingInPlace(policy);
 }
 
 function missingInPlace({ root, application }: Policy): string | undefined {

@@ -34,20 +34,23 @@ export function variablesOf(
   return env;
 }
 
-const hasSshSettings = ({ ssh }: Policy): boolean =>
+export const SSH = '/usr/bin/ssh';
+
+export const hasSshSettings = ({ ssh }: Policy): boolean =>
   Boolean(ssh.identityFile ?? ssh.knownHostsFile);
 
 /**
  * An ssh for Composer, npm and the policy's commands, by path in `tmp`. It adds the policy's key and
  * hosts after the owner's own, since a private package often has a deploy key of its own.
  */
-export function sshFilesOf(policy: Policy, tmp: string): Record<string, string> {
+export function sshFilesOf(policy: Policy, tmp: string, realHome: string): Record<string, string> {
   if (!hasSshSettings(policy)) return {};
   const { identityFile, knownHostsFile } = policy.ssh;
   // Naming any key would put those that ssh tries by itself out of use.
   const usualKeys = ['rsa', 'ecdsa', 'ed25519'].map((kind) => `~/.ssh/id_${kind}`);
   const configuration = [
-    'Include ~/.ssh/config',
+    // Here, unlike below, ssh would take ~ for the job's HOME.
+    `Include ${JSON.stringify(join(realHome, '.ssh/config'))}`,
     'Include /etc/ssh/ssh_config',
     'Host *',
     'BatchMode yes',
@@ -56,6 +59,6 @@ export function sshFilesOf(policy: Policy, tmp: string): Record<string, string> 
   ];
   return {
     ssh_config: `${configuration.join('\n')}\n`,
-    'bin/ssh': `#!/bin/sh\nexec /usr/bin/ssh -F ${join(tmp, 'ssh_config')} "$@"\n`,
+    'bin/ssh': `#!/bin/sh\nexec ${SSH} -F ${join(tmp, 'ssh_config')} "$@"\n`,
   };
 }

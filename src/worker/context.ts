@@ -59,7 +59,7 @@ function makeFolders(home: string, tmp: string, { job, policy, workFolder }: Ass
     fs.mkdirSync(join(tmp, 'bin'), { recursive: true, mode: 0o700 });
     // Drush re-executes itself through "env php", so the site's PHP must come first in PATH.
     if (policy.php) fs.symlinkSync(policy.php, join(tmp, 'bin/php'));
-    for (const [path, text] of Object.entries(sshFilesOf(policy, tmp)))
+    for (const [path, text] of Object.entries(sshFilesOf(policy, tmp, userInfo().homedir)))
       fs.writeFileSync(join(tmp, path), text, { mode: 0o700 });
   } catch (error) {
     const cure = `Free some space on that disk, or run: sudo siterun apply ${job.site}`;

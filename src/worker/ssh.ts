@@ -1,10 +1,14 @@
 import type { Policy } from '../policy/policy.schema.ts';
+import { hasSshSettings, SSH } from '../policy/variables.ts';
 
 /**
  * The ssh command for git and rsync: it never asks, and it knows its hosts. Both read single
  * quotes alike, and the policy's schema keeps quotes out of these paths.
  */
-export function sshCommand({ ssh }: Policy, port?: number): string {
+export function sshCommand(policy: Policy, port?: number): string {
+  const { ssh } = policy;
+  // Past the ssh in the job's PATH, which would offer the owner's other keys too.
+  const program = hasSshSettings(policy) ? SSH : 'ssh';
   const options = [
     'BatchMode=yes',
     'StrictHostKeyChecking=yes',
@@ -15,7 +19,7 @@ export function sshCommand({ ssh }: Policy, port?: number): string {
     ...(ssh.knownHostsFile ? [`UserKnownHostsFile="${ssh.knownHostsFile}"`] : []),
     ...(port ? [`Port=${port}`] : []),
   ];
-  return ['ssh', ...options.map((option) => `-o '${option}'`)].join(' ');
+  return [program, ...options.map((option) => `-o '${option}'`)].join(' ');
 }
 
 /** The cure for the ssh failure in a program's error output, if there is one. */

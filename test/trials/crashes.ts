@@ -3,6 +3,7 @@ import { expect, test } from 'vitest';
 import { DEPLOY, detailsOf, ROLLBACK, STATUS } from '../integration/deploy/web.ts';
 import { command } from '../support/server.ts';
 import { useServer } from '../support/use-server.ts';
+import { alternate } from './length.ts';
 import { stagedSite } from './staged-site.ts';
 
 export async function testEachStage(layout) {
@@ -50,7 +51,11 @@ export async function testEachStage(layout) {
     );
   });
 
-  test.each(afterMigrate)(
+  // A stage gets a failure or a kill in turn, unless all are asked for.
+  const turn = layout === 'releases' ? 0 : 1;
+  const failing = alternate(stages, turn);
+
+  test.each(failing.filter((stage) => afterMigrate.includes(stage)))(
     'a journal that cannot be written at "%s" takes nothing back',
     async (stage) => {
       const ends = await nextUpdate();
@@ -60,7 +65,7 @@ export async function testEachStage(layout) {
     },
   );
 
-  test.each(stages.filter((stage) => !afterMigrate.includes(stage)))(
+  test.each(failing.filter((stage) => !afterMigrate.includes(stage)))(
     'a failure at "%s" ends on the old release',
     async (stage) => {
       const { old } = await nextUpdate();
@@ -71,7 +76,7 @@ export async function testEachStage(layout) {
   );
 
   // Killed just before one stage's entry is written, the stage before it has run to its end.
-  test.each([...stages, 'committed'])(
+  test.each([...alternate(stages, turn + 1), 'committed'])(
     'killed just before "%s", the boot unit makes it whole',
     async (stage) => {
       const ends = await nextUpdate();

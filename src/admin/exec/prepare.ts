@@ -73,7 +73,7 @@ export function preparedCommand(command: string[], setting: Setting): PreparedCo
       ...command,
     ],
     variables: [
-      ...Object.entries(sshFilesOf(policy, tmp)).map(([path, text]) =>
+      ...Object.entries(sshFilesOf(policy, tmp, realHome)).map(([path, text]) =>
         toFile(`${tmp}/${path}`, text),
       ),
       ...Object.entries(variables).map(toExport),

@@ -1,6 +1,7 @@
 // Gives a site's files to its new group. The walk is the helper's, as for any "siterun fix".
 import { closeSync, fstatSync, readdirSync, statSync } from 'node:fs';
 import { changeInode } from '../../permissions/change-inode.ts';
+import { missingLandmark } from '../../permissions/repair.ts';
 import { webUserOf } from '../../policy/accounts.ts';
 import { SiterunError } from '../../protocol/errors.ts';
 import type { Result } from '../../protocol/events.schema.ts';
@@ -9,7 +10,6 @@ import { policyFile } from '../../system/paths.ts';
 import { pathOf, pinSiteRoot } from '../../system/pinned.ts';
 import { siterun } from '../command-line.ts';
 import type { Say } from '../files.ts';
-import { dryRunOfFix } from '../site/fix-preview.ts';
 import { describeChanges, editPolicy, policyChanges } from './edit-policy.ts';
 import type { Site } from './serve.types.ts';
 import type { OnFailure } from './undo.ts';
@@ -48,7 +48,8 @@ export async function handOver(
   } else if (before === gid) return undefined;
   if (giveEmptyRoot(site, gid)) return void say(`Gave ${site.root} to the group ${site.group}`);
 
-  if (before !== gid && (await wouldFixRun(site))) await close();
+  // A run that fix refuses is to leave every server as it was.
+  if (before !== gid && missingLandmark(site.policy, 'live-code') === undefined) await close();
   say(`Running: ${fixCommand(site)}`);
   const { error } = await fix(formerWebUsers(site));
   if (!error) return undefined;
@@ -58,12 +59,6 @@ export async function handOver(
   }
   const cause = `The site is served, but not all of its files have their new group and modes.`;
   return new SiterunError(error.code, cause, `Mend the above, then run: ${fixCommand(site)}`);
-}
-
-/** A run that fails before it has changed a file is to leave every server as it was. */
-async function wouldFixRun({ name }: Site): Promise<boolean> {
-  const { error } = await dryRunOfFix(name);
-  return !error || error.code === 'PERMISSIONS_INCOMPLETE';
 }
 
 /** "fix" refuses a tree that has no application in it yet. */

@@ -1,4 +1,3 @@
-import type { Result } from '../../protocol/events.schema.ts';
 import type { Finding } from '../../protocol/findings.schema.ts';
 import { oneLine } from '../../protocol/plain-text.ts';
 import { describeFinding, findingsOf } from '../../report/findings.ts';
@@ -10,19 +9,15 @@ import { siterun } from '../command-line.ts';
 
 const EXAMPLES = 3;
 
-export async function dryRunOfFix(site: string): Promise<Result> {
+/** What `fix` would change, from a dry run of the real job. */
+export async function previewFix(site: string): Promise<string[]> {
   const envelope = signJob(
     { steps: [{ type: 'permissions', mode: 'fix' }], dryRun: true },
     { site },
     await loadSigningKey(undefined),
   );
   const never = new AbortController().signal;
-  return submitThroughSudo({ site, envelope }, async () => {}, never);
-}
-
-/** What `fix` would change, from a dry run of the real job. */
-export async function previewFix(site: string): Promise<string[]> {
-  const { steps, error } = await dryRunOfFix(site);
+  const { steps, error } = await submitThroughSudo({ site, envelope }, async () => {}, never);
   const [step] = steps;
   const findings = step ? findingsOf(step) : [];
   if (findings.length === 0) {

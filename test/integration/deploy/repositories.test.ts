@@ -158,9 +158,13 @@ test("every program of a step has the policy's ssh key", async () => {
   const site = await addSite(
     'releases',
     `echo '${JSON.stringify(manifest)}' >composer.json`,
-    scripts({ login: 'ssh sync-user@localhost id -un' }),
+    scripts({ login: 'ssh forge id -un' }),
   );
   await site.setGit({}, { ssh: await server.allowSsh(site) });
+  await server.write(
+    `/home/${site.owner}/.ssh/config`,
+    'Host forge\nHostName localhost\nUser sync-user',
+  );
   const { shown } = await site.ok([DEPLOY, command('login')]);
   expect(await site.inCode('ls vendor/private')).toBe('package');
   expect(shown).toContain('| sync-user');

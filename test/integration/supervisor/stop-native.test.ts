@@ -4,4 +4,4 @@ import { testStopping } from './stopping.ts';
 
 const server = await useServer();
 
-describe("with this machine's cgroups", () => testStopping(server));
+describe("with this machine's cgroups", () => testStopping(server, { everySignal: true }));

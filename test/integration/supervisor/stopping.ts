@@ -5,7 +5,7 @@ import { command, outcomeOf, scripts } from '../../support/server.ts';
 const STUBBORN = `trap '' TERM; (setsid env -i sleep 900 &); sleep 901 & touch started; while :; do sleep 1; done`;
 
 /** The ways to stop a job, as tests that hold for any kind of cgroup, and for none. */
-export function testStopping(server) {
+export function testStopping(server, { everySignal = false } = {}) {
   const idOf = (pattern) => `$(pgrep -f '^\\S*${pattern}')`;
   const signal = (name, pattern) => () => server.sh(`kill -${name} ${idOf(pattern)}`);
 
@@ -29,7 +29,7 @@ export function testStopping(server) {
   const throughCli = (site, job) =>
     site.cli(['run', site.name, '-', '--json'], { input: JSON.stringify(job) });
 
-  test.each([
+  const cancels = [
     ['the cancel line', throughPipe, (running) => running.stdin.write('cancel\n')],
     ['TERM to sudo', throughPipe, signal('TERM', 'sudo -n')],
     ['INT to the helper', throughPipe, signal('INT', 'node .*helper.cjs')],
@@ -38,15 +38,20 @@ export function testStopping(server) {
     ['USR2 to sudo', throughPipe, signal('USR2', 'sudo -n')],
     ['USR1 to the watchdog', throughPipe, signal('USR1', 'sh -c timeout')],
     ['TERM to the CLI', throughCli, signal('TERM', 'node .*cli.cjs')],
-  ])("%s ends the whole tree, and no other process of the owner's", async (_, launch, cancel) => {
-    const { site, running } = await start(launch);
-    await cancel(running);
-    expect(outcomeOf(await running)).toMatchObject({
-      ...{ exit: 130, status: 'cancelled', error: { code: 'CANCELLED' } },
-      steps: [{ status: 'cancelled' }, { status: 'skipped' }],
-    });
-    expect(await server.sh(`ps -u ${site.owner} -o args=`)).toBe('sleep 777');
-  });
+  ];
+  // They meet in the helper before any cgroup matters, so one kind of host has them all.
+  test.each(everySignal ? cancels : cancels.slice(0, 2))(
+    "%s ends the whole tree, and no other process of the owner's",
+    async (_, launch, cancel) => {
+      const { site, running } = await start(launch);
+      await cancel(running);
+      expect(outcomeOf(await running)).toMatchObject({
+        ...{ exit: 130, status: 'cancelled', error: { code: 'CANCELLED' } },
+        steps: [{ status: 'cancelled' }, { status: 'skipped' }],
+      });
+      expect(await server.sh(`ps -u ${site.owner} -o args=`)).toBe('sleep 777');
+    },
+  );
 
   test("no child of the helper's is in the process group that sudo signals", async () => {
     const { running } = await start(throughPipe);

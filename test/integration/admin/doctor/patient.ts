@@ -1,7 +1,7 @@
 import { beforeAll, expect } from 'vitest';
 
 export function doctorOf(server) {
-  beforeAll(() => server.sh('chmod o= /home/jenkins /home/outsider'));
+  beforeAll(() => server.sh('chmod o= /home/jenkins /home/outsider /home/dev'));
 
   async function examine(args = [], program = 'siterun') {
     const { stdout, stderr, exitCode } = await server.run([program, 'doctor', '--json', ...args]);

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { isGoodStatus, sameSiteAt } from '../../../src/deploy/health.ts';
+import { isGoodStatus, sameSiteAt } from '../../../src/deploy/visit.ts';
 
 test.each([
   [200, undefined, true],
