@@ -120,7 +120,7 @@ function endsOf(from: string, to: string, options: CopyOptions): Ends {
   if (fromSsh === undefined && options.fromHost !== undefined)
     throw new SiterunError('USAGE', '--from-host goes with --from-ssh. Add that, or leave it out.');
   // The variables are for the receiver's copy.after.
-  const sourceOptions = { ...options, env: undefined };
+  const sourceOptions = { ...options, env: undefined, key: options.fromKey ?? options.key };
   if (fromSsh === undefined) return { sourceName: from, sourceOptions, receiverOptions: options };
 
   const withoutSsh = { ...options, sshIdentity: undefined, sshKnownHosts: undefined };

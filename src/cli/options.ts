@@ -7,7 +7,6 @@ import type { TransportOptions } from '../transports/transport.ts';
 import { addSiteChoice, NAMED_BY_FLAG, type SiteChoice } from './site-choice.ts';
 
 export interface SigningOptions extends TransportOptions {
-  key?: string;
   host?: string;
   dryRun?: boolean;
   wait?: string;

@@ -23,6 +23,10 @@ export function unfinishedFrom(text: string): number {
 /** For text that may quote a tenant, whose line must never pass for a command of siterun's. */
 export const oneLine = (text: string): string => text.split(/[\r\n]+/).join(' ');
 
+/** The start of a text. Half a character at its end would make JSON that strict parsers refuse. */
+export const cutTo = (text: string, length: number): string =>
+  text.slice(0, length).replace(/[\ud800-\udbff]$/, '');
+
 /** Windows editors write a byte-order mark, and PowerShell writes UTF-16, not always with one. */
 export function decodeText(bytes: Buffer): string {
   const wide = bytes[0] === 0 || bytes[0] === 0xfe ? 'utf-16be' : 'utf-16le';

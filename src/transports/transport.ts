@@ -27,6 +27,8 @@ export interface PendingJob extends Omit<Submission, 'envelope'> {
 
 /** The flags of a command that choose and steer a transport. */
 export interface TransportOptions {
+  /** The signing key's file, which a transport only ever names in a remedy. */
+  key?: string;
   mailbox?: string;
   pickup?: string;
   ssh?: string;

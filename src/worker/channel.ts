@@ -1,5 +1,6 @@
 import type { Readable } from 'node:stream';
 import { asSiterunError } from '../protocol/errors.ts';
+import { cutTo } from '../protocol/plain-text.ts';
 import {
   MAX_DATA_LENGTH,
   MAX_OUTPUT_LENGTH,
@@ -83,7 +84,7 @@ export class Channel {
   }
 
   clean(text: string): string {
-    return new OutputFilter(this.#secrets).end(text).slice(0, 8000);
+    return cutTo(new OutputFilter(this.#secrets).end(text), 8000);
   }
 
   async #output(stream: Stream, all: string): Promise<void> {

@@ -3,7 +3,9 @@ import { readFileSync } from 'node:fs';
 import { posix } from 'node:path';
 import { parseDocument } from 'yaml';
 import { applicationOf } from '../../applications/applications.ts';
+import { isFromDefaults } from '../../policy/compile/defaults.ts';
 import { problemWithDeploy } from '../../policy/compile/deploy-settings.ts';
+import { hostsDefaults } from '../../policy/compile/load.ts';
 import { realRoot, unsafeReloads } from '../../policy/compile/root-commands.ts';
 import { inLayout } from '../../policy/layout.ts';
 import { compilePatterns, parentsOf } from '../../policy/patterns.ts';
@@ -13,7 +15,7 @@ import { offsetOf } from '../../policy/yaml/yaml-file.ts';
 import { SiterunError, type ErrorCode } from '../../protocol/errors.ts';
 import { decodeText } from '../../protocol/plain-text.ts';
 import { gidOf, uidOf } from '../../system/accounts.ts';
-import { policyFile } from '../../system/paths.ts';
+import { HOST_SETTINGS, policyFile } from '../../system/paths.ts';
 
 /** Throws an error that names the file, the line and the key. */
 type Refuse = (key: string, problem: string, code?: ErrorCode) => never;
@@ -34,6 +36,8 @@ export function checkPolicy(
   const refuse: Refuse = (key, problem, code = 'POLICY_INVALID') => {
     const name = draft?.name ?? policyFile(site);
     const text = draft?.text ?? decodeText(readFileSync(name));
+    if (isFromDefaults(key, text, hostsDefaults().defaults))
+      throw new SiterunError(code, `${HOST_SETTINGS}, for ${site}: "defaults.${key}" ${problem}`);
     const line = text.slice(0, offsetOf(parseDocument(text), key.split('.'))).split('\n').length;
     throw new SiterunError(code, `${name}, line ${line}: "${key}" ${problem}`);
   };

@@ -79,7 +79,11 @@ function assign(assignment: string, document: Document, saved: () => Policy): vo
   const before = document.getIn(path, true);
   const append = sign === '+';
   try {
-    if (sign === '-') return takeOut(text, before);
+    if (sign === '-') {
+      const hosts = before === undefined && hostsList(path);
+      if (hosts) document.setIn(path, document.createNode(hosts, { flow: true }));
+      return takeOut(text, document.getIn(path, true));
+    }
     const value = /^[[{]/.test(text) ? parseCollection(text) : text;
     if (append && isSeq(before)) return before.add(document.createNode(value));
     if (append && before !== undefined) throw new Error('it is not a list');
@@ -106,13 +110,18 @@ function takeOut(text: string, list: unknown): void {
 
 /** What a list that the policy leaves out amounts to, so that adding to it takes nothing away. */
 function defaultOf(path: Path, saved: () => Policy): unknown[] {
+  const hosts = hostsList(path);
+  if (hosts) return hosts;
   const key = path.filter((part) => typeof part === 'string').join('.');
-  const hosts = valueAt(hostsDefaults().defaults, key.split('.'));
-  if (Array.isArray(hosts)) return hosts;
   if (key === 'keys.steps') return STEP_TYPES.filter((type) => !STEPS[type].needsGrant);
   if (key === 'git.branches') return saved().git?.branches ?? [];
   if (key === 'permissions.adoptFrom') return [webUserOf(saved())];
   return key === 'deploy.reload' ? reloadsOf(saved()) : [];
+}
+
+function hostsList(path: Path): unknown[] | undefined {
+  const value = valueAt(hostsDefaults().defaults, path.map(String));
+  return Array.isArray(value) ? value : undefined;
 }
 
 function parseCollection(text: string): unknown {

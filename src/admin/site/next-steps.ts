@@ -20,6 +20,9 @@ export function nextSteps(site: string, plan: Plan, policy: Policy): string[] {
     `  ${siterun('site', 'serve', site, '--server-name', 'NAME', '--with', 'nginx-fpm')}`,
   ];
   const mayServe = makes.root && !health && !policy.application.phpRunsAsOwner;
+  const overSsh = sshLine
+    ? `, ssh: 'USER@HOST', sshCredentialsId: '${site}-ssh', sshKnownHosts: readFile('known_hosts')`
+    : '';
   return [
     ...(makes.root ? [...askForProfile(site, plan), ...askForSecrets(policy)] : []),
     ...(gitUrl ? [] : noRemote),
@@ -32,15 +35,16 @@ export function nextSteps(site: string, plan: Plan, policy: Policy): string[] {
       ? [
           `For jobs over ssh, put this in the authorized_keys of ${callers.join(' or ')}:`,
           `  ${sshLine}`,
+          `If that key has a line already, add ${site} to its list instead: sshd reads only the first.`,
         ]
       : []),
     `Store the private key in Jenkins as the credential ${site}-deploy. This line deploys the commit that was built:`,
-    `  siteDeploy site: '${site}', credentialsId: '${site}-deploy'`,
+    `  siteDeploy site: '${site}', credentialsId: '${site}-deploy'${overSsh}`,
   ];
 }
 
 function askForProfile(site: string, { profile }: Plan): string[] {
-  if (profile.because === 'from --profile') return [];
+  if (profile.because.startsWith('from ')) return [];
   const known = Object.keys(APPLICATIONS).filter((name) => APPLICATIONS[name]?.secretsFile);
   return [
     `There was no code to look at, so the profile is ${profile.value}. For ${known.join(', ')}, take the site out with "${siterun('site', 'remove', site)}", and add it again with --profile and --owner.`,

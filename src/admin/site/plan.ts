@@ -142,6 +142,9 @@ function planFor(site: string, tree: TenantTree | undefined, flags: AddOptions):
   const keys = options.publicKey.map(readPublicKey);
   const { layout, code } = detectLayout(tree, root, options.layout);
   const { profile, docroot } = detectApplication(tree, code, options);
+  const found = { layout, profile, docroot };
+  for (const key of ['layout', 'profile', 'docroot'] as const)
+    if (options[key] !== flags[key]) found[key].because = "from the host's defaults";
   const served = posix.join(code, docroot.value);
   const paths = ['.', code, posix.join(code, '.git'), served, posix.join(served, 'index.php')];
   const witnesses = witnessesIn(tree, root, paths);

@@ -1,9 +1,11 @@
 import { join, posix } from 'node:path';
+import { parentsOf } from '../../policy/patterns.ts';
 import { MAX_PREVIEWED, type Preview } from '../../protocol/worker.schema.ts';
 import { readOrEmpty } from '../../system/files.ts';
 import { fromSitePath } from '../../worker/folders.ts';
 import { filesBetween } from '../../worker/git/plan.ts';
 import type { Repository } from '../../worker/git/repository.ts';
+import { exportIgnoredIn } from '../../worker/git/shape.ts';
 import type { Comparison } from './preview.ts';
 
 /** `live` is the live code's folder, with its commit if siterun knows that. */
@@ -12,18 +14,24 @@ export async function compareCommit(
   next: string,
   live: { folder: string; revision?: string },
 ): Promise<Comparison> {
-  const { directory, into = '.' } = repository.context.policy.git ?? {};
+  const { directory, into = '.', exportIgnore } = repository.context.policy.git ?? {};
   const prefix = directory ? `${directory}/` : '';
   // Capistrano and Deployer leave this file too.
   const named =
     live.revision ?? /^[0-9a-f]{7,64}/.exec(readOrEmpty(join(live.folder, 'REVISION')))?.[0];
   const base = named && (await repository.commitOf(named));
-  const [changes, history] = await Promise.all([
+  const [changes, history, ignored] = await Promise.all([
     filesBetween(repository, base, next),
     base ? historyOf(repository, base, next) : {},
+    exportIgnore ? exportIgnoredIn(repository, next) : [],
   ]);
 
-  const deployed = changes.filter(({ path }) => fromSitePath(path).startsWith(prefix));
+  const leftOut = new Set(ignored);
+  const deployed = changes.filter(
+    ({ path }) =>
+      fromSitePath(path).startsWith(prefix) &&
+      ![...parentsOf(path), path].some((one) => leftOut.has(one)),
+  );
   const ids = new Map(
     deployed.flatMap(({ path, after }) =>
       after ? [[posix.join(into, fromSitePath(path).slice(prefix.length)), after] as const] : [],

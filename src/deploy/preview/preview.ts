@@ -2,7 +2,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { messageOf } from '../../protocol/errors.ts';
-import { oneLine } from '../../protocol/plain-text.ts';
+import { cutTo, oneLine } from '../../protocol/plain-text.ts';
 import { MAX_PHRASE_LENGTH, MAX_PREVIEWED, type Preview } from '../../protocol/worker.schema.ts';
 import { readOrEmpty } from '../../system/files.ts';
 import { codeOf, type Deployment } from '../deployment.ts';
@@ -27,7 +27,7 @@ export async function showPreview(
     ? codeOf(journal.previous, deployment).root
     : join(site.siteRoot, 'current');
   const phrase = (text: string): string =>
-    oneLine(site.channel.clean(text)).slice(0, MAX_PHRASE_LENGTH);
+    cutTo(oneLine(site.channel.clean(text)), MAX_PHRASE_LENGTH);
   try {
     const comparison = await compare(live);
     const { commits, commitCount, removedCommits, changedFiles, paths } = comparison;

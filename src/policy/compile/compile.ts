@@ -1,9 +1,11 @@
 // YAML, the host's and the schema's defaults and the application's paths become the one object that a job reads.
 import { applicationOf } from '../../applications/applications.ts';
+import { decodeText } from '../../protocol/plain-text.ts';
+import { HOST_SETTINGS } from '../../system/paths.ts';
 import type { CompiledSite, SourceFile, Sources } from '../compiled.ts';
 import type { HostSettings, Policy, WrittenPolicy } from '../policy.schema.ts';
 import { parseWithAdvice } from '../yaml/written-file.ts';
-import { policyValidatorWith, validateSettings } from './defaults.ts';
+import { isFromDefaults, policyValidatorWith, validateSettings } from './defaults.ts';
 import { problemWithDeploy } from './deploy-settings.ts';
 import { profileFor } from './profile.ts';
 import { unsafeReloads } from './root-commands.ts';
@@ -35,7 +37,11 @@ export function compilePolicy(
   );
   const application = profileFor(written);
   const wrong = problemWithDeploy({ ...written, application }, applicationOf(written));
-  const deploy = wrong && `In the policy of ${site}, "${wrong.key}" ${wrong.problem}`;
+  const place = (key: string): string =>
+    isFromDefaults(key, decodeText(source.bytes), host.defaults)
+      ? `In ${HOST_SETTINGS}, for ${site}, "defaults.${key}"`
+      : `In the policy of ${site}, "${key}"`;
+  const deploy = wrong && `${place(wrong.key)} ${wrong.problem}`;
   return { ...written, application, refusals: { deploy, reloads: [] } };
 }
 

@@ -1,4 +1,5 @@
 // The host's `defaults`, which lie under every site's policy.
+import { parseDocument } from 'yaml';
 import { validateHostSettings } from '../../generated/HostSettings.js';
 import { validateWrittenPolicy } from '../../generated/WrittenPolicy.js';
 import type { Fault, Validator } from '../../protocol/validation.ts';
@@ -43,6 +44,14 @@ export function valueAt(keys: unknown, path: string[]): unknown {
     (map, key) => (isMap(map) && Object.hasOwn(map, key) ? map[key] : undefined),
     keys,
   );
+}
+
+/** Whether the value at this dotted key is the host's, for the policy with this text. */
+export function isFromDefaults(key: string, text: string, defaults: unknown): boolean {
+  const parts = key.split('.');
+  const list = parts.findIndex((part) => /^\d+$/.test(part));
+  const path = list === -1 ? parts : parts.slice(0, list);
+  return valueAt(defaults, path) !== undefined && !parseDocument(text).hasIn(path);
 }
 
 /** Maps are joined key by key. A list or any other value of the policy's replaces the default. */

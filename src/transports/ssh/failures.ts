@@ -1,12 +1,14 @@
 // Puts a name and a remedy to each way in which a connection fails.
 import { SiterunError } from '../../protocol/errors.ts';
 import { oneLine } from '../../protocol/plain-text.ts';
+import { shellWord } from '../../protocol/shell.ts';
+import type { TransportOptions } from '../transport.ts';
 import { HAS_ONLY_A_HELPER, NOT_FOUND } from './command.ts';
 import type { Ending } from './connection.ts';
 import { parseDestination, withoutBrackets } from './destination.ts';
 
 /** The status with which ssh reports a failure of its own. */
-export const SSH_FAILED = 255;
+const SSH_FAILED = 255;
 const UPGRADE = 'Upgrade its package, then run there: sudo siterun install';
 
 /** How the caller tried to log in. */
@@ -91,17 +93,23 @@ export function otherProtocol(address: string, release: string): SiterunError {
 }
 
 /** For a job that was sent, and whose result did not come. */
-export function outcomeUnknown(site: string, address: string, said: string): SiterunError {
+export function outcomeUnknown(address: string, said: string, status: string): SiterunError {
   const why = lastWords(said) || 'it was closed, or fell silent';
   const cause = `The connection to ${address} was lost (${why}), so the job's outcome is unknown.`;
   const consequence = 'A deploy finishes or undoes itself.';
-  const remedy = `To see what is live, run with the same keys: ${statusCommand(site, address)}`;
+  const remedy = `To see what is live, run: ${status}`;
   return new SiterunError('CONNECTION_LOST', cause, consequence, remedy);
 }
 
-export function statusCommand(site: string, address: string): string {
-  const word = address.includes('[') ? `'${address}'` : address;
-  return `siterun status ${site} --ssh ${word} --wait 30m`;
+/** The command that asks the same server, with the same keys, once the site's job has ended. */
+export function statusCommand(site: string, options: TransportOptions): string {
+  const flags = Object.entries({
+    '--ssh': options.ssh,
+    '--ssh-identity': options.sshIdentity,
+    '--ssh-known-hosts': options.sshKnownHosts,
+    '--key': options.key,
+  }).flatMap(([flag, value]) => (value === undefined ? [] : [flag, value]));
+  return ['siterun', 'status', site, ...flags, '--wait', '30m'].map(shellWord).join(' ');
 }
 
 export function lastWords(said: string): string {

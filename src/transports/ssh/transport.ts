@@ -22,6 +22,7 @@ interface Server {
   address: string;
   connection: Connection;
   greeting: Greeting;
+  options: TransportOptions;
 }
 
 export const ssh: Transport = {
@@ -48,7 +49,7 @@ async function submitThroughSsh(
   try {
     const attempt = { address, knownHosts, hasPassphrase: passphrase !== undefined };
     const greeting = await awaitGreeting(connection, attempt, cancel);
-    return await runJob(job, { address, connection, greeting }, onEvent, cancel);
+    return await runJob(job, { address, connection, greeting, options }, onEvent, cancel);
   } finally {
     connection.close();
   }
@@ -106,13 +107,14 @@ async function runJob(
 
 async function failureAfterSending(
   site: string,
-  { address, connection, greeting }: Server,
+  { address, connection, greeting, options }: Server,
   wasHeard: boolean,
   remarks: string,
 ): Promise<SiterunError> {
   const { status, said } = await connection.ending();
-  const isCut = status === undefined || status === failures.SSH_FAILED;
-  if (isCut) return failures.outcomeUnknown(site, address, said);
+  const command = failures.statusCommand(site, options);
+  // Above 128 lie ssh's own failure, and a signal that killed it.
+  if (status === undefined || status > 128) return failures.outcomeUnknown(address, said, command);
 
   const words = `${remarks}${said}`.trim();
   const account = { ...greeting, server: address };
@@ -120,7 +122,7 @@ async function failureAfterSending(
   if (!wasHeard && isSudoSpeaking(words)) return sudoRefusal(site, words, account);
   const why = failures.lastWords(words) || `status ${status}`;
   const cause = `The helper on ${address} ended without a result (${why}).`;
-  const remedy = `The job may have run in part. See: ${failures.statusCommand(site, address)}`;
+  const remedy = `The job may have run in part. See: ${command}`;
   return new SiterunError('HELPER_LOST', cause, remedy);
 }
 

@@ -81,7 +81,7 @@ async function treeOf(repository: Repository, commit: string): Promise<Tree> {
 }
 
 /** The topmost paths that `git archive` would leave out. */
-async function exportIgnoredIn(repository: Repository, commit: string): Promise<SitePath[]> {
+export async function exportIgnoredIn(repository: Repository, commit: string): Promise<SitePath[]> {
   if (!(await repository.attributesMention(commit, 'export-ignore'))) return [];
   const files = [...(await treeOf(repository, commit)).keys()];
   // The slash lets a pattern for directories match.

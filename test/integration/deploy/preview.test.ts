@@ -50,6 +50,22 @@ test.each(['releases', 'in-place'])(
   },
 );
 
+test('a preview leaves out what is not deployed, and cuts no character in half', async () => {
+  const site = await addSite(
+    'shaped',
+    'touch index.php; echo "/demo export-ignore" >.gitattributes',
+  );
+  await server.sh('siterun site set shaped git.exportIgnore=true');
+  await site.ok(DEPLOY);
+  await site.repository.sh(
+    `mkdir -p demo/migrations; touch new.php demo/migrations/1.sql; git add .; git commit -qm x${'😀'.repeat(200)}`,
+  );
+  await site.repository.commit('echo 1 >new.php');
+  const { preview } = detailsOf(await site.ok(DEPLOY, { dryRun: true }));
+  expect(preview).toMatchObject({ changedFiles: 1, migrationCount: 0 });
+  expect(preview.commits[1].subject).toMatch(/^x(😀){1,199}$/u);
+});
+
 test("an artifact's preview has its files and Drupal's new updates, and a key can be denied artifacts", async () => {
   const tree = `mkdir -p sites core/lib; touch index.php sites/sites.php; echo 'function a_update_1() {}' >a.install
     echo "const VERSION = '11.3.2';" >core/lib/Drupal.php`;
@@ -95,12 +111,23 @@ test("the host's defaults reach a job at once, site show names them, and site ad
   });
   await server.sh('siterun site set plain git.branches+=next');
   expect(parse(await server.read(site.policyFile)).git.branches).toEqual(['main', 'live', 'next']);
+  await expect(
+    server.sh('siterun site set plain --unset git.branches deploy.build-=hello'),
+  ).resolves.toContain('changed');
+  expect(parse(await server.read(site.policyFile)).deploy.build).toEqual([]);
 
   const printed =
     await server.sh(`cd /tmp; siterun keygen fresh.key; ssh-keygen -q -t ed25519 -N '' -C agent -f login
     siterun site add fresh --create --root /var/www/fresh --git-url ${site.repository.url} \\
       --caller jenkins --public-key fresh.key.pub --ssh-key login.pub`);
   expect(printed).toMatch(/^ {2}restrict,command="\S+ssh-entry fresh" ssh-ed25519 \S+ agent$/m);
+  expect(printed).toMatch(/releases.*from the host's defaults/);
   const { policy } = JSON.parse(await server.sh('siterun site show fresh --json'));
   expect(policy).toMatchObject({ layout: 'releases', git: { branches: ['main', 'live'] } });
+
+  await server.write('/etc/siterun/siterun.yaml', 'defaults: { deploy: { onFailure: [tell] } }');
+  await expect(server.sh('siterun apply plain')).rejects.toThrow(
+    '/etc/siterun/siterun.yaml, for plain: "defaults.deploy.onFailure',
+  );
+  expect((await site.run(DEPLOY)).error.message).toContain('"defaults.deploy.onFailure');
 });

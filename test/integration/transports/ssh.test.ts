@@ -99,10 +99,8 @@ describe('through the forced command', () => {
     const { exit, id, error } = await running;
     expect([exit, error.code]).toEqual([1, 'CONNECTION_LOST']);
     expect(error.message).toContain('outcome is unknown');
-    const command = error.message.split('the same keys: ')[1];
-    const status = await asCi(
-      `.local/bin/${command} --ssh-identity forced --key ${keys.get(site)} --json`,
-    );
+    const command = error.message.split('live, run: ')[1];
+    const status = await asCi(`.local/bin/${command} --json`);
     expect(JSON.parse(status).steps[0].details.state).toBeUndefined();
     expect(await site.editions()).toBe('3 3 open');
     expect(await site.audit()).toContainEqual(

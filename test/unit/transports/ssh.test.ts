@@ -35,7 +35,9 @@ describe('an address', () => {
   ])('%j is refused', (text) => expect(() => parseDestination(text)).toThrow('[USER@]HOST[:PORT]'));
 
   test('is quoted in the status command where a shell would expand it', () => {
-    expect(statusCommand('alpha', 'ci@[::1]')).toContain("--ssh 'ci@[::1]'");
+    expect(statusCommand('alpha', { ssh: 'ci@[::1]', key: 'my key' })).toContain(
+      "--ssh 'ci@[::1]' --key 'my key'",
+    );
   });
 });
 
