@@ -30,7 +30,10 @@ test('show gives the state, and the policy with every default filled in', async 
       ...{ permissions: { adoptFrom: ['www-data'] }, limits: { timeout: '30m', memory: '2G' } },
     },
   });
-  expect(parse((await site('show', 'alpha')).stdout)).toEqual(details);
+  // The text gives the sources as comments.
+  const { sources, ...rest } = details;
+  expect(sources).toMatchObject({ owner: 'policy', 'limits.memory': 'host' });
+  expect(parse((await site('show', 'alpha')).stdout)).toEqual(rest);
   expect((await site('show', 'nosuch')).exitCode).toBe(78);
 });
 
@@ -40,7 +43,7 @@ test('list has a row for each site, whatever its state', async () => {
   const [{ stdout }, json] = [await site('list'), await site('list', '--json')];
   await server.sh('cd /etc/siterun/sites; rm broken.yaml copy.yaml');
   expect(stdout).toMatch(
-    new RegExp(`^alpha +ready +alpha +wordpress .* jenkins +${revision.slice(0, 12)}$`, 'm'),
+    new RegExp(`^alpha +ready +alpha +wordpress .* jenkins +${revision.slice(0, 12)} +main `, 'm'),
   );
   expect(stdout).toMatch(/^broken: .*"ownr" is not a known key[^]*^copy: .*siterun apply copy/m);
   expect(JSON.parse(json.stdout).map(({ state }) => state)).toEqual([
