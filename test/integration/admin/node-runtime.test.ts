@@ -4,6 +4,7 @@ import { doctorOf } from './doctor/patient.ts';
 
 const server = await useServer({ node: 'debian' });
 const site = await server.addSite();
+const doctor = doctorOf(server);
 const NODE = '/usr/local/libexec/siterun/node';
 const INSTALL = '/opt/siterun/bin/siterun install';
 
@@ -101,7 +102,7 @@ test.each([
 ])("after %s, doctor's cure works", async (_, fault, mend, spot) => {
   await server.sh(`cd '/opt/own node'; ${fault}`);
   const first = `cd '/opt/own node'; ${mend}`;
-  const { message, cure } = await doctorOf(server).cure('node-unfit', 'error', { first });
+  const { message, cure } = await doctor.cure('node-unfit', 'error', { first });
   expect(message).toContain(`can change ${spot}.`);
   expect(cure).toEqual([`siterun install --node ${NODE}`]);
   expect(await server.sh(`readlink ${NODE}`)).toBe(OWN);

@@ -130,7 +130,9 @@ describe('apache-fpm, with a threaded Apache that runs as apache', () => {
     const input = 'steps: [{ type: git, ref: main }]';
     await server.sh('siterun run gamma - --key ~/gamma.key', { user: 'jenkins', input });
     expect(await server.sh("curl -sS -H 'Host: gamma.test' http://127.0.0.1/")).toBe('web-gamma');
-    expect(await server.sh('siterun doctor')).toContain('0 errors, 0 warnings');
+    expect(await server.sh('chmod o= ~jenkins; siterun doctor gamma')).toContain(
+      '0 errors, 0 warnings',
+    );
   });
 });
 

@@ -1,6 +1,5 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { startServer } from '../../../support/server.ts';
-import { doctorOf } from './patient.ts';
 
 test.each([
   ["this machine's cgroups", {}],
@@ -9,7 +8,8 @@ test.each([
   const server = await startServer(options);
   onTestFinished(() => server.stop());
   const site = await server.addSite({ limits: { memory: '1G', processes: 64, required: true } });
-  const { findings } = await doctorOf(server).examine();
+  await server.sh('chmod o= /home/jenkins');
+  const { findings } = JSON.parse((await server.run(['siterun', 'doctor', '--json'])).stdout);
   const refused = (await site.run({ type: 'status' })).error?.code === 'LIMIT_UNENFORCEABLE';
   expect(findings.map(({ id }) => id)).toEqual(refused ? ['limit-unenforceable'] : []);
   await server.until('[ -z "$(find /sys/fs/cgroup -name "*doctor*")" ]');
