@@ -2,12 +2,7 @@
 import { join, posix, relative } from 'node:path';
 import { messageOf } from '../protocol/errors.ts';
 import { shellWord } from '../protocol/shell.ts';
-import {
-  hasManifest,
-  lacksPackages,
-  projectOf,
-  requiresPackages,
-} from '../worker/composer/project.ts';
+import { hasManifest, lacksPackages, projectOf } from '../worker/composer/project.ts';
 import { runComposer } from '../worker/composer/run.ts';
 import type { Context } from '../worker/context.ts';
 import { recordingBuild } from '../worker/git/built.ts';
@@ -20,14 +15,16 @@ import type { Release } from './release-records.ts';
 import type { Stage } from './stage.ts';
 
 /** An artifact is taken to be built already. */
-function needsComposer(release: Release | undefined, code: Context): boolean {
-  const { deploy, composer, application } = code.policy;
-  const project = projectOf(code);
-  // Below the top, a policy may be older than this search, and install the packages by a command.
-  const isChosen =
-    project === code.root || composer.directory !== undefined || application.isStrict;
-  const isNeeded = isChosen || (deploy.build.length === 0 && requiresPackages(project));
-  return deploy.composer ?? (!release?.artifact && hasManifest(project) && isNeeded);
+const needsComposer = (release: Release | undefined, code: Context): boolean =>
+  code.policy.deploy.composer ?? (!release?.artifact && isOursToInstall(projectOf(code), code));
+
+function isOursToInstall(project: string, code: Context): boolean {
+  if (!hasManifest(project)) return false;
+  const { application, composer, deploy, git, layout } = code.policy;
+  if (project === code.root || composer.directory || git?.into || application.isStrict) return true;
+  // With none of those keys, a site may get the packages of a subdirectory in a way of its own.
+  // So only a new release that would have none gets them here.
+  return layout === 'releases' && deploy.build.length === 0 && lacksPackages(project, code);
 }
 
 export function needsBuild(release: Release | undefined, deployment: Deployment): boolean {

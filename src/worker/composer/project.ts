@@ -50,7 +50,7 @@ export const hasPackage = (name: string, code: Context): boolean =>
   existsSync(join(vendorOf(code), name));
 
 /** Not only PHP or an extension. */
-export const requiresPackages = (project: string): boolean =>
+const requiresPackages = (project: string): boolean =>
   Object.keys(manifestOf(project).require ?? {}).some((name) => name.includes('/'));
 
 export const lacksPackages = (project: string, code: Context): boolean =>

@@ -147,6 +147,28 @@ test('Composer runs above the docroot, through a wrapper beside a policy with ph
   expect(error.message).toMatch(/packages of site.composer.json are not installed.*\n.*untouched/);
 });
 
+test.each(['releases', 'in-place'])(
+  '%s: without deploy.strict, packages that are committed above the docroot need no Composer',
+  async (layout) => {
+    const site = await addSite(
+      layout,
+      `${project('site')}; mkdir site/web site/vendor; touch site/web/index.php site/vendor/autoload.php`,
+      { docroot: 'site/web', composer: { program: '/usr/bin/false' } },
+    );
+    await site.ok(DEPLOY);
+    expect(await site.inCode('ls site/vendor')).toBe('autoload.php');
+  },
+);
+
+test('in place and without deploy.strict, packages that are missing above the docroot are named', async () => {
+  const script = `${project('site')}; mkdir site/web; touch site/web/index.php`;
+  const site = await addSite('in-place', script, { docroot: 'site/web' });
+  expect((await site.ok(DEPLOY)).shown).toMatch(/warning.*not installed.*deploy.composer=true/);
+  await site.setGit({}, { deploy: { composer: true } });
+  await site.ok(DEPLOY);
+  expect(await site.inCode('ls site/vendor/drush')).toBe('drush');
+});
+
 test("every program of a step has the policy's ssh key", async () => {
   const secret = await server.addRepository('private');
   await secret.commit(`echo '{ "name": "private/package" }' >composer.json`);
