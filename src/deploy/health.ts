@@ -1,6 +1,7 @@
 // Asks the site as a visitor would. While its gate is closed, a token takes the request through.
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { servedPathOf } from '../policy/layout.ts';
 import { messageOf, SiterunError } from '../protocol/errors.ts';
 import type { Context } from '../worker/context.ts';
 import { codeOf, releaseOf, type Deployment } from './deployment.ts';
@@ -60,8 +61,9 @@ export const healthCheck: Stage = {
     const fault = await checkHealth(releaseOf(deployment), deployment);
     if (!fault) return;
     const mayBeUnserved = isFirstDeploy(journal) && !readServed(site);
+    const served = join(site.policy.root, servedPathOf(site.policy));
     const cure = mayBeUnserved
-      ? `If no virtual host serves ${servedFolderOf(site)} yet, write one${orServe(site)}. Then deploy again.`
+      ? `If no virtual host serves ${served} yet, write one${orServe(site)}. Then deploy again.`
       : "See the web server's and PHP's logs, or correct deploy.health.";
     throw new SiterunError('HEALTH_CHECK_FAILED', `${fault}.`, cure);
   },
@@ -73,9 +75,6 @@ async function outlastOpcodeCache({ journal, site }: Deployment): Promise<void> 
   if (mayBeStale && !journal.gate?.closed)
     await sleep(USUAL_REVALIDATE_MS, undefined, { signal: site.signal });
 }
-
-const servedFolderOf = ({ policy }: Context): string =>
-  join(policy.root, policy.layout === 'releases' ? 'current' : '.', policy.docroot);
 
 const awaitsServing = (site: Context): boolean =>
   site.policy.deploy.health !== undefined && !healthOf(site);

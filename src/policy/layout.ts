@@ -16,6 +16,10 @@ export function inLayout({ layout, deploy }: Policy, patterns: string[]): string
   ];
 }
 
+/** The directory that the web server is given, from the site's root. */
+export const servedPathOf = ({ layout, docroot }: Pick<Policy, 'layout' | 'docroot'>): string =>
+  posix.join(layout === 'releases' ? 'current' : '.', docroot);
+
 /** What every release links to shared/. A secret is linked too, if shared/ holds it. */
 export function sharedPatternsOf({
   application,

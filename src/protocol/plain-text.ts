@@ -27,6 +27,9 @@ export const oneLine = (text: string): string => text.split(/[\r\n]+/).join(' ')
 export const cutTo = (text: string, length: number): string =>
   text.slice(0, length).replace(/[\ud800-\udbff]$/, '');
 
+export const counted = (count: number, noun: string): string =>
+  `${count} ${noun}${count === 1 ? '' : 's'}`;
+
 /** Windows editors write a byte-order mark, and PowerShell writes UTF-16, not always with one. */
 export function decodeText(bytes: Buffer): string {
   const wide = bytes[0] === 0 || bytes[0] === 0xfe ? 'utf-16be' : 'utf-16le';

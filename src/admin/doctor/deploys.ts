@@ -2,6 +2,7 @@
 import { existsSync } from 'node:fs';
 import { posix } from 'node:path';
 import { servedFile } from '../../policy/gate.ts';
+import { servedPathOf } from '../../policy/layout.ts';
 import { coveredBy } from '../../policy/patterns.ts';
 import { quote } from '../../protocol/validation.ts';
 import { nameOfUid } from '../../system/accounts.ts';
@@ -24,13 +25,12 @@ export function* checkDeploys({ sites }: Host): Generator<Finding> {
 }
 
 function checkHealth({ name, policy }: Site, tree: TenantTree, code: string): Finding[] {
-  const { deploy, docroot, layout, root } = policy;
+  const { deploy, docroot, root } = policy;
   const isServed = existsSync(servedFile(name));
   const isChecked = deploy.health && (deploy.health.url !== 'auto' || isServed);
   if (isChecked || !tree.stat(posix.join(code, docroot, 'index.php'))) return [];
 
-  const served = posix.join(layout === 'releases' ? 'current' : '.', docroot);
-  const address = isServed ? { url: 'auto' } : detectHealth(root, served);
+  const address = isServed ? { url: 'auto' } : detectHealth(root, servedPathOf(policy));
   const keys = Object.entries({ url: 'http://127.0.0.1/', ...address, status: 'auto' })
     .filter(([, value]) => value !== undefined)
     .map(([key, value]) => `deploy.health.${key}=${String(value)}`);

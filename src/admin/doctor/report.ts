@@ -1,4 +1,4 @@
-import { oneLine } from '../../protocol/plain-text.ts';
+import { counted, oneLine } from '../../protocol/plain-text.ts';
 import type { Finding } from './finding.ts';
 
 export interface Report {
@@ -12,8 +12,6 @@ export interface Report {
 }
 
 export function reportText({ errors, warnings, sites, findings, unchecked }: Report): string {
-  const counted = (count: number, noun: string): string =>
-    `${count} ${noun}${count === 1 ? '' : 's'}`;
   const tally = `${counted(errors, 'error')}, ${counted(warnings, 'warning')}`;
   return [
     ...findings.flatMap(describe),

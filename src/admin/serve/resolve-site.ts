@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { closeSync, readlinkSync } from 'node:fs';
 import { posix } from 'node:path';
 import { allPolicies, loadHostSettings, loadPolicy } from '../../policy/compile/load.ts';
-import { writableByAnyPath } from '../../policy/layout.ts';
+import { servedPathOf, writableByAnyPath } from '../../policy/layout.ts';
 import type { Policy } from '../../policy/policy.schema.ts';
 import { SiterunError } from '../../protocol/errors.ts';
 import { policyFile } from '../../system/paths.ts';
@@ -76,11 +76,11 @@ function foldersOf(
   const fd = pinSiteRoot(policy.root);
   const root = assertPlainPath(readlinkSync(pathOf(fd)), "The policy's root");
   closeSync(fd);
-  const release = policy.layout === 'releases' ? 'current' : '.';
+  assertPlainPath(policy.docroot, "The policy's docroot");
   const { sitesFolder } = policy.permissions;
   return {
     root,
-    docroot: posix.join(root, release, assertPlainPath(policy.docroot, "The policy's docroot")),
+    docroot: posix.join(root, servedPathOf(policy)),
     otherFolders: [
       ...(sitesFolder ? [assertPlainPath(sitesFolder, "The policy's sitesFolder")] : []),
       ...openBasedir.map((path) => assertPlainPath(posix.resolve(path), '--open-basedir')),

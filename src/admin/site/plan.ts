@@ -3,6 +3,7 @@ import { posix } from 'node:path';
 import type { Multisite } from '../../applications/application.ts';
 import { applicationOf } from '../../applications/applications.ts';
 import { loadHostSettings } from '../../policy/compile/load.ts';
+import { servedPathOf } from '../../policy/layout.ts';
 import type { HostSettings, Key, Policy } from '../../policy/policy.schema.ts';
 import { SiterunError } from '../../protocol/errors.ts';
 import { findGroup, findUser } from '../../system/accounts.ts';
@@ -213,10 +214,7 @@ function planFor(site: string, tree: TenantTree | undefined, flags: AddOptions):
       into,
       exportIgnore: isCheckout ? undefined : true,
     },
-    health: detectHealth(
-      root,
-      posix.join(layout.value === 'releases' ? 'current' : '.', docroot.value),
-    ),
+    health: detectHealth(root, servedPathOf({ layout: layout.value, docroot: docroot.value })),
     webUser: given(options.webUser, '--web-user'),
     multisite: tree && application.detectMultisite?.(tree, code, docroot.value),
     branches: options.branch ?? [...new Set([remote.branch ?? 'main', 'main', 'master'])],

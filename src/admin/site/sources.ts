@@ -1,5 +1,5 @@
 // Where each value of a site's effective policy comes from.
-import { valueAt } from '../../policy/compile/defaults.ts';
+import { isMap, valueAt } from '../../policy/compile/defaults.ts';
 import { loadHostSettings } from '../../policy/compile/load.ts';
 import type { WrittenPolicy } from '../../policy/policy.schema.ts';
 import { readPolicySource } from '../../policy/root-files.ts';
@@ -20,8 +20,7 @@ export function sourcesOf(site: string, effective: WrittenPolicy): Record<string
 }
 
 export function pathsIn(value: unknown, above: string[]): string[][] {
-  const isMap = typeof value === 'object' && value !== null && !Array.isArray(value);
-  const entries = isMap ? Object.entries(value) : [];
+  const entries = isMap(value) ? Object.entries(value) : [];
   if (entries.length === 0) return [above];
   return entries.flatMap(([key, inner]) => pathsIn(inner, [...above, key]));
 }

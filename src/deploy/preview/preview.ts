@@ -2,7 +2,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { messageOf } from '../../protocol/errors.ts';
-import { cutTo, oneLine } from '../../protocol/plain-text.ts';
+import { counted, cutTo, oneLine } from '../../protocol/plain-text.ts';
 import { MAX_PHRASE_LENGTH, MAX_PREVIEWED, type Preview } from '../../protocol/worker.schema.ts';
 import { readOrEmpty } from '../../system/files.ts';
 import { codeOf, type Deployment } from '../deployment.ts';
@@ -72,9 +72,6 @@ async function migrationsIn(
   }
   return names;
 }
-
-const counted = (count: number, noun: string): string =>
-  `${count} ${noun}${count === 1 ? '' : 's'}`;
 
 export function describe(preview: Preview, hasNewLock: boolean): string[] {
   const {

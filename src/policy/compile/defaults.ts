@@ -36,7 +36,7 @@ const SOME_SITE = {
   keys: [],
 };
 
-const isMap = (value: unknown): value is Keys =>
+export const isMap = (value: unknown): value is Keys =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 
 export function valueAt(keys: unknown, path: string[]): unknown {

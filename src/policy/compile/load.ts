@@ -2,29 +2,28 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { tolerate } from '../../protocol/errors.ts';
 import { CONFIG, SITE_NAME } from '../../system/paths.ts';
-import type { SourceFile } from '../compiled.ts';
 import type { HostSettings, Policy } from '../policy.schema.ts';
 import { readPolicySource, readSettingsSource } from '../root-files.ts';
 import { checkWrittenFile } from '../yaml/written-file.ts';
 import { compilePolicy, compileSettings } from './compile.ts';
+
+type HostsDefaults = Pick<HostSettings, 'defaults'>;
 
 /** As a job would find it. */
 export const loadPolicy = (site: string): Policy =>
   compilePolicy(site, readPolicySource(site), hostsDefaults());
 
 /** For a file that a person has just written, within the limits that keep a refusal quick. */
-export function compileWrittenPolicy(site: string, source: SourceFile): Policy {
+function loadWrittenPolicy(site: string, host: HostsDefaults): Policy {
+  const source = readPolicySource(site);
   checkWrittenFile({ ...source, errorCode: 'POLICY_INVALID' });
-  return compilePolicy(site, source, hostsDefaults());
+  return compilePolicy(site, source, host);
 }
-
-export const loadWrittenPolicy = (site: string): Policy =>
-  compileWrittenPolicy(site, readPolicySource(site));
 
 export const loadHostSettings = (): HostSettings => compileSettings(readSettingsSource());
 
 /** None while the settings are broken. No job runs then, and that is one fault, not one for each site. */
-export const hostsDefaults = (): Pick<HostSettings, 'defaults'> => tolerate(loadHostSettings) ?? {};
+export const hostsDefaults = (): HostsDefaults => tolerate(loadHostSettings) ?? {};
 
 export const siteOfFile = (name: string): string | undefined =>
   name.endsWith('.yaml') && SITE_NAME.test(name.slice(0, -5)) ? name.slice(0, -5) : undefined;
@@ -40,9 +39,10 @@ export function policyNames(): string[] {
 /** Each policy that loads, by site. */
 export function allPolicies(sites: string[]): Map<string, Policy> {
   const policies = new Map<string, Policy>();
+  const host = hostsDefaults();
   for (const site of sites) {
     try {
-      policies.set(site, loadWrittenPolicy(site));
+      policies.set(site, loadWrittenPolicy(site, host));
     } catch {
       // Applying that site reports it.
     }
