@@ -69,7 +69,7 @@ export const healthCheck: Stage = {
   },
 };
 
-/** In place and with no gate to see to it, PHP runs for a while what it compiled for the visit before. */
+/** In place, and unless a gate was closed, OPcache serves the old code for a few seconds after a visit. */
 async function outlastOpcodeCache({ journal, site }: Deployment): Promise<void> {
   const mayBeStale = journal.layout === 'in-place' && journal.answeredBefore !== undefined;
   if (mayBeStale && !journal.gate?.closed)

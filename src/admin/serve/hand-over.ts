@@ -48,7 +48,7 @@ export async function handOver(
   } else if (before === gid) return undefined;
   if (giveEmptyRoot(site, gid)) return void say(`Gave ${site.root} to the group ${site.group}`);
 
-  // A run that fix refuses is to leave every server as it was.
+  // fix refuses a tree that lacks a landmark, so the site is not closed for one.
   if (before !== gid && missingLandmark(site.policy, 'live-code') === undefined) await close();
   say(`Running: ${fixCommand(site)}`);
   const { error } = await fix(formerWebUsers(site));

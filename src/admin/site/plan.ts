@@ -122,7 +122,7 @@ export function planSite(site: string, options: AddOptions): Plan {
   }
 }
 
-/** What a tree shows counts for more than the host's defaults, so they stand in for flags only without one. */
+/** The host's defaults fill in missing flags. An existing tree decides its own layout, profile and docroot. */
 function withDefaults(options: AddOptions, defaults: unknown, hasTree: boolean): AddOptions {
   const { layout, profile, docroot, phpRunsAsOwner } = (defaults ?? {}) as Record<
     string,

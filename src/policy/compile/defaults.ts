@@ -100,7 +100,7 @@ function faultsOf(defaults: Keys): Fault[] {
     if (PASSWORD_IN_URL.test(JSON.stringify(value)))
       return refuse(key, "free of passwords, since every site's owner can read it");
   }
-  // They are right if a policy is that has nothing else.
+  // The defaults are checked as the policy of a site that sets nothing of its own.
   const policy: Keys = structuredClone(defaults);
   for (const path of NEEDS_URL) {
     const section = valueAt(policy, path.split('.'));

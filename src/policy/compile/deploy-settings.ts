@@ -80,7 +80,7 @@ function problemWithPaths(policy: Checked): Mistake | undefined {
     const problem = `names ${clash}, which is shared or lies in a shared directory. Keep it in one place.`;
     return { key: 'deploy.perRelease', problem };
   }
-  // Without the recipe, a policy may be older than this check.
+  // A policy without the recipe may share such a directory, and must go on working.
   const ownCaches = policy.application.hasRecipe ? policy.application.perRelease : [];
   const parent = ownCaches.flatMap(parentsOf).find((path) => isShared.test(path));
   if (parent && policy.layout === 'releases') {

@@ -18,7 +18,7 @@ export function profileFor(policy: WrittenPolicy): Profile {
   const own = (list: keyof ApplicationPaths): string[] =>
     [...(paths[list] ?? []), ...((hasRecipe && recipe.paths?.[list]) || [])].map(place);
   const perRelease = [...own('perRelease'), ...deploy.perRelease];
-  // With the code's top for a docroot, a link into it is needless, and may have its own target's name.
+  // If all of the code is served, no link is needed, and DOCROOT/storage would be storage itself.
   const ownLinks = Object.entries((docroot !== '.' && application.links) || {});
   const links = {
     ...Object.fromEntries(ownLinks.map(([path, target]) => [place(path), target])),

@@ -29,7 +29,7 @@ test('an existing Drupal checkout becomes a site, and none of its files changes'
   expect(await server.read('/etc/sudoers.d/siterun-alpha')).toContain(
     `jenkins ALL=(root) NOPASSWD: ${HELPER} run alpha`,
   );
-  expect(stdout).toContain("siteDeploy site: 'alpha', credentialsId: 'alpha-deploy'");
+  expect(stdout).toMatch(/siteDeploy site: 'alpha', credentialsId: 'alpha-deploy'$/m);
   expect(stdout).toContain('siterun deploy alpha --ref main');
   expect(stdout).toMatch(/secrets that others can read[^]*settings\.php/);
 
