@@ -28,6 +28,7 @@ export function addDeploy(program: Command): void {
       parserFor(field.stamp),
     )
     .option('--no-database', 'leave out maintenance, the backup and the database update')
+    .option('--fresh', 'build the release from nothing, and reuse no files or packages')
     .action(async (site: string, options: DeployOptions) => {
       await follow(site, options, (say) => prepare({ steps: [toStep(options)] }, options, say));
     });
@@ -40,6 +41,7 @@ function toStep({
   release,
   prepareOnly,
   database,
+  fresh,
 }: DeployOptions): StepOf<'deploy'> {
   if ([ref, artifact, release].filter(Boolean).length !== 1) {
     throw new SiterunError(
@@ -54,5 +56,6 @@ function toStep({
     release,
     prepareOnly,
     database: database ? undefined : false,
+    fresh,
   };
 }

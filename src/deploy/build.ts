@@ -11,6 +11,7 @@ import { assertReleaseFitsProfile } from '../worker/landmarks.ts';
 import { runProgram } from '../worker/programs.ts';
 import { codeOf, newCode, type Deployment } from './deployment.ts';
 import { hasOwnPaths, makeOwnPaths } from './layouts/own-paths.ts';
+import { installPackages } from './packages/install.ts';
 import type { Release } from './release-records.ts';
 import type { Stage } from './stage.ts';
 
@@ -41,7 +42,9 @@ export function buildRelease(release: Release | undefined, deployment: Deploymen
   const { deploy, commands, layout } = code.policy;
   return recordingBuild(code, async () => {
     if (layout === 'in-place') makeOwnPaths(code, application.neededFolders);
-    if (needsComposer(release, code)) await runComposer('install', code);
+    const mayReuse = layout === 'releases' && !release?.artifact;
+    if (needsComposer(release, code))
+      await (mayReuse ? installPackages(deployment) : runComposer('install', code));
     for (const name of deploy.build) await runProgram(commands[name] ?? [], code);
     checkPackages(code);
     if (application.warmUp) assertReleaseFitsProfile(code);

@@ -29,6 +29,9 @@ export interface Deployment {
   gateFault?: string;
   /** Only the new code, asked after the switch, knew of an update. */
   foundLate?: boolean;
+  /** Found out before the site closed: that an undo could load a backup, and each site's maintenance mode. */
+  canLoadBack?: boolean;
+  flagsBefore?: (boolean | undefined)[];
   /** Where a rollback or a restore last failed and went on. */
   failedAt?: string;
   /** The stages of the undo that failed without stopping it. */

@@ -61,7 +61,7 @@ async function setUntilItHolds(
 }
 
 /** For each of `sitesOf`. Undefined where there is no telling. */
-async function flagsOf(
+export async function flagsOf(
   live: Release | undefined,
   deployment: Deployment,
 ): Promise<(boolean | undefined)[]> {
@@ -104,7 +104,7 @@ export const maintenanceOn: Stage = {
 
 async function noteWhoseItIs(live: Release | undefined, deployment: Deployment): Promise<void> {
   const { journal } = deployment;
-  const flags = await flagsOf(live, deployment);
+  const flags = deployment.flagsBefore ?? (await flagsOf(live, deployment));
   journal.maintenance = flags.every(Boolean) ? 'theirs' : 'ours';
   const closed = sitesOf(deployment).filter((_, index) => flags[index]);
   for (const one of journal.sites ?? [])

@@ -4,6 +4,7 @@ import * as restore from './backups/stages.ts';
 import { build, buildInPlace, requirePackages, warmUpAgain } from './build.ts';
 import { compareWithLive, nameServersChanges, requireSettings } from './completeness.ts';
 import { close, closeForSwitch, findGate, openGate } from './gate/stages.ts';
+import { getReady } from './get-ready.ts';
 import { healthCheck, noteAnswer } from './health.ts';
 import type { Journal } from './journal.ts';
 import {
@@ -13,6 +14,7 @@ import {
   undoMaintenance,
 } from './maintenance.ts';
 import { findSites } from './multisite.ts';
+import { permissions, permissionsAgain } from './permissions.ts';
 import { keepSqliteFile, reachDatabase, tryLiveSettings } from './reach-database.ts';
 import { COMMITTED, PREPARED, type Recipe, type Undo } from './stage.ts';
 import * as stage from './stages.ts';
@@ -24,7 +26,7 @@ const AFTERWARDS: Recipe = [
   [COMMITTED],
   [stage.clearCache],
   [stage.restartWorkers],
-  [stage.permissionsAgain],
+  [permissionsAgain],
   [stage.reload],
   [maintenanceOff],
   [healthCheck],
@@ -40,7 +42,7 @@ const PREPARE_RELEASE: Recipe = [
   [requirePackages],
   [keepSqliteFile],
   [compareWithLive],
-  [stage.permissions],
+  [permissions],
   [PREPARED],
   [reachDatabase],
   [noteAnswer],
@@ -61,6 +63,7 @@ const DEPLOY_AS_RELEASE: Recipe = [
   [tryLiveCode],
   [findSites],
   [findPending],
+  [getReady],
   [close, openGate],
   [maintenanceOn, undoMaintenance],
   [stage.backup],
@@ -101,10 +104,11 @@ const DEPLOY_IN_PLACE: Recipe = [
   [build, undo.buildAgain],
   [requirePackages],
   [keepSqliteFile],
-  [stage.permissions],
+  [permissions],
   [reachDatabase],
   [findSites],
   [findPending],
+  [getReady],
   [close],
   [maintenanceOn, undoMaintenance],
   [stage.backup],

@@ -1,23 +1,25 @@
 // The stages that need root. The helper grants them only in a step that `mayAskRoot`.
 import { findDrift } from '../permissions/owner/find-drift.ts';
+import type { Focus } from '../permissions/owner/focus.ts';
 import { doOwnersPart } from '../permissions/owner/owners-part.ts';
 import { reloadsOf } from '../policy/reloads.ts';
 import { SiterunError } from '../protocol/errors.ts';
-import type { Request } from '../protocol/worker.schema.ts';
+import type { Request, Scope } from '../protocol/worker.schema.ts';
 import { mayAskRoot } from '../steps/steps.ts';
 import type { Context } from '../worker/context.ts';
-import type { SitePath } from '../worker/folders.ts';
 
-/** `permissions fix`, in the whole site or `within` some folders of it. */
-export async function fixPermissions(site: Context, within?: SitePath[]): Promise<void> {
-  const rootsPart = async (): Promise<boolean> => {
-    const scope = await findDrift(site, within).catch(() => undefined);
-    return askRoot({ type: 'repair', scope }, `siterun fix ${site.job.site}`, site);
-  };
-  if (!(await rootsPart())) return;
-  const { changed } = await doOwnersPart('fix', site);
+/** `permissions fix`, in the whole site or a part of it. */
+export async function fixPermissions(site: Context, focus: Focus = {}): Promise<void> {
+  const search = (): Promise<Scope | undefined> => findDrift(site, focus).catch(() => undefined);
+  const rootsPart = (scope?: Scope): Promise<boolean> =>
+    askRoot({ type: 'repair', scope }, `siterun fix ${site.job.site}`, site);
+
+  const scope = await search();
+  if (!(await rootsPart(scope))) return;
+  const uploads = focus.uploadsSince === undefined ? undefined : scope?.folders;
+  const { changed } = await doOwnersPart('fix', site, { ...focus, uploads });
   // An owner outside the web group loses a folder's setgid bit by giving it an ACL.
-  if (changed) await rootsPart();
+  if (changed) await rootsPart(await search());
 }
 
 export async function reloadAll(site: Context): Promise<void> {

@@ -4,7 +4,6 @@ import { messageOf, SiterunError } from '../protocol/errors.ts';
 import { fetchAll } from '../worker/git/fetch.ts';
 import { withRepository } from '../worker/git/open.ts';
 import { resolveCommit } from '../worker/git/resolve.ts';
-import { assertReleaseFitsProfile } from '../worker/landmarks.ts';
 import { makeBackup } from './backups/make.ts';
 import { codeOf, newCode, releaseOf, updatesData, type Deployment } from './deployment.ts';
 import { isFirstDeploy } from './journal.ts';
@@ -17,7 +16,7 @@ import { databasesOf, dataCodeAt, forEachSite, sitesOf } from './multisite.ts';
 import { compareCommit } from './preview/commit.ts';
 import { showPreview } from './preview/preview.ts';
 import type { Release } from './release-records.ts';
-import { fixPermissions, reloadAll } from './root-requests.ts';
+import { reloadAll } from './root-requests.ts';
 import type { Stage } from './stage.ts';
 
 export const fetch: Stage = {
@@ -74,16 +73,6 @@ export const saveCode: Stage = {
   run: ({ journal, site }) => journal.previous && saveLiveCode(journal.previous, site),
 };
 
-export const permissions: Stage = {
-  name: 'permissions',
-  run(deployment) {
-    const { site, layout } = deployment;
-    // Not before the build, which may make index.php.
-    assertReleaseFitsProfile(newCode(deployment));
-    return fixPermissions(site, layout.scopeOf(releaseOf(deployment)));
-  },
-};
-
 /** With nothing pending, a closed site does not wait for its backup: see `backUpAfterwards`. */
 export const backup: Stage = {
   name: 'database backup',
@@ -94,7 +83,7 @@ export const backup: Stage = {
     return !journal.gate?.closed && !journal.liveCodeFails;
   },
   async run(deployment) {
-    if (deployment.journal.pending) await assertCanLoadBack(deployment);
+    if (deployment.journal.pending && !deployment.canLoadBack) await assertCanLoadBack(deployment);
     await backUp(`before release ${releaseOf(deployment).id}`, deployment);
   },
 };
@@ -179,14 +168,6 @@ export const restartWorkers: Stage = {
   name: 'restart the workers',
   when: ({ application, journal }) => application.restartWorkers && !isFirstDeploy(journal),
   run: (deployment) => restartWorkersOf(deployment.journal.previous, deployment),
-};
-
-/** Needed only if the application has run since the first time, or there was no first time. */
-export const permissionsAgain: Stage = {
-  ...permissions,
-  name: 'permissions again',
-  when: ({ journal: { kind, begun } }) =>
-    kind !== 'deploy' || begun.includes(migrate.name) || begun.includes(clearCache.name),
 };
 
 export const reload: Stage = {

@@ -3,8 +3,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { pruneBackups } from './backups/prune.ts';
 import { buildRelease, needsBuild } from './build.ts';
 import { requestsMayRun, type Deployment } from './deployment.ts';
+import { fixRelease } from './permissions.ts';
 import { readReleases, writeReleases } from './release-records.ts';
-import { fixPermissions } from './root-requests.ts';
 import type { Undo } from './stage.ts';
 import * as stage from './stages.ts';
 
@@ -56,8 +56,8 @@ async function clearCachesAmongRequests(deployment: Deployment): Promise<void> {
 export const permissions: Undo = {
   name: 'permissions',
   optional: true,
-  run: ({ journal, layout, site }) =>
-    journal.previous && fixPermissions(site, layout.scopeOf(journal.previous)),
+  run: (deployment) =>
+    deployment.journal.previous && fixRelease(deployment.journal.previous, deployment),
 };
 
 export const restartWorkers: Undo = {

@@ -19,6 +19,9 @@ export const measureJob = (server, site, args, options) =>
     ...options,
   });
 
+export const asJenkins = (server, script) => () =>
+  measure(server, ['sh', '-ec', `cd; ${script}`], { user: 'jenkins' });
+
 export const median = (numbers) =>
   numbers.toSorted((a, b) => a - b)[Math.floor(numbers.length / 2)];
 

@@ -1,9 +1,7 @@
 // siterun beside the tools that people deploy with, each timed whole and started by jenkins.
 import { command } from '../support/server.ts';
-import { compare, measure, measureJob, race, row, secondsOf } from './measure.ts';
-
-const asJenkins = (server, script) => () =>
-  measure(server, ['sh', '-ec', `cd; ${script}`], { user: 'jenkins' });
+import { capistrano } from './capistrano.ts';
+import { asJenkins, compare, measure, measureJob, race, row, secondsOf } from './measure.ts';
 
 /** What siterun is there to replace: the agent may do anything as the owner. */
 async function playbook(server, { owner }, task) {
@@ -97,25 +95,11 @@ export async function deploys(server) {
   // With keep: 2, each timed deploy also prunes a release.
   const asRelease = [
     await deployer({ layout: 'releases', deploy: { keep: 2 } }),
-    await capistrano(server, git.url),
+    (await capistrano(server, git.url)).deploy,
   ];
   const [release, cap] = await race(asRelease, { before: change, warmUps: 4 });
   row('one new commit, as a new release', secondsOf(release));
   compare('Capistrano over loopback ssh', cap, release);
-}
-
-async function capistrano(server, url) {
-  const ssh = await server.allowSsh({ owner: 'jenkins' });
-  await server.sh('install -d -o sync-user /var/www/capistrano');
-  const files = {
-    Capfile:
-      "require 'capistrano/setup'\nrequire 'capistrano/deploy'\nrequire 'capistrano/scm/git'\ninstall_plugin Capistrano::SCM::Git\n",
-    'config/deploy.rb': `set :application, 'peer'\nset :repo_url, '${url}'\nset :branch, 'main'\nset :deploy_to, '/var/www/capistrano'\nset :keep_releases, 2\n`,
-    'config/deploy/production.rb': `server 'localhost', user: 'sync-user', roles: %w[app], ssh_options: { keys: ['${ssh.identityFile}'], verify_host_key: :never }\n`,
-  };
-  for (const [name, text] of Object.entries(files))
-    await server.write(`/home/jenkins/cap/${name}`, text, { user: 'jenkins' });
-  return asJenkins(server, 'cd cap; cap production deploy');
 }
 
 /** 999 more sites that `apply` has set up, and 100,000 past jobs in the log of the one that is timed. */

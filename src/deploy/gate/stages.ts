@@ -64,8 +64,9 @@ export const close: Stage = {
 };
 
 async function closeSite(deployment: Deployment): Promise<void> {
-  const { journal, site } = deployment;
+  const { journal, layout, site } = deployment;
   warnOfNoGate(deployment);
+  if (journal.release) await layout.writeToDisk(journal.release, site);
   await pauseWorkers(site);
   if (journal.gate) await closeGate(journal.gate, deployment);
 }

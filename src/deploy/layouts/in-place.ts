@@ -56,6 +56,8 @@ export const inPlace: Layout = {
     fs.renameSync(stagingFolder(site), treeOf(release, site));
   },
 
+  writeToDisk: () => Promise.resolve(),
+
   async switchTo(release, site, force) {
     if (!release) return;
     const { artifact, ref, revision } = release;

@@ -14,6 +14,8 @@ export interface Layout {
   has(release: Release, site: Context): boolean;
   /** Does all that can be done for a release while another is live. */
   prepare(release: Release, site: Context): Promise<void>;
+  /** The slow part of `switchTo`, for a finished release while the site is still open. */
+  writeToDisk(release: Release, site: Context): Promise<void>;
   /** `force` is for an undo, which must not stop at what the failed deploy's build changed. */
   switchTo(release: Release | undefined, site: Context, force?: boolean): Promise<void>;
   /** Makes these releases last, and removes what belongs to any other. A failed one must give its space back. */

@@ -10,6 +10,7 @@ import { capture } from '../../worker/programs.ts';
 import { putInPlace } from '../../worker/put-in-place.ts';
 import { newStamp, STAMP } from '../../worker/stored.ts';
 import { runRsync } from '../../worker/sync.ts';
+import { dropPackagesAside } from '../packages/set-aside.ts';
 import { readReleases, type Release } from '../release-records.ts';
 import { fixPermissions } from '../root-requests.ts';
 import { exportCommit } from './export-commit.ts';
@@ -18,6 +19,7 @@ import { writeRevisionFile } from './revision-file.ts';
 import { forgetIndexes, indexOf, keepAsSpare, takeSpare } from './spare.ts';
 
 const currentLink = ({ siteRoot }: Context): string => join(siteRoot, 'current');
+const onDisk = new WeakSet<Release>();
 
 export const releases: Layout = {
   gitDir: ({ workFolder }) => join(workFolder, 'repository.git'),
@@ -60,20 +62,27 @@ export const releases: Layout = {
     writeRevisionFile(release, code);
   },
 
+  /** Otherwise a power cut could leave the link to files that are still empty. */
+  async writeToDisk(release, site) {
+    if (release.state !== 'prepared' || onDisk.has(release)) return;
+    await capture(['sync', '--file-system', releases.folderOf(release, site)], site);
+    onDisk.add(release);
+  },
+
   async switchTo(release, site) {
     const link = currentLink(site);
     if (!release) return fs.rmSync(link, { force: true });
     const folder = releases.folderOf(release, site);
     // A switch that failed for want of an inode needs none to be undone.
     if (tolerate(() => fs.realpathSync(link)) === folder) return flush(site.siteRoot);
-    // Otherwise a power cut could leave the link to files that are still empty.
-    if (release.state === 'prepared') await capture(['sync', '--file-system', folder], site);
+    await releases.writeToDisk(release, site);
     putInPlace(link, (draft) => fs.symlinkSync(release.folder ?? `releases/${release.id}`, draft));
     flush(site.siteRoot);
   },
 
   async removeAllBut(kept, site, { mayReuse }) {
     const folder = join(site.siteRoot, 'releases');
+    await dropPackagesAside(site);
     const live = await releases.live(site);
     const ids = [...kept, ...(live ? [live] : [])].map(({ id }) => id);
     const others = (fs.existsSync(folder) ? fs.readdirSync(folder) : []).filter(
@@ -84,10 +93,9 @@ export const releases: Layout = {
     );
     // What the web user made there is not the owner's to delete, until root has handed it over.
     if (stuck.length > 0)
-      await fixPermissions(
-        site,
-        stuck.map((id) => `releases/${id}`),
-      ).catch(() => undefined);
+      await fixPermissions(site, { within: stuck.map((id) => `releases/${id}`) }).catch(
+        () => undefined,
+      );
     for (const path of stuck.map((id) => join(folder, id))) {
       const fault = removalFault(path);
       if (fault) site.channel.warn(`${path} could not be removed (${fault}). Remove it as root.`);
@@ -108,7 +116,8 @@ async function checkOutRelease({ id, revision = '' }: Release, code: Context): P
       exportCommit(repository, { url, commit, index: indexOf(id, code) }),
     );
   try {
-    if (takeSpare(id, code)) return await write();
+    const isFresh = code.step?.type === 'deploy' && code.step.fresh;
+    if (!isFresh && takeSpare(id, code)) return await write();
   } catch {
     code.signal.throwIfAborted();
     forgetIndexes([id], code);

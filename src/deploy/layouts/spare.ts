@@ -2,7 +2,10 @@
 // No file is shared between releases, so no build can reach the live one.
 import * as fs from 'node:fs';
 import { join } from 'node:path';
+import { tolerate } from '../../protocol/errors.ts';
 import { removeTree, type Context } from '../../worker/context.ts';
+import { packagesFile } from '../packages/record.ts';
+import { setPackagesAside } from '../packages/set-aside.ts';
 import { contentFile } from './shared-content.ts';
 import { unlinkSharedPaths } from './shared-paths.ts';
 
@@ -16,7 +19,7 @@ export function indexOf(name: string, { workFolder }: Context): string {
 export function forgetIndexes(ids: string[], site: Context): void {
   for (const id of ids) {
     const index = indexOf(id, site);
-    for (const file of [index, `${index}.lock`, contentFile(id, site)])
+    for (const file of [index, `${index}.lock`, contentFile(id, site), packagesFile(id, site)])
       fs.rmSync(file, { force: true });
   }
 }
@@ -28,6 +31,7 @@ export function keepAsSpare(id: string, site: Context): boolean {
   forgetIndexes(['spare'], site);
   fs.renameSync(folderOf(id, site), spare);
   fs.renameSync(index, indexOf('spare', site));
+  tolerate(() => fs.renameSync(packagesFile(id, site), packagesFile('spare', site)));
   return true;
 }
 
@@ -42,5 +46,6 @@ export function takeSpare(id: string, code: Context): boolean {
   }
   fs.renameSync(index, indexOf(id, code));
   unlinkSharedPaths(code);
+  setPackagesAside(code);
   return true;
 }

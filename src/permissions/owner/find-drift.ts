@@ -11,15 +11,16 @@ import type { SitePath } from '../../worker/folders.ts';
 import type { Entry } from '../entry.ts';
 import { matcher, rulebookOf } from '../rules.ts';
 import { pauseFor, walk } from '../walk.ts';
-import { findSuspects, testsFor } from './find-suspects.ts';
+import { findSuspects, searchOfEntries, searchOfFolders } from './find-suspects.ts';
+import { isAmongUploads, isInFocus, type Focus } from './focus.ts';
 
 // What the helper accepts in one message.
 const MAX_BYTES = 900_000;
 const MAX_STARTING_POINTS = 500;
 
-/** Looks at the whole site, or only `within` some of its folders. */
-export async function findDrift(context: Context, within?: SitePath[]): Promise<Scope | undefined> {
+export async function findDrift(context: Context, focus: Focus = {}): Promise<Scope | undefined> {
   const { policy, accounts, signal } = context;
+  const { within, uploadsSince } = focus;
   const rules = rulebookOf(policy, accounts);
   const isMixed = mixedFolders(context);
   // A pattern that can match anywhere leaves find nothing to do, and root's own walk is faster.
@@ -43,21 +44,21 @@ export async function findDrift(context: Context, within?: SitePath[]): Promise<
   /** One set of rules holds throughout most folders, and find checks those in half the time. */
   function enters(entry: Entry, stats: Stats): boolean {
     const { path, depth } = entry;
-    if (depth > 0 && within && !within.some((folder) => onOnePath(path, folder))) return false;
+    if (!isInFocus(entry, focus)) return false;
     const aboveScope = within?.some((folder) => folder.startsWith(`${path}/`));
-    // An argument must be text, and the path of a small folder costs as much as its entries.
-    if (
-      depth === 0 ||
-      aboveScope ||
-      isMixed.test(path) ||
-      /[^ -~]/.test(path) ||
-      (stats.nlink === 2 && stats.size <= 4096)
-    )
-      return true;
-    const tests = testsFor(entry, rules).join(' ');
-    const group = groups.get(tests) ?? [];
+    // An argument must be text.
+    if (depth === 0 || aboveScope || isMixed.test(path) || /[^ -~]/.test(path)) return true;
+    const since = isAmongUploads(entry, policy) ? uploadsSince : undefined;
+    // The path of a small folder costs as much as its entries.
+    if (since === undefined && stats.nlink === 2 && stats.size <= 4096) return true;
+
+    const search =
+      since === undefined
+        ? searchOfEntries(entry, rules)
+        : searchOfFolders(entry, rules, { since, webUid: accounts.webUid });
+    const group = groups.get(search) ?? [];
     if (group.length >= MAX_STARTING_POINTS) return true;
-    groups.set(tests, [...group, path]);
+    groups.set(search, [...group, path]);
     return false;
   }
 
@@ -75,8 +76,8 @@ export async function findDrift(context: Context, within?: SitePath[]): Promise<
   });
   if (state.givenUp || (!within && state.suspects > entries / 2)) return undefined;
   const counts = await Promise.all(
-    [...groups].flatMap(([tests, paths]) =>
-      inHalves(paths).map((half) => findSuspects(half, tests.split(' '), suspect, context)),
+    [...groups].flatMap(([search, paths]) =>
+      inHalves(paths).map((half) => findSuspects(half, search, suspect, context)),
     ),
   );
   for (const count of counts) entries += count ?? NaN;
@@ -101,6 +102,3 @@ function mixedFolders({ policy, siteRoot }: Context): RegExp {
     .map((path) => path.slice(top.length).replace(/[^ -~]+/g, '*'));
   return matcher([...inLayout(policy, patterns), ...mounts].flatMap(parentsOf));
 }
-
-const onOnePath = (a: SitePath, b: SitePath): boolean =>
-  `${a}/`.startsWith(`${b}/`) || b.startsWith(`${a}/`);

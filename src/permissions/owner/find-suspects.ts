@@ -6,8 +6,30 @@ import type { SitePath } from '../../worker/folders.ts';
 import type { Entry, Ownership } from '../entry.ts';
 import type { Rulebook } from '../rules.ts';
 
-/** find's tests for an entry that is certainly right, anywhere below a folder with one set of rules. */
-export function testsFor(folder: Entry, rules: Rulebook): string[] {
+const RIGHT = '-printf \\0';
+
+/** What has find name each entry that may be wrong, below a folder with one set of rules. */
+export function searchOfEntries(folder: Entry, rules: Rulebook): string {
+  return `-mindepth 1 ${testsFor(folder, rules).join(' ')} ${RIGHT} -o -print0`;
+}
+
+/**
+ * What has find name the folders of uploads that have changed or are wrong, each as its entry ".".
+ * It reads no other folder that holds only files, which two links tell. One that the web user made
+ * is as good as right while the owner can write to it.
+ */
+export function searchOfFolders(
+  folder: Entry,
+  rules: Rulebook,
+  { since, webUid }: { since: number; webUid?: number },
+): string {
+  const webUsers = webUid === undefined ? '' : ` -o -uid ${webUid} -writable`;
+  const asItWas = `! -newerct @${since / 1000} ( ${testsFor(folder, rules).join(' ')}${webUsers} )`;
+  return `-type d ( ${asItWas} ${RIGHT} -o -printf %p/.\\0 ) -links 2 -prune`;
+}
+
+/** find's tests for an entry that is certainly right. */
+function testsFor(folder: Entry, rules: Rulebook): string[] {
   const path = `${folder.path}/\0`;
   const zone = rules.zoneOf(path, '\0', folder.zone);
   if (!zone) return ['-false'];
@@ -28,17 +50,16 @@ export function testsFor(folder: Entry, rules: Rulebook): string[] {
 }
 
 /**
- * Tells `suspect` of each entry that fails the tests, for as long as that returns true. Returns the
+ * Tells `suspect` of each entry that the search names, for as long as that returns true. Returns the
  * number of entries, or undefined unless find saw them all.
  */
 export async function findSuspects(
   folders: SitePath[],
-  tests: string[],
+  search: string,
   suspect: (path: SitePath) => boolean,
   { siteRoot }: Context,
 ): Promise<number | undefined> {
-  const actions = ['-printf', '\\0', '-o', '-print0'];
-  const args = [...folders.map((path) => `./${path}`), '-mindepth', '1', ...tests, ...actions];
+  const args = [...folders.map((path) => `./${path}`), ...search.split(' ')];
   const find = startProgram(['find', ...args], {
     cwd: siteRoot,
     stdio: ['ignore', 'pipe', 'ignore'],

@@ -3,7 +3,7 @@ import type { PermissionsStep } from '../../steps/permissions/definition.ts';
 import { enterSite, type Context } from '../../worker/context.ts';
 import { Findings } from '../findings.ts';
 import { pauseFor } from '../walk.ts';
-import { enforceAcls } from './acls.ts';
+import { enforceAcls, type AclFocus } from './acls.ts';
 import { findHazards } from './hazards.ts';
 import { spreadPhpIni } from './php-ini.ts';
 
@@ -11,6 +11,7 @@ import { spreadPhpIni } from './php-ini.ts';
 export async function doOwnersPart(
   mode: PermissionsStep['mode'],
   given: Context,
+  focus: AclFocus = {},
 ): Promise<WorkerReport> {
   const { policy, job, dryRun, signal } = given;
   const { acl } = policy.application;
@@ -19,7 +20,7 @@ export async function doOwnersPart(
   const findings = new Findings();
   const change = mode === 'fix' && !dryRun;
   const pass = { findings, change, pause: () => pauseFor(signal) };
-  if (acl) await enforceAcls(pass, context);
+  if (acl) await enforceAcls(pass, context, focus);
   if (policy.permissions.phpIni) await spreadPhpIni(policy.permissions.phpIni, pass, context);
   const mendable = findings.size > 0;
   if (mode === 'check') await findHazards(pass, context);

@@ -1,4 +1,5 @@
 import type { FromSchema } from 'json-schema-to-ts';
+import type { Policy } from '../../policy/policy.schema.ts';
 import { SiterunError } from '../../protocol/errors.ts';
 import * as field from '../../protocol/fields.schema.ts';
 import { stepSchema } from '../../protocol/job.schema.ts';
@@ -11,6 +12,7 @@ const schema = stepSchema('deploy', {
   release: field.stamp,
   prepareOnly: field.flag,
   database: field.flag,
+  fresh: field.flag,
 });
 
 export type DeployStep = FromSchema<typeof schema>;
@@ -20,17 +22,19 @@ export const deployStep: StepDefinition<DeployStep> = {
   check(step, policy) {
     checkHasOneSource(step);
     if (step.ref) checkRef(step.ref, policy);
+    if (step.fresh) checkCanBeFresh(step, policy);
     checkDeploySettings(policy);
   },
   writes: () => 'anything',
   isRecipe: true,
   reloads: reloadsOfRecipe,
   takesArtifact: ({ ref, release }) => !ref && !release,
-  describe: ({ ref, release, commit, prepareOnly, database }) => [
+  describe: ({ ref, release, commit, prepareOnly, database, fresh }) => [
     ref ?? release ?? 'artifact',
     commit,
     prepareOnly && '--prepare-only',
     database === false && '--no-database',
+    fresh && '--fresh',
   ],
 };
 
@@ -41,4 +45,10 @@ function checkHasOneSource({ ref, commit, release, prepareOnly }: DeployStep): v
   const cause =
     'A deploy step takes a ref, perhaps with a commit, or an artifact, or a release that is prepared already.';
   throw new SiterunError('JOB_MALFORMED', cause, 'Give it one of those.');
+}
+
+function checkCanBeFresh({ release }: DeployStep, { layout }: Policy): void {
+  if (layout === 'releases' && !release) return;
+  const cause = `fresh builds a new release from nothing, and ${release ? 'this one is built already' : 'this site is deployed in place'}.`;
+  throw new SiterunError('JOB_MALFORMED', cause, 'Leave it out.');
 }

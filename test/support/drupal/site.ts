@@ -15,7 +15,10 @@ const FIRST_COMMIT = `cp -r /mnt/shared/. ${FIXTURE}/site/. .
   mkdir -p web/sites/default; scaffold=web/core/assets/scaffold/files
   cp $scaffold/index.php web; cp $scaffold/default.se* web/sites/default`;
 
-const settingsFor = (database) => `<?php
+const FIRST_COMMIT_FOR_COMPOSER = `cp -r /mnt/shared/project/. ${FIXTURE}/site/. ${FIXTURE}/stand-in .
+  rm web/autoload.php; mkdir -p web/sites/default; touch web/sites/default/.gitkeep`;
+
+export const settingsFor = (database) => `<?php
 $databases['default']['default'] = [
   'driver' => 'mysql', 'host' => 'localhost', 'prefix' => '',
   'database' => '${database}', 'username' => '${database}', 'password' => 'pw',
@@ -81,13 +84,14 @@ export const newColumn = (name, more = '') =>
 export const LOSE_ENTRIES = `$database->truncate('guestbook')->execute();`;
 export const FAIL = `throw new \\Exception('This update is broken.');`;
 
-export async function setUpDrupal(server) {
+/** With `byComposer`, the host needs `shared: drupalProjectFolder` instead, and each deploy installs Drupal. */
+export async function setUpDrupal(server, { byComposer = false, profile = 'minimal' } = {}) {
   await start(server, 'nginx', 'fpm');
   await startEngine(server, 'mariadb');
   await server.sh(ENGINES.mariadb.create('alpha'));
   const repository = await server.addRepository('alpha');
   await repository.sh('git config core.compression 0; git config gc.auto 0');
-  await repository.commit(FIRST_COMMIT);
+  await repository.commit(byComposer ? FIRST_COMMIT_FOR_COMPOSER : FIRST_COMMIT);
 
   const policy = {
     profile: 'drupal',
@@ -95,7 +99,7 @@ export async function setUpDrupal(server) {
     layout: 'releases',
     git: { url: repository.url },
   };
-  const site = await server.addSite({ ...policy, deploy: { composer: false } }, 'alpha');
+  const site = await server.addSite({ ...policy, deploy: { composer: byComposer } }, 'alpha');
   const set = (...pairs) => server.sh(`siterun site set alpha ${pairs.join(' ')}`);
   const sql = (input, database = 'alpha') => server.sh(ENGINES.mariadb.client(database), { input });
 
@@ -120,7 +124,7 @@ export async function setUpDrupal(server) {
 
   await addSettings('default', 'alpha');
   await site.ok({ ...DEPLOY, database: false });
-  await drush('site:install minimal');
+  await drush(`site:install ${profile}`);
   // Drush's installer adds a port to the settings, and this MariaDB has only its socket.
   const settings = `${site.root}/shared/web/sites/default/settings.php`;
   await server.write(settings, settingsFor('alpha'), { mode: '440' });

@@ -7,7 +7,7 @@ class ReleaseParameters {
 
     private static final List SOURCES = ['ref', 'artifact', 'release']
     private static final List OF_DEPLOY = [
-        'ref', 'commit', 'artifact', 'release', 'prepareOnly', 'database', 'nodes', 'batchSize',
+        'ref', 'commit', 'artifact', 'release', 'prepareOnly', 'database', 'fresh', 'nodes', 'batchSize',
     ]
     private static final List OF_ROLLBACK = ['to', 'from', 'nodes']
     private static final List OF_ONE_SERVER = ['release', 'prepareOnly', 'to', 'from']

@@ -46,6 +46,7 @@ class RollingDeploy implements Serializable {
 
     private boolean prepareAll() {
         Map step = [type: 'deploy', ref: parameters.ref, commit: parameters.commit, prepareOnly: true]
+        step.put('fresh', parameters.fresh)
         for (List round in Batches.firstAlone(parameters.nodes, parameters.nodes.size())) {
             nodes.inParallel(round) { label ->
                 tally.record(label, nodes.on(label) { prepare(label, step) })
