@@ -4,13 +4,13 @@ import { newColumn, settingsFor, setUpDrupal } from '../support/drupal/site.ts';
 import { useComposersCache } from '../support/frameworks.ts';
 import { start } from '../support/serve-kit.ts';
 import { capistrano } from './capistrano.ts';
-import { compare, measure, measureJob, median, peaksOf, race, row, secondsOf } from './measure.ts';
+import { compare, measure, measureJob, peaksOf, race, row, secondsOf } from './measure.ts';
 
 const COMPOSER = 'composer install --no-interaction --no-dev --no-progress --optimize-autoloader';
-const DRUSH = 'vendor/bin/drush --root=$PWD/web --yes';
+const DRUSH_DEPLOY = '$PWD/vendor/bin/drush deploy --root=$PWD/web --yes';
 /** With keep: 2, each deploy from the fourth on also prunes a release. */
 const WARM_UPS = 3;
-const CLOSINGS = 7;
+let columns = 0;
 
 export const deployOf =
   (server, site, ...flags) =>
@@ -48,38 +48,38 @@ export async function drupal(server) {
     files: ['web/sites/default/settings.php'],
     folders: ['web/sites/default/files'],
     build: [COMPOSER],
-    afterwards: [`${DRUSH} deploy`],
+    afterwards: [DRUSH_DEPLOY],
   });
   await server.sh(`${ENGINES.mariadb.create('peer')}; mariadb-dump alpha | mariadb peer`);
   await server.write(`${peer.root}/shared/web/sites/default/settings.php`, settingsFor('peer'), {
     user: peer.user,
   });
   await compareDeploys(server, site, peer, site.publish);
-  await closedTime(server, site, peer);
+  await closedTime('closed for a small update', server, site, peer);
+  await site.set('--unset deploy.health');
+  await closedTime('the same with no health check', server, site, peer);
 }
 
 /** The peer gets the same update in its live release, and does nothing but dump and run it. */
-async function closedTime(server, site, peer) {
-  const [closed, bare] = [[], []];
+async function closedTime(label, server, site, peer) {
   const inPeer = (script) => `cd -P ${peer.root}/current; ${script}`;
-  for (let run = 0; run < CLOSINGS; run++) {
-    const update = newColumn(`column${run}`);
-    await flushed(server, () => site.publish(update))();
-    const watch = `/opt/siterun/test/bench/closed.py /var/lib/siterun/gates/${site.name}/lock`;
-    const deploy = `siterun deploy ${site.name} --ref main`;
-    closed.push(Number(await server.sh(`python3 ${watch} ${deploy}`)));
+  const watch = `/opt/siterun/test/bench/closed.py /var/lib/siterun/gates/${site.name}/lock`;
+  const dump = `mariadb-dump -upeer -ppw --single-transaction peer | gzip >~/dump.gz`;
 
-    await server.sh(inPeer(`${update}\nsync -f .`), { user: peer.user });
-    const dump = `mariadb-dump -upeer -ppw --single-transaction peer | gzip >~/dump.gz`;
-    const work = ['sh', '-ec', inPeer(`${dump}; ${DRUSH} deploy`)];
-    bare.push((await measure(server, work, { user: peer.user })).seconds);
+  async function ours() {
+    await flushed(server, () => site.publish(newColumn(`column${++columns}`)))();
+    const deploy = `siterun deploy ${site.name} --ref main`;
+    return { seconds: Number(await server.sh(`python3 ${watch} ${deploy}`)) };
   }
-  row('closed for a small update', secondsOf(median(closed)));
-  const ratio = (median(closed) / median(bare)).toFixed(2);
-  row(
-    '  the update and its dump, run bare',
-    `${secondsOf(median(bare))}; closed ${ratio}x as long`,
-  );
+  async function theirs() {
+    await server.sh(inPeer(`${newColumn(`column${columns}`)}\nsync -f .`), { user: peer.user });
+    return measure(server, ['sh', '-ec', inPeer(`${dump}; ${DRUSH_DEPLOY}`)], { user: peer.user });
+  }
+
+  const [closed, bare] = await race([ours, theirs], { runs: 7 });
+  row(label, secondsOf(closed));
+  const ratio = (closed / bare).toFixed(2);
+  row('  the update and its dump, run bare', `${secondsOf(bare)}; closed ${ratio}x as long`);
 }
 
 const envFor = (database) => `APP_KEY=base64:${'A'.repeat(43)}=

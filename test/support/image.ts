@@ -16,7 +16,7 @@ export const DEBIAN_13 = imageOf('trixie', '1.8 GB', [
   'nginx-light php-fpm php-cli php-mysql composer mariadb-server wordpress',
   'default-jre-headless groovy apache2 libapache2-mod-php cron',
   'sqlite3 php-sqlite3 php-xml php-mbstring php-gd postgresql php-pgsql patchelf unzip',
-  'git-lfs redis-server php-redis',
+  'git-lfs redis-server php-redis patch',
   // The benchmarks' peers.
   'ansible-core capistrano',
 ]);

@@ -16,7 +16,7 @@ import { fixPermissions } from '../root-requests.ts';
 import { exportCommit } from './export-commit.ts';
 import type { Layout } from './layout.ts';
 import { writeRevisionFile } from './revision-file.ts';
-import { forgetIndexes, indexOf, keepAsSpare, takeSpare } from './spare.ts';
+import { dropSpare, forgetIndexes, indexOf, keepAsSpare, takeSpare } from './spare.ts';
 
 const currentLink = ({ siteRoot }: Context): string => join(siteRoot, 'current');
 const onDisk = new WeakSet<Release>();
@@ -116,8 +116,8 @@ async function checkOutRelease({ id, revision = '' }: Release, code: Context): P
       exportCommit(repository, { url, commit, index: indexOf(id, code) }),
     );
   try {
-    const isFresh = code.step?.type === 'deploy' && code.step.fresh;
-    if (!isFresh && takeSpare(id, code)) return await write();
+    if (code.step?.type === 'deploy' && code.step.fresh) dropSpare(code);
+    if (takeSpare(id, code)) return await write();
   } catch {
     code.signal.throwIfAborted();
     forgetIndexes([id], code);

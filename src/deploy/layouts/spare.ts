@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { tolerate } from '../../protocol/errors.ts';
 import { removeTree, type Context } from '../../worker/context.ts';
 import { packagesFile } from '../packages/record.ts';
-import { setPackagesAside } from '../packages/set-aside.ts';
+import { asideFolder, moveFolder, setPackagesAside } from '../packages/set-aside.ts';
 import { contentFile } from './shared-content.ts';
 import { unlinkSharedPaths } from './shared-paths.ts';
 
@@ -33,6 +33,13 @@ export function keepAsSpare(id: string, site: Context): boolean {
   fs.renameSync(index, indexOf('spare', site));
   tolerate(() => fs.renameSync(packagesFile(id, site), packagesFile('spare', site)));
   return true;
+}
+
+/** It is deleted while Composer runs, or else when the releases are pruned. */
+export function dropSpare(site: Context): void {
+  if (fs.existsSync(folderOf('.spare', site)))
+    moveFolder('.spare', folderOf('.', site), asideFolder(site));
+  forgetIndexes(['spare'], site);
 }
 
 /** Makes the spare, if there is one, the folder of a new release. */

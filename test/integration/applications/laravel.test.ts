@@ -69,6 +69,7 @@ test('under traffic it takes a migration, and its queue worker ends', async () =
   });
   expectNoVisitorToNotice(traffic);
   expect(await alpha.page()).toMatch(/^Edition 2/);
+  expect(traffic.result.shown).toMatch(/reusing (\d+) of \1 packages/);
   await server.until('! pgrep -f "[q]ueue:work"', 20);
   expect((await worker).exitCode).toBe(0);
   // Each release has its own caches, and all have the same uploads.
@@ -78,6 +79,16 @@ test('under traffic it takes a migration, and its queue worker ends', async () =
     ),
   ).toBe('2\nstorage');
   expect(await alpha.page('/storage/photo.txt')).toMatch(/ 200$/);
+});
+
+test('a release with reused packages differs from a fresh one only in what names its directory', async () => {
+  const reused = await server.sh(`readlink -f ${alpha.root}/current`);
+  const { release } = await alpha.job('deploy alpha --ref main --fresh --prepare-only');
+  const differences = await server.sh(
+    `diff -rq --no-dereference ${reused} ${alpha.root}/releases/${release} || :`,
+  );
+  expect(differences).toContain('bootstrap/cache/config.php');
+  expect(differences.split('\n').filter((line) => !line.includes('/bootstrap/cache'))).toEqual([]);
 });
 
 test('under traffic a failing migration is undone', async () => {

@@ -36,7 +36,7 @@ test('a prepared artifact goes live only when asked to, and siteRollback takes f
   const before = await server.site.asRoot('basename $(readlink current)');
   const build = start(`
     writeFile file: 'build/web/index.php', text: 'version built'
-    String id = siteDeploy(SITE + [artifact: 'build', prepareOnly: true]).steps[0].details.release
+    String id = siteDeploy(SITE + [artifact: 'build', prepareOnly: true, fresh: true]).steps[0].details.release
     Map early = siteRollback(SITE + [from: id])
     input message: 'Go live?'
     siteDeploy(SITE + [release: id, database: false])
