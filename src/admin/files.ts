@@ -1,6 +1,6 @@
 import * as fs from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { writeFlushed } from '../system/files.ts';
+import { readStart, writeFlushed } from '../system/files.ts';
 import { resolveRootOwned } from '../system/root-owned.ts';
 
 export const CLI = '/usr/local/bin/siterun';
@@ -53,5 +53,5 @@ export function replaceFile(path: string, content: Buffer | string, mode: number
 
 export function isWrittenBySiterun(path: string): boolean {
   const isFile = fs.lstatSync(path, { throwIfNoEntry: false })?.isFile() ?? false;
-  return isFile && /^[#;] Written by siterun/m.test(fs.readFileSync(path, 'latin1').slice(0, 200));
+  return isFile && /^[#;] Written by siterun/m.test(readStart(path, 200).toString('latin1'));
 }

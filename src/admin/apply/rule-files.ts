@@ -24,10 +24,10 @@ export const ruleFile = (site: string): string =>
 /** Each file that holds a rule for the site, with that rule. After `apply`, there is one at most. */
 export function rulesOf(site: string): { file: string; text: string }[] {
   const own = ownRuleFile(site);
-  const joined = joinedRules().filter((text) => siteOf(text) === site);
+  const joined = joinedRules().filter((rule) => rule.site === site);
   return [
     ...(isWrittenBySiterun(own) ? [{ file: own, text: readFileSync(own, 'utf8') }] : []),
-    ...joined.map((text) => ({ file: JOINED_RULES, text })),
+    ...joined.map(({ text }) => ({ file: JOINED_RULES, text })),
   ];
 }
 
@@ -35,7 +35,7 @@ export function sitesWithRules(): string[] {
   const withOwn = ownFileNames()
     .map((name) => name.slice('siterun-'.length).replaceAll('_', '.'))
     .filter((site) => isWrittenBySiterun(ownRuleFile(site)));
-  const sites = [...withOwn, ...joinedRules().map(siteOf)];
+  const sites = [...withOwn, ...joinedRules().map(({ site }) => site)];
   return [...new Set(sites)].filter((site) => SITE_NAME.test(site));
 }
 
@@ -66,7 +66,7 @@ function isJoined(site: string): boolean {
   const setting = tolerate(() => loadHostSettings().joinRules);
   if (setting !== undefined) return setting;
   if (existsSync(ownRuleFile(site))) return false;
-  return joinedRules().map(siteOf).includes(site) || ownFileNames().length >= MAX_OWN_FILES;
+  return joinedRules().some((rule) => rule.site === site) || ownFileNames().length >= MAX_OWN_FILES;
 }
 
 function ownFileNames(): string[] {
@@ -75,10 +75,23 @@ function ownFileNames(): string[] {
   return names.filter((name) => /^siterun-[^.]+$/.test(name));
 }
 
+interface JoinedRule {
+  site: string;
+  text: string;
+}
+
+/** A command may ask about every site, so the file is split again only once it has changed. */
+let lastJoined: { bytes: Buffer; rules: JoinedRule[] } | undefined;
+
 /** Each starts with the comment that names its policy. */
-function joinedRules(): string[] {
+function joinedRules(): readonly JoinedRule[] {
   if (!isWrittenBySiterun(JOINED_RULES)) return [];
-  return readFileSync(JOINED_RULES, 'utf8').split(/^(?=# Written by siterun)/m);
+  const bytes = readFileSync(JOINED_RULES);
+  if (!lastJoined?.bytes.equals(bytes)) {
+    const texts = bytes.toString().split(/^(?=# Written by siterun)/m);
+    lastJoined = { bytes, rules: texts.map((text) => ({ site: siteOf(text), text })) };
+  }
+  return lastJoined.rules;
 }
 
 const siteOf = (rule: string): string => /^# Written .*\/([^/\s]+)\.yaml\./.exec(rule)?.[1] ?? '';
@@ -94,7 +107,8 @@ function changeJoined(site: string, rules: string[]): void {
       );
     // sudo passes over a file that others can change. Copying it would put their lines in force.
     if (existsSync(JOINED_RULES)) resolveRootOwned(JOINED_RULES);
-    const all = [...joinedRules().filter((text) => siteOf(text) !== site), ...rules];
+    const others = joinedRules().filter((rule) => rule.site !== site);
+    const all = [...others.map(({ text }) => text), ...rules];
     // An edit by hand may have left the last line open.
     const text = all.map((rule) => rule.replace(/\n?$/, '\n')).join('');
     if (text) replaceFile(JOINED_RULES, text, 0o440);

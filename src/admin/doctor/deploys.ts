@@ -8,9 +8,12 @@ import { quote } from '../../protocol/validation.ts';
 import { nameOfUid } from '../../system/accounts.ts';
 import { peekAt, type TenantTree } from '../../system/tenant-tree.ts';
 import { siterun } from '../command-line.ts';
-import { detectHealth } from '../site/detect-health.ts';
+import { detectHealth, readVirtualHosts } from '../site/detect-health.ts';
 import { currentRelease } from '../site/detect-layout.ts';
 import type { Finding, Host, Site } from './finding.ts';
+import { remembering } from './remembering.ts';
+
+const virtualHosts = remembering(readVirtualHosts);
 
 export function* checkDeploys({ sites }: Host): Generator<Finding> {
   for (const site of sites) {
@@ -30,7 +33,9 @@ function checkHealth({ name, policy }: Site, tree: TenantTree, code: string): Fi
   const isChecked = deploy.health && (deploy.health.url !== 'auto' || isServed);
   if (isChecked || !tree.stat(posix.join(code, docroot, 'index.php'))) return [];
 
-  const address = isServed ? { url: 'auto' } : detectHealth(root, servedPathOf(policy));
+  const address = isServed
+    ? { url: 'auto' }
+    : detectHealth(root, servedPathOf(policy), virtualHosts());
   const keys = Object.entries({ url: 'http://127.0.0.1/', ...address, status: 'auto' })
     .filter(([, value]) => value !== undefined)
     .map(([key, value]) => `deploy.health.${key}=${String(value)}`);

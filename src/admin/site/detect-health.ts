@@ -19,12 +19,19 @@ interface VirtualHost {
   hasTls: boolean;
 }
 
-/** `served` is the docroot, from the site's root. */
-export function detectHealth(root: string, served: string): HealthAddress | undefined {
-  const hosts = [
+export function readVirtualHosts(): VirtualHost[] {
+  return [
     ...NGINX_FOLDERS.flatMap((folder) => textsIn(folder)).flatMap(nginxHostsIn),
     ...APACHE_FOLDERS.flatMap((folder) => textsIn(folder)).flatMap(apacheHostsIn),
   ];
+}
+
+/** `served` is the docroot, from the site's root. */
+export function detectHealth(
+  root: string,
+  served: string,
+  hosts = readVirtualHosts(),
+): HealthAddress | undefined {
   return addressAmong(
     hosts,
     [root, realRootOf(root)].map((base) => posix.join(base, served)),

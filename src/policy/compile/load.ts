@@ -20,7 +20,15 @@ function loadWrittenPolicy(site: string, host: HostsDefaults): Policy {
   return compilePolicy(site, source, host);
 }
 
-export const loadHostSettings = (): HostSettings => compileSettings(readSettingsSource());
+let lastSettings: { bytes: Buffer; settings: HostSettings } | undefined;
+
+/** The file is read and vetted each time, but compiled again only once it has changed. */
+export function loadHostSettings(): HostSettings {
+  const source = readSettingsSource();
+  if (!lastSettings?.bytes.equals(source.bytes))
+    lastSettings = { bytes: source.bytes, settings: compileSettings(source) };
+  return structuredClone(lastSettings.settings);
+}
 
 /** None while the settings are broken. No job runs then, and that is one fault, not one for each site. */
 export const hostsDefaults = (): HostsDefaults => tolerate(loadHostSettings) ?? {};
