@@ -95,6 +95,11 @@ export function rememberAccounts(): void {
   answers ??= new Map();
 }
 
+/** For an answer that came with others from one process. */
+export function rememberAnswer(program: string, args: string[], answer: string): void {
+  answers?.set([program, ...args].join(' '), answer);
+}
+
 function ask(program: string, args: string[]): string {
   const question = [program, ...args].join(' ');
   const known = answers?.get(question);

@@ -17,6 +17,7 @@ import { siterun } from '../command-line.ts';
 import { unknownSite } from '../site/state.ts';
 import { withoutUrlSecrets } from '../url-secrets.ts';
 import { firstWeakSpot } from '../weak-spot.ts';
+import { learnAccountsOf } from './account-batches.ts';
 import { editFile, type Finding, type Host, type Site } from './finding.ts';
 import { findPasswords } from './passwords.ts';
 import { untrusted } from './trust.ts';
@@ -39,6 +40,7 @@ export function loadSites(only: string | undefined, skip: Host['skip']): Loaded 
   const findings: Finding[] = [];
   const settings = loadSettings(findings);
   const policies = allPolicies(all);
+  learnAccountsOf([...policies.values()]);
   const allSites = all.flatMap((name) => loadSite(name, { settings, policies }, findings) ?? []);
   const sites = allSites.filter(({ name }) => names.includes(name));
   for (const name of names) {
