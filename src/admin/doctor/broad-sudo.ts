@@ -1,11 +1,15 @@
 import { basename } from 'node:path';
-import { runBounded, type Answer } from '../../system/programs.ts';
+import { tolerate } from '../../protocol/errors.ts';
 import { firstWeakSpot } from '../weak-spot.ts';
-import { HELPER } from './callers.ts';
+import { HELPER } from './alike-sites.ts';
+import { unnamedAmong } from './alike-users.ts';
 import type { Finding, Host } from './finding.ts';
 import { isInstalled } from './programs.ts';
-import { rolesIn, weigh } from './roles.ts';
-import { commandsIn, commandsOf, isAlias, placeOf, rulesFor, withdraw } from './sudoers-lines.ts';
+import { rolesIn, weigh, type Role } from './roles.ts';
+import { sideBySide } from './side-by-side.ts';
+import { grantsIn, listRights } from './sudo-listing.ts';
+import { commandsOf, isAlias, placeOf, rulesFor, withdraw } from './sudoers-lines.ts';
+import { readSudoersText } from './sudoers-text.ts';
 
 /** Programs that run other programs, or write or hand over any file. */
 const OPEN_ENDED = new RegExp(
@@ -23,9 +27,11 @@ export async function* checkBroadSudo(host: Host): AsyncGenerator<Finding> {
   if (!isInstalled('sudo')) return;
   const owners = host.allSites.map(({ policy }) => policy.owner);
   const keptGroups = host.allSites.flatMap(({ policy }) => policy.callers);
-  for (const role of rolesIn(host)) {
+  const roles = await mayHaveRights(rolesIn(host));
+  for await (const [role, { stdout, stderr }] of sideBySide(roles, ({ user }) =>
+    listRights(user),
+  )) {
     const { user } = role;
-    const { stdout, stderr } = await listRights(user);
     if (!/may run the following|is not allowed to run/.test(stdout + stderr)) {
       host.skip(`the sudo rights of ${user}, which sudo does not list (${stderr.trim()})`);
     }
@@ -52,25 +58,16 @@ export async function* checkBroadSudo(host: Host): AsyncGenerator<Finding> {
   }
 }
 
-async function listRights(user: string): Promise<Answer> {
-  const command = ['sudo', '-n', '-l', '-U', user];
-  const answer = await runBounded(command);
-  if (!answer.stderr.includes('must have a tty')) return answer;
-  // requiretty holds for root too. The pipe keeps sudo from wrapping its lines.
-  const script = ['sh', '-c', '"$@" | cat', 'sh', ...command];
-  const { stdout, ...rest } = await runBounded(['runuser', '--pty', '-u', 'root', '--', ...script]);
-  return { ...rest, stdout: stdout.replaceAll('\r', '') };
-}
-
-/** The lines of `sudo -l` such as "(root) NOPASSWD: /bin/a, /bin/b", with aliases expanded. */
-function grantsIn(listing: string): { runAs: string[]; commands: string[] }[] {
-  const rules = listing.split(/may run the following commands.*\n/)[1] ?? '';
-  // Old versions wrap their lines even into a pipe.
-  const lines = rules.replace(/\n {8}/g, ' ').matchAll(/^ +\(([^:)]*)[^)]*\) (.*)$/gm);
-  return [...lines].map(([, runAs = '', commands = '']) => ({
-    runAs: runAs.trim().split(', '),
-    commands: commandsIn(commands),
-  }));
+/** If sudo gives no right to one user whom sudoers does not name, it gives none to any such user. */
+async function mayHaveRights(roles: Role[]): Promise<Role[]> {
+  const users = roles.map(({ user }) => user);
+  // The check of groups reports a lookup that fails.
+  const unnamed = new Set(tolerate(() => unnamedAmong(users, readSudoersText())));
+  const [first] = unnamed;
+  if (first === undefined || unnamed.size === 1) return roles;
+  const { stdout, stderr } = await listRights(first);
+  const hasNone = (stdout + stderr).includes('is not allowed to run sudo');
+  return hasNone ? roles.filter(({ user }) => !unnamed.has(user)) : roles;
 }
 
 function isOpenEnded(command: string): boolean {

@@ -1,14 +1,16 @@
 import { membersOf } from '../../system/accounts.ts';
-import { LIBEXEC } from '../../system/paths.ts';
 import { sudoCallersOf } from '../apply/mailbox.ts';
 import { ruleFile, SUDOERS_FOLDER } from '../apply/rule-files.ts';
 import { isRuleCurrent } from '../apply/sudoers.ts';
 import { asRoot, shellLine } from '../command-line.ts';
-import { runAs } from '../run-as.ts';
 import { firstWeakSpot } from '../weak-spot.ts';
+import { HELPER } from './alike-sites.ts';
 import type { Finding, Host, Site } from './finding.ts';
+import { hasStarted, helperTrials, type Trial } from './helper-trials.ts';
 import { reinstall } from './installation.ts';
 import { isInstalled } from './programs.ts';
+import { remembering } from './remembering.ts';
+import { sideBySide } from './side-by-side.ts';
 import {
   commandsOf,
   placeOf,
@@ -18,14 +20,16 @@ import {
   type SudoersLine,
 } from './sudoers-lines.ts';
 
-export const HELPER = `${LIBEXEC}/helper`;
 const MAX_MEMBERS = 20;
+
+/** Several checks ask this for each site, and each answer goes through all of the host's users. */
+const knownMembersOf = remembering(membersOf);
 
 /** The users behind a site's callers. */
 export function callersOf({ policy }: Site, skip: Host['skip']): string[] {
   const users = policy.callers.flatMap((caller) => {
     if (!caller.startsWith('%')) return [caller];
-    const members = membersOf(caller.slice(1));
+    const members = knownMembersOf(caller.slice(1));
     if (members.length === 0) skip(`the callers in ${caller}, which lists no members`);
     if (members.length > MAX_MEMBERS)
       skip(`the callers in ${caller} after its first ${MAX_MEMBERS}`);
@@ -38,29 +42,38 @@ export function callersOf({ policy }: Site, skip: Host['skip']): string[] {
  * Has each caller start the helper as an agent would, with no terminal and no job. Only that shows
  * what PAM, Defaults and later rules come to. The helper says that no job came.
  */
-export async function* checkCallers({ sites, helperTrusted, skip }: Host): AsyncGenerator<Finding> {
+export async function* checkCallers(host: Host): AsyncGenerator<Finding> {
+  const trials = trialsFor(host);
+  for await (const [{ user, site, callers }, answer] of sideBySide(trials, helperTrials(trials))) {
+    if (hasStarted(answer)) continue;
+    const said = answer.stderr.trim();
+    if (answer.stderr.startsWith('runuser')) throw new Error(`as ${user}, ${said}`);
+    yield { severity: 'error', sites: [site], ...explainRefusal(said, { user, site, callers }) };
+  }
+}
+
+/** `callers` are those of the site's policy. */
+type CallersTrial = Trial & { callers: string[] };
+
+function trialsFor({ sites, helperTrusted, skip }: Host): CallersTrial[] {
   const read = new Set(sudoersLines().map(({ file }) => file));
-  for (const site of sites.filter(({ policy }) => sudoCallersOf(policy).length > 0)) {
+  const canTry = helperTrusted && ['sudo', 'runuser'].every(isInstalled);
+  return sites.flatMap((site) => {
     const { name, policy } = site;
+    if (sudoCallersOf(policy).length === 0) return [];
     const file = ruleFile(name);
     const ready = isRuleCurrent(name, policy.callers) && read.has(file) && !firstWeakSpot(file);
-    if (!helperTrusted || !ready || !['sudo', 'runuser'].every(isInstalled)) {
+    if (!canTry || !ready) {
       skip(`whether the rule of ${name} works, until the errors above are cured`);
-      continue;
+      return [];
     }
-    for (const user of callersOf(site, skip)) {
-      const { stdout, stderr } = await runAs(user, ['sudo', '-n', HELPER, 'run', name]);
-      if (stdout.includes('"event":"result"')) continue;
-      if (stderr.startsWith('runuser')) throw new Error(`as ${user}, ${stderr.trim()}`);
-      yield { severity: 'error', sites: [name], ...explainRefusal(stderr.trim(), user, site) };
-    }
-  }
+    return callersOf(site, skip).map((user) => ({ user, site: name, callers: policy.callers }));
+  });
 }
 
 function explainRefusal(
   said: string,
-  user: string,
-  site: Site,
+  { user, site, callers }: CallersTrial,
 ): Pick<Finding, 'id' | 'message' | 'cure'> {
   if (said.includes('must have a tty')) {
     const message =
@@ -75,7 +88,7 @@ function explainRefusal(
     ];
     return { id: 'caller-expired', message, cure };
   }
-  const refusal = `${user} cannot start the helper for ${site.name} (${said.slice(0, 300)}).`;
+  const refusal = `${user} cannot start the helper for ${site} (${said.slice(0, 300)}).`;
   if (!/^(sudo|Sorry)/m.test(said) || /unable to execute|command not found/.test(said)) {
     if (
       sudoersLines().some(({ text }) => /^Defaults.*[ ,]noexec\b/.test(text)) &&
@@ -87,11 +100,11 @@ function explainRefusal(
     const message = `${refusal} sudo allows it, but it does not run.`;
     return { id: 'rule-refused', message, cure: [reinstall()] };
   }
-  const rule = overridingRule(user, site.name);
+  const rule = overridingRule(user, site);
   const cause = rule
     ? `The last rule that fits wins, and ${placeOf(rule)} comes after siterun's: ${rule.text}`
     : 'Look for a later rule or a Defaults line that overrides its rule.';
-  const cure = [withdraw(rule, user, site.policy.callers)];
+  const cure = [withdraw(rule, user, callers)];
   return { id: 'rule-refused', message: `${refusal} ${cause}`, cure };
 }
 

@@ -4,9 +4,10 @@ import { dirname, join, resolve } from 'node:path';
 import { findUser, groupsOf } from '../../system/accounts.ts';
 import { asRoot } from '../command-line.ts';
 import { isWrittenBySiterun } from '../files.ts';
+import { remembering } from './remembering.ts';
 
 export const SUDOERS = '/etc/sudoers';
-const MAX_DEPTH = 8;
+export const MAX_DEPTH = 8;
 
 export interface SudoersLine {
   file: string;
@@ -32,8 +33,9 @@ export function sudoersLines(file = SUDOERS, depth = 0): SudoersLine[] {
 /** The rules, other than siterun's, that may be for a user. An alias is taken to hold everyone. */
 export function rulesFor(user: string): SudoersLine[] {
   const names = [user, ...groupsOf(user).map(({ name }) => `%${name}`)];
+  const isOurs = remembering(isWrittenBySiterun);
   const rules = sudoersLines().filter(
-    ({ file, text }) => usersOf(text).length > 0 && !isWrittenBySiterun(file),
+    ({ file, text }) => !isOurs(file) && usersOf(text).length > 0,
   );
   const naming = (fits: (name: string) => boolean): SudoersLine[] =>
     rules.filter(({ text }) => usersOf(text).some(fits));
@@ -81,7 +83,7 @@ function usersOf(text: string): string[] {
   return /^([^ =]+) [^=]+=/.exec(text.replace(/ ?, ?/g, ','))?.[1]?.split(',') ?? [];
 }
 
-function includedBy({ file, text }: SudoersLine): string[] {
+export function includedBy({ file, text }: Pick<SudoersLine, 'file' | 'text'>): string[] {
   const [, isFolder, name] = /^[#@]include(dir)? "?([^"]+)"?$/.exec(text) ?? [];
   if (name === undefined) return [];
   const path = resolve(dirname(file), name);

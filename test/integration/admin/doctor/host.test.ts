@@ -197,6 +197,20 @@ test('a later rule demands a password', async () => {
   expect(await jobStatus()).toBe('succeeded');
 });
 
+test('one site among several is refused, and one owner among several has a right', async () => {
+  const others = [await server.addSite({}, 'beta'), await server.addSite({}, 'gamma')];
+  const faults = async () =>
+    (await examine()).findings
+      .filter(({ id }) => id !== 'shared-web-user')
+      .map(({ id, sites }) => `${id} ${sites}`);
+  await server.sh('groupadd --users gamma helpdesk');
+  await sudoers('zz-late', `jenkins ALL=(root) ${HELPER} run beta\n%helpdesk ALL=(ALL) ALL`);
+  expect(await faults()).toEqual(['rule-refused beta', 'broad-sudo gamma']);
+  await sudoers('zz-late', `Cmnd_Alias ONE = ${HELPER} run gamma\nDefaults!ONE requiretty`);
+  expect(await faults()).toEqual(['requiretty gamma']);
+  for (const { name } of others) await server.sh(`siterun site remove ${name}`);
+});
+
 test('the helper has lost its execute bit', async () => {
   await server.sh(`chmod -x ${HELPER}`);
   // The image has no npm to say where the package is.
