@@ -5,7 +5,9 @@ import { rootCanMake } from '../apply/apply.ts';
 import { asRoot, asUser, shellLine } from '../command-line.ts';
 import { runAs } from '../run-as.ts';
 import type { Finding, Host, Site } from './finding.ts';
+import { PLAINLY_KNOWN } from './plainly-known.ts';
 import { isInstalled } from './programs.ts';
+import { screen } from './screening.ts';
 import { sshTargetsOf, type SshTarget } from './ssh-targets.ts';
 
 const GLOBAL_FILE = '/etc/ssh/ssh_known_hosts';
@@ -25,23 +27,29 @@ interface Route {
 /** Asks as the owner, whose ssh configuration decides. It connects to nothing. */
 export async function* checkHostKeys({ sites, skip }: Host): AsyncGenerator<Finding> {
   if (!isInstalled('ssh')) return;
-  for (const site of sites) {
+  const connections = sites.flatMap((site) =>
+    sshTargetsOf(site.policy).map((target) => ({ site, target })),
+  );
+  const known = await screen(connections, ({ site, target }) => {
+    const { owner, ssh } = site.policy;
+    const args = [ssh.knownHostsFile ?? '', ...sshArguments(target, site)];
+    return { user: owner, command: ['sh', '-c', PLAINLY_KNOWN, 'sh', ...args] };
+  });
+  for (const { site, target } of connections.filter((one) => !known.has(one))) {
     const { owner } = site.policy;
-    for (const target of sshTargetsOf(site.policy)) {
-      const route = await routeTo(target, site);
-      if (!route) {
-        skip(`the host key of ${target.destination}, since "ssh -G" fails for ${owner}`);
-        continue;
-      }
-      if (await isKnown(route, owner)) continue;
-      yield {
-        id: 'host-key-unknown',
-        severity: 'error',
-        sites: [site.name],
-        message: `${owner} knows no ssh key of ${route.entry}, and a job accepts no new one. Compare the fingerprints that the cure prints with those that the host's operator gives.`,
-        cure: await learn(route, target, site),
-      };
+    const route = await routeTo(target, site);
+    if (!route) {
+      skip(`the host key of ${target.destination}, since "ssh -G" fails for ${owner}`);
+      continue;
     }
+    if (await isKnown(route, owner)) continue;
+    yield {
+      id: 'host-key-unknown',
+      severity: 'error',
+      sites: [site.name],
+      message: `${owner} knows no ssh key of ${route.entry}, and a job accepts no new one. Compare the fingerprints that the cure prints with those that the host's operator gives.`,
+      cure: await learn(route, target, site),
+    };
   }
 }
 

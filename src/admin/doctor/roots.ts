@@ -10,10 +10,25 @@ import { runAs } from '../run-as.ts';
 import { firstWeakSpot } from '../weak-spot.ts';
 import { editFile, type Finding, type Host, type Site } from './finding.ts';
 import { isInstalled } from './programs.ts';
+import { screen } from './screening.ts';
 
 // Prints the place of the first folder that cannot be entered. The kernel judges, ACLs and all.
 const FIRST_CLOSED =
   'n=0; for folder; do cd -P -- "$folder" 2>/dev/null || { echo $n; break; }; n=$((n + 1)); done';
+const ALL_OPEN = 'for folder; do cd -P -- "$folder" || exit; done';
+
+interface Visitor {
+  part: string;
+  user: string;
+  groups?: string[];
+  /** Of an ACL that would let it pass. */
+  entry: string;
+}
+
+interface Visit extends Visitor {
+  /** Those that it must pass, from the top. */
+  folders: string[];
+}
 
 export function* checkOverlaps({ allSites }: Host): Generator<Finding> {
   for (const outer of allSites) {
@@ -57,11 +72,18 @@ export function* checkOverlaps({ allSites }: Host): Generator<Finding> {
 
 /** That the owner and the web server can get to each root, as they cannot through a private home. */
 export async function* checkRoots({ sites, skip }: Host): AsyncGenerator<Finding> {
-  for (const site of sites.filter(({ policy }) => !isMissing(policy.root))) {
+  const present = sites.filter(({ policy }) => !isMissing(policy.root));
+  const planned = present.map((site) => ({ site, visits: visitsTo(site) }));
+  const allVisits = planned.flatMap(({ visits }) => visits ?? []);
+  const arrived = await screen(allVisits, ({ user, groups, folders }) => ({
+    user,
+    groups,
+    command: ['sh', '-c', ALL_OPEN, 'sh', ...folders],
+  }));
+  for (const { site, visits } of planned) {
     const { name, policy } = site;
     const about = { severity: 'error', sites: [name] } satisfies Partial<Finding>;
-    const real = peekAt(policy.root, (tree) => tree.realPath);
-    if (real === undefined) {
+    if (visits === undefined) {
       const message = `${policy.root} is not a folder, or lies behind a link that someone other than root can change. Set root to the real folder.`;
       yield {
         id: 'root-unusable',
@@ -71,11 +93,8 @@ export async function* checkRoots({ sites, skip }: Host): AsyncGenerator<Finding
       };
       continue;
     }
-    const above = [...new Set([policy.root, real].flatMap(parentsOf))].filter(Boolean);
-    for (const { part, user, groups, entry } of visitorsOf(site)) {
-      // Where PHP runs as the owner, fix leaves the root itself as the host set it.
-      const folders =
-        policy.application.phpRunsAsOwner && part !== 'owner' ? [...above, real] : above;
+    const doubtful = visits.filter((visit) => !arrived.has(visit));
+    for (const { part, user, groups, entry, folders } of doubtful) {
       const { status, stdout, stderr } = await runAs(
         user,
         ['sh', '-c', FIRST_CLOSED, 'sh', ...folders],
@@ -99,9 +118,20 @@ export async function* checkRoots({ sites, skip }: Host): AsyncGenerator<Finding
   }
 }
 
-function visitorsOf({
-  policy,
-}: Site): { part: string; user: string; groups?: string[]; entry: string }[] {
+/** Undefined if the root is no folder that anyone should be sent to. */
+function visitsTo(site: Site): Visit[] | undefined {
+  const { root, application } = site.policy;
+  const real = peekAt(root, (tree) => tree.realPath);
+  if (real === undefined) return undefined;
+  const above = [...new Set([root, real].flatMap(parentsOf))].filter(Boolean);
+  return visitorsOf(site).map((visitor) => ({
+    ...visitor,
+    // Where PHP runs as the owner, fix leaves the root itself as the host set it.
+    folders: application.phpRunsAsOwner && visitor.part !== 'owner' ? [...above, real] : above,
+  }));
+}
+
+function visitorsOf({ policy }: Site): Visitor[] {
   const { owner, group, application } = policy;
   const visitors = [{ part: 'owner', user: owner, entry: `user:${owner}` }];
   if (application.phpRunsAsOwner) {
