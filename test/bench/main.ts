@@ -7,6 +7,7 @@ import { startServer } from '../support/server.ts';
 import { drupal, laravel } from './applications.ts';
 import { artifact, cancel, output } from './control.ts';
 import { databases } from './databases.ts';
+import { doctor } from './doctor.ts';
 import { gate } from './gate.ts';
 import { mailbox } from './mailbox.ts';
 import { crowd, deploys, start } from './peers.ts';
@@ -27,6 +28,7 @@ const BENCHMARKS = {
   mailbox,
   gate,
   databases,
+  doctor,
 };
 const SHARED_FOLDERS = {
   drupal: drupalProjectFolder,

@@ -1,8 +1,9 @@
-"""measure.py [--memory] COMMAND...: prints the command's seconds, and each process's peak MB."""
+"""measure.py [--memory] COMMAND...: prints the command's seconds and CPU seconds, and each process's peak MB."""
 import ctypes
 import json
 import os
 import re
+import resource
 import subprocess
 import sys
 import time
@@ -32,6 +33,17 @@ def note_peaks():
             peaks[name] = max(peaks.get(name, 0), round(int(peak[1]) * 1024 / 1e6))
 
 
+def cpu_seconds():
+    """User and system time of all descendants that have ended. An orphan counts once it is waited for."""
+    try:
+        while os.waitpid(-1, os.WNOHANG)[0]:
+            pass
+    except ChildProcessError:
+        pass
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
 # The helper is no descendant of the CLI, and so becomes a child of this process.
 PR_SET_CHILD_SUBREAPER = 36
 ctypes.CDLL(None).prctl(PR_SET_CHILD_SUBREAPER, 1)
@@ -43,5 +55,6 @@ while watch and process.poll() is None:
     note_peaks()
     time.sleep(0.02)
 status = process.wait()
-print(json.dumps({"seconds": time.perf_counter() - start, "peaks": peaks}))
+seconds = time.perf_counter() - start
+print(json.dumps({"seconds": seconds, "cpuSeconds": cpu_seconds(), "peaks": peaks}))
 sys.exit(status)
