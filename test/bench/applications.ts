@@ -37,6 +37,12 @@ async function compareDeploys(server, site, peer, change) {
   await before();
   row('  memory', peaksOf(await ours({ memory: true }), ['cli', 'helper', 'worker']));
 
+  const reused = await site.asRoot('readlink current');
+  await deployOf(server, site, '--fresh')();
+  const differing = await site.asRoot(`diff -rq --no-dereference ${reused} current/ |
+    sed -E 's,^.*(releases/[^/]+|current)/([^/ :]*/?[^/ :]*).*,\\2,' | sort -u`);
+  row('  differs from a fresh build in', differing.replaceAll('\n', ', ') || 'nothing');
+
   const [fresh] = await race([deployOf(server, site, '--fresh')], { before, runs: 3 });
   row('the same with --fresh', secondsOf(fresh));
   compare('Capistrano', cap, fresh);
