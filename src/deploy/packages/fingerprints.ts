@@ -22,10 +22,8 @@ export async function fingerprintsOf(
 ): Promise<Map<string, string>> {
   const there = paths.filter((path) => isOwnFolder(tree.root, path));
   const edits = sealedAt ? ['-newerct', `@${sealedAt / 1000}`, '-printf', 'edited\\0', ','] : [];
-  const rows = [
-    ...['-type', 'd', '-printf', ROW_OF_FOLDER, '-o'],
-    ...['(', ...edits, '-printf', ROW_OF_OTHER, ')'],
-  ];
+  const ofOthers = ['(', ...edits, '-printf', ROW_OF_OTHER, ')'];
+  const rows = ['-type', 'd', '-printf', ROW_OF_FOLDER, '-o', ...ofOthers];
 
   async function ofSome(some: string[]): Promise<[string, string][]> {
     if (some.length === 0) return [];
