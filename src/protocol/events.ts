@@ -1,5 +1,6 @@
 import { asSiterunError, exitStatusOf, type SiterunError } from './errors.ts';
-import type { Result, Status, StepReport, StepResult } from './events.schema.ts';
+import type { JobEvent, Result, Status, StepReport, StepResult } from './events.schema.ts';
+import { isPlainAscii } from './plain-text.ts';
 
 const STATUS = { 0: 'succeeded', 1: 'failed', 75: 'busy', 124: 'timed-out', 130: 'cancelled' };
 
@@ -17,6 +18,21 @@ export function makeResult(site: string, error?: SiterunError, rest?: Partial<Re
 export function escapeControls(json: string): string {
   const escape = (one: string): string => `\\u${one.charCodeAt(0).toString(16).padStart(4, '0')}`;
   return json.replace(/[\u007f-\u009f\u2028-\u202e\u2066-\u2069]/g, escape);
+}
+
+/** An event as a line of JSON. JSON.stringify gives the same for plain output, but is slow at it. */
+export function lineOf(event: JobEvent): Buffer {
+  if (event.event !== 'output' || !isPlainAscii(event.text))
+    return Buffer.from(`${escapeControls(JSON.stringify(event))}\n`);
+  const escaped = event.text
+    .replaceAll('\\', '\\\\')
+    .replaceAll('"', '\\"')
+    .replaceAll('\t', '\\t')
+    .replaceAll('\n', '\\n');
+  return Buffer.from(
+    `{"event":"output","stream":"${event.stream}","text":"${escaped}"}\n`,
+    'ascii',
+  );
 }
 
 export function failedWith(error: unknown): StepReport {

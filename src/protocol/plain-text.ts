@@ -1,10 +1,24 @@
 /* eslint-disable no-control-regex -- finding control characters is this file's job */
 
+const ASCII_CONTROLS = Array.from({ length: 128 }, (_, code) => String.fromCharCode(code)).filter(
+  (character) => /[\x00-\x08\x0b-\x1f\x7f]/.test(character),
+);
+
+/**
+ * Whether a text is all printable ASCII, tabs and newlines, as most output is. A search for each
+ * control character in turn is quicker than one regular expression for them all.
+ */
+export function isPlainAscii(text: string): boolean {
+  const isAscii = Buffer.byteLength(text) === text.length;
+  return isAscii && !ASCII_CONTROLS.some((control) => text.includes(control));
+}
+
 /**
  * Makes a program's output safe for a terminal or a log. Colours go, a carriage return becomes a
  * new line so that nothing is overwritten, and any other control character is spelt out.
  */
 export function plainText(text: string): string {
+  if (isPlainAscii(text)) return text;
   return text
     .replace(/\r\n?/g, '\n')
     .replace(/\x1b\[[0-9;]*m/g, '')

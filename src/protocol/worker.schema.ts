@@ -5,7 +5,8 @@ import * as field from './fields.schema.ts';
 import { findingSchema } from './findings.schema.ts';
 
 export const MAX_SCOPE_FOLDERS = 20_000;
-export const MAX_OUTPUT_LENGTH = 65536;
+/** Of a piece of output. */
+export const MAX_OUTPUT_BYTES = 65536;
 /** Of a piece of a download, in base64. */
 export const MAX_DATA_LENGTH = 256 * 1024;
 /** Of the releases or the backups in a report. */
@@ -107,9 +108,10 @@ const messages = [
     {
       event: { const: 'output' },
       stream: { enum: ['stdout', 'stderr'] },
-      text: { type: 'string', maxLength: MAX_OUTPUT_LENGTH },
+      /** So many bytes of UTF-8 follow the line. */
+      bytes: { ...field.count, maximum: MAX_OUTPUT_BYTES },
     },
-    ['event', 'stream', 'text'],
+    ['event', 'stream', 'bytes'],
   ),
   field.record(
     {

@@ -1,14 +1,14 @@
 import { once } from 'node:events';
 import type { JobEvent, Result, StepResult } from '../protocol/events.schema.ts';
 import type { AnyStep } from '../protocol/job.schema.ts';
-import { plainText } from '../protocol/plain-text.ts';
+import { isPlainAscii, plainText } from '../protocol/plain-text.ts';
 import { definitionOf, STEPS, type Step } from '../steps/steps.ts';
 import { describeFinding, findingsOf } from './findings.ts';
 
 export const GUTTER = '    | ';
 
 export interface Writer {
-  write: (text: string) => unknown;
+  write: (text: string, encoding?: 'ascii') => unknown;
 }
 
 interface Style {
@@ -55,7 +55,7 @@ export class Progress {
       case 'output':
         if (this.#bareOutput && event.stream === 'stdout')
           process.stdout.write(plainText(event.text));
-        else this.#output(plainText(event.text));
+        else this.#output(event.text);
         break;
       case 'step-end':
         this.#stepEnd(event);
@@ -96,9 +96,13 @@ export class Progress {
     this.say(`    ${word} in ${seconds(durationMs)}${shown ? `: ${shown}` : ''}`);
   }
 
-  #output(text: string): void {
+  #output(given: string): void {
+    const isAscii = isPlainAscii(given);
+    const text = isAscii ? given : plainText(given);
     if (text === '') return;
-    this.#out.write((this.#midLine ? '' : GUTTER) + text.replace(/\n(?!$)/g, `\n${GUTTER}`));
+    // A newline at the very end gets its gutter when more follows.
+    const guttered = text.slice(0, -1).replaceAll('\n', `\n${GUTTER}`) + text.slice(-1);
+    this.#out.write((this.#midLine ? '' : GUTTER) + guttered, isAscii ? 'ascii' : undefined);
     this.#midLine = !text.endsWith('\n');
   }
 }

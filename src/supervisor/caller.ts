@@ -1,9 +1,8 @@
-import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { MAX_ENVELOPE_BYTES, tooLarge } from '../protocol/envelope.ts';
 import { exitStatusOf, SiterunError } from '../protocol/errors.ts';
 import type { JobEvent, Result } from '../protocol/events.schema.ts';
-import { escapeControls } from '../protocol/events.ts';
+import { lineOf } from '../protocol/events.ts';
 import { ByteReader } from '../system/byte-reader.ts';
 
 const PATIENCE_SECONDS = 20;
@@ -87,9 +86,8 @@ export class Caller {
   emit(event: JobEvent): void {
     // A recovery does not wait for a reader that has stalled, so its output must not pile up.
     if (event.event === 'output' && this.signal.aborted && this.#isFarBehind()) return;
-    const line = `${escapeControls(JSON.stringify(event))}\n`;
     this.#lastWritten = new Promise((resolve) => {
-      process.stdout.write(line, () => {
+      process.stdout.write(lineOf(event), () => {
         this.#stalledSeconds = 0;
         resolve();
       });
@@ -131,7 +129,8 @@ export class Caller {
 }
 
 async function settledOrAborted(work: Promise<unknown>, signal: AbortSignal): Promise<void> {
-  const settled = new AbortController();
-  const aborted = signal.aborted ? undefined : once(signal, 'abort', settled);
-  await Promise.race([work, aborted]).finally(() => settled.abort());
+  let wake = (): void => undefined;
+  const aborted = signal.aborted ? undefined : new Promise<void>((resolve) => (wake = resolve));
+  signal.addEventListener('abort', wake);
+  await Promise.race([work, aborted]).finally(() => signal.removeEventListener('abort', wake));
 }

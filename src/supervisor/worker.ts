@@ -120,9 +120,11 @@ export class Worker {
       switch (message.event) {
         case 'done':
           return this.#reportFrom(message, order);
-        case 'output':
-          caller.emit(message);
+        case 'output': {
+          const text = await this.#messages.text(message.bytes);
+          caller.emit({ event: 'output', stream: message.stream, text });
           break;
+        }
         case 'data':
           if (!this.#isDownload(order)) throw this.#misbehaved('a download that nobody asked for');
           if (!caller.signal.aborted) caller.emit(message);

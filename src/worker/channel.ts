@@ -3,7 +3,7 @@ import { asSiterunError } from '../protocol/errors.ts';
 import { cutTo } from '../protocol/plain-text.ts';
 import {
   MAX_DATA_LENGTH,
-  MAX_OUTPUT_LENGTH,
+  MAX_OUTPUT_BYTES,
   type Reply,
   type Request,
   type WorkerMessage,
@@ -12,6 +12,10 @@ import {
 import { OutputFilter } from './output-filter.ts';
 
 type Stream = 'stdout' | 'stderr';
+
+/** In UTF-8, for each unit of a string's length. */
+const MAX_BYTES_PER_UNIT = 3;
+const encoder = new TextEncoder();
 
 /** All that the worker tells the helper passes through here. Text loses its secrets on the way. */
 export class Channel {
@@ -87,14 +91,25 @@ export class Channel {
     return cutTo(new OutputFilter(this.#secrets).end(text), 8000);
   }
 
-  async #output(stream: Stream, all: string): Promise<void> {
-    const pieces = all.length <= MAX_OUTPUT_LENGTH ? [all] : (all.match(/[^]{1,32768}/gu) ?? []);
-    for (const text of pieces) if (text) await this.#send({ event: 'output', stream, text });
+  async #output(stream: Stream, text: string): Promise<void> {
+    for (let rest = text; rest !== '';) {
+      const piece = Buffer.allocUnsafe(
+        Math.min(rest.length * MAX_BYTES_PER_UNIT, MAX_OUTPUT_BYTES),
+      );
+      // This stops short of a character that does not fit.
+      const { read, written } = encoder.encodeInto(rest, piece);
+      rest = rest.slice(read);
+      await this.#send({ event: 'output', stream, bytes: written }, piece.subarray(0, written));
+    }
   }
 
-  #send(message: WorkerMessage): Promise<void> {
+  /** A message and the bytes that follow it leave in one write. */
+  #send(message: WorkerMessage, bytes: Buffer = Buffer.alloc(0)): Promise<void> {
     return new Promise((resolve) => {
-      process.stdout.write(`${JSON.stringify(message)}\n`, () => resolve());
+      process.stdout.cork();
+      process.stdout.write(`${JSON.stringify(message)}\n`);
+      process.stdout.write(bytes, () => resolve());
+      process.stdout.uncork();
     });
   }
 }
