@@ -3,7 +3,7 @@ import { SiterunError } from '../protocol/errors.ts';
 import type { Result } from '../protocol/events.schema.ts';
 import type { JobFile } from '../steps/job.schema.ts';
 import { takesArtifact, type Step } from '../steps/steps.ts';
-import { openArtifact, type Artifact } from '../transports/artifact.ts';
+import { discardedOnceSent, openArtifact, type Artifact } from '../transports/artifact.ts';
 import { destinationAt } from '../transports/download.ts';
 import { holdsPassphrase } from '../transports/passphrases.ts';
 import { pendingJob } from '../transports/sign.ts';
@@ -79,7 +79,11 @@ export function follow(
       throw new SiterunError('USAGE', cause, cure);
     }
     if (sites) return session.submitEach(sites.map(jobFor));
-    return session.submit(job, output === undefined ? undefined : () => destinationAt(output));
+    const artifact = job.artifact && discardedOnceSent(job.artifact);
+    return session.submit(
+      { ...job, artifact },
+      output === undefined ? undefined : () => destinationAt(output),
+    );
   });
 }
 

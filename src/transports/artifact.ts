@@ -3,15 +3,20 @@ import * as fs from 'node:fs';
 import { text } from 'node:stream/consumers';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { errnoOf, reasonOf, SiterunError } from '../protocol/errors.ts';
 import { megabytes } from '../protocol/quantities.ts';
 import { progressReporter } from '../system/progress-reporter.ts';
+
+const CATCH_UP_MS = 5;
 
 export interface Artifact {
   size: number;
   sha256: string;
   /** Each chunk is good only until the next is asked for. */
   chunks(): Iterable<Buffer>;
+  /** Frees the space of one that was packed here. */
+  discard?: () => void;
 }
 
 /** Opens a tar file, or packs a folder into one, and measures it. */
@@ -19,8 +24,9 @@ export async function openArtifact(
   path: string,
   { keyFile, say }: { keyFile?: string; say: (message: string) => void },
 ): Promise<Artifact> {
-  const fd = isFolder(path) ? await pack(path, keyFile, say) : fs.openSync(path, 'r');
-  const artifact = measure(fd, 'the artifact', say);
+  const artifact = isFolder(path)
+    ? await pack(path, keyFile, say)
+    : await measure(fs.openSync(path, 'r'), 'the artifact', say);
   if (artifact.size > 0) return artifact;
   throw new SiterunError('USAGE', `The artifact ${path} is empty. Check the build.`);
 }
@@ -31,7 +37,7 @@ export async function openInput(path: string, say: (message: string) => void): P
   let input: Artifact;
   try {
     const isFile = path !== '-' && fs.statSync(path).isFile();
-    input = measure(isFile ? fs.openSync(path, 'r') : await spool(path), name, say);
+    input = await measure(isFile ? fs.openSync(path, 'r') : await spool(path), name, say);
   } catch (error) {
     const cure = `Give a backup or an SQL dump. One from a pipe needs room in ${scratchFolder()}.`;
     throw new SiterunError('USAGE', `Cannot read ${name} (${reasonOf(error)}).`, cure);
@@ -58,20 +64,39 @@ export function openScratchFile(folder: string): number {
   return fd;
 }
 
-function measure(fd: number, name: string, say: (message: string) => void): Artifact {
+/** Keeps up with a file that is still being written, until `isWhole` says that it is. */
+async function measure(
+  fd: number,
+  name: string,
+  say: (message: string) => void,
+  isWhole = (): boolean => true,
+): Promise<Artifact> {
   const hash = createHash('sha256');
   let size = 0;
   const report = progressReporter(say);
-  for (const chunk of chunksOf(fd)) {
-    hash.update(chunk);
-    size += chunk.length;
-    report(() => `read ${megabytes(size)} of ${name}`);
+  for (;;) {
+    const isLastPass = isWhole();
+    for (const chunk of chunksOf(fd, size, Infinity)) {
+      hash.update(chunk);
+      size += chunk.length;
+      report(() => `read ${megabytes(size)} of ${name}`);
+    }
+    if (isLastPass) return artifactIn(fd, { size, sha256: hash.digest('hex') });
+    await sleep(CATCH_UP_MS);
   }
-  return artifactIn(fd, { size, sha256: hash.digest('hex') });
 }
 
 export function artifactIn(fd: number, { size, sha256 }: Omit<Artifact, 'chunks'>): Artifact {
-  return { size, sha256, chunks: () => chunksOf(fd, size) };
+  return { size, sha256, chunks: () => chunksOf(fd, 0, size) };
+}
+
+/** For an artifact that goes to one site. Kept until the job's end, it would be flushed to disk for nothing. */
+export function discardedOnceSent(artifact: Artifact): Artifact {
+  function* chunks(): Generator<Buffer> {
+    yield* artifact.chunks();
+    artifact.discard?.();
+  }
+  return { size: artifact.size, sha256: artifact.sha256, chunks };
 }
 
 export function isFolder(path: string): boolean {
@@ -89,10 +114,10 @@ export function isFolder(path: string): boolean {
   );
 }
 
-function* chunksOf(fd: number, limit = Infinity): Generator<Buffer> {
+function* chunksOf(fd: number, start: number, limit: number): Generator<Buffer> {
   // One buffer throughout, or a large artifact leaves garbage faster than it is collected.
   const chunk = Buffer.allocUnsafe(256 * 1024);
-  for (let position = 0; position < limit;) {
+  for (let position = start; position < limit;) {
     const size = fs.readSync(fd, chunk, 0, Math.min(chunk.length, limit - position), position);
     if (size === 0) return;
     position += size;
@@ -104,7 +129,7 @@ async function pack(
   folder: string,
   keyFile: string | undefined,
   say: (message: string) => void,
-): Promise<number> {
+): Promise<Artifact> {
   if (
     keyFile &&
     fs.existsSync(keyFile) &&
@@ -120,12 +145,16 @@ async function pack(
   const { describeEnding, startProgram } = await import('../system/programs.ts');
   const tar = startProgram(['tar', '--create', '--file=-', '--exclude=.git', '.'], {
     cwd: folder,
-    env: { ...process.env, TAR_OPTIONS: '' },
+    // GNU tar packs twice as fast in writes of 64 KiB. BusyBox's would refuse this as an argument.
+    env: { ...process.env, TAR_OPTIONS: '--blocking-factor=128' },
     stdio: ['ignore', fd, 'pipe'],
   });
   const complaint = tar.stderr ? text(tar.stderr).catch(() => '') : '';
+  let hasEnded = false;
+  void tar.ended.then(() => (hasEnded = true));
+  const artifact = await measure(fd, 'the artifact', say, () => hasEnded);
   const ending = await tar.ended;
-  if (ending.exitCode === 0) return fd;
+  if (ending.exitCode === 0) return { ...artifact, discard: () => fs.close(fd, () => undefined) };
   const failure = `tar ${tar.pid ? describeEnding(ending) : `did not start (${String(ending.code)})`}`;
   const reason = (await complaint).trim() || failure;
   const cure = `Check that all of it is readable and at rest, and that ${tmpdir()} has room.`;
