@@ -6,19 +6,27 @@ const MAX_HELD_BYTES = 2 * 1024 * 1024;
 
 const continuesCharacter = (byte = 0): boolean => byte >= 0x80 && byte < 0xc0;
 
-/** The parser decodes each piece of a header apart, so no piece may end within a character. */
+/**
+ * The parser decodes each piece of a header apart, so no piece may end within a character. Each is
+ * good only until the next is asked for: all but the last are whole blocks, which the parser uses up.
+ */
 export async function* cutBetweenCharacters(source: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
-  let held = Buffer.alloc(0);
+  let buffer = Buffer.alloc(0);
+  let held = 0;
   for await (const chunk of source) {
-    held = Buffer.concat([held, chunk]);
-    const lastBlock = Math.floor((held.length - 1) / BLOCK) * BLOCK;
+    const needed = held + chunk.length;
+    if (buffer.length < needed) buffer = Buffer.concat([buffer], 2 * needed);
+    held += chunk.copy(buffer, held);
+    const lastBlock = Math.floor((held - 1) / BLOCK) * BLOCK;
     let cut = lastBlock;
-    while (cut > 0 && continuesCharacter(held[cut])) cut -= BLOCK;
-    if (cut === 0 && held.length > MAX_HELD_BYTES) cut = lastBlock;
-    if (cut > 0) yield held.subarray(0, cut);
-    held = held.subarray(cut);
+    while (cut > 0 && continuesCharacter(buffer[cut])) cut -= BLOCK;
+    if (cut === 0 && held > MAX_HELD_BYTES) cut = lastBlock;
+    if (cut <= 0) continue;
+    yield buffer.subarray(0, cut);
+    buffer.copyWithin(0, cut, held);
+    held -= cut;
   }
-  yield held;
+  yield buffer.subarray(0, held);
 }
 
 /** The parser passes over a pax record with a line break in it, and takes the name that was cut short. */

@@ -1,18 +1,11 @@
-import { createHash } from 'node:crypto';
-import { createWriteStream, existsSync, rmSync } from 'node:fs';
-import { Socket } from 'node:net';
+import { existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { pipeline } from 'node:stream/promises';
 import { messageOf, SiterunError } from '../../protocol/errors.ts';
-import { megabytes } from '../../protocol/quantities.ts';
 import { takesArtifact } from '../../steps/steps.ts';
-import { progressReporter } from '../../system/progress-reporter.ts';
 import { receivedFile, stagingFolder, type Context } from '../context.ts';
+import { download } from './download.ts';
 import { liftSite } from './top-folder.ts';
 import { unpack } from './unpack.ts';
-
-const ARTIFACT_DESCRIPTOR = 3;
-const PATIENCE_SECONDS = 60;
 
 /** Takes the artifact from the helper, checks it, and only then unpacks it, away from the site. */
 export async function receiveArtifact(context: Context): Promise<void> {
@@ -58,39 +51,4 @@ function hasLiveDocrootToLose({ policy, job }: Context): boolean {
   const { root, docroot, deploy } = policy;
   const hasCommands = deploy.build.length > 0 || job.steps.some(({ type }) => type === 'command');
   return !hasCommands && existsSync(join(root, docroot));
-}
-
-async function download(archive: string, context: Context): Promise<void> {
-  const { size = 0, sha256 } = context.job.artifact ?? {};
-  const source = new Socket({ fd: ARTIFACT_DESCRIPTOR, readable: true, writable: false });
-  source.setTimeout(PATIENCE_SECONDS * 1000, () => {
-    const message = `nothing arrived for ${PATIENCE_SECONDS} s. Send it right after the job.`;
-    source.destroy(new SiterunError('ARTIFACT_INVALID', message));
-  });
-  const hash = createHash('sha256');
-  const report = progressReporter((line) => context.channel.say(line));
-  let received = 0;
-  async function* measure(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
-    for await (const chunk of chunks) {
-      received += chunk.length;
-      hash.update(chunk);
-      report(() => `received ${megabytes(received)} of ${megabytes(size)}`);
-      yield chunk;
-    }
-  }
-  await pipeline(source, measure, createWriteStream(archive, { mode: 0o600 }), {
-    signal: context.signal,
-  });
-  if (received !== size) {
-    throw new SiterunError(
-      'ARTIFACT_INVALID',
-      `it was cut off after ${received} of ${size} bytes. Send it again.`,
-    );
-  }
-  if (hash.digest('hex') !== sha256) {
-    throw new SiterunError(
-      'ARTIFACT_INVALID',
-      'its SHA-256 is not the signed one. Sign and send the same file.',
-    );
-  }
 }

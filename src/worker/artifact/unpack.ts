@@ -1,9 +1,10 @@
 import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
+import { setImmediate } from 'node:timers/promises';
 import { Parser } from 'tar/parse';
 import type { ReadEntry } from 'tar/read-entry';
 import { parentsOf } from '../../policy/patterns.ts';
-import { messageOf, SiterunError } from '../../protocol/errors.ts';
+import { errnoOf, messageOf, SiterunError } from '../../protocol/errors.ts';
 import { megabytes, toBytes } from '../../protocol/quantities.ts';
 import { quote } from '../../protocol/validation.ts';
 import { gunzipped, isGzip } from '../../system/gzip.ts';
@@ -11,6 +12,8 @@ import { progressReporter } from '../../system/progress-reporter.ts';
 import type { Context } from '../context.ts';
 import { entryPath, leavesTree } from './entry-paths.ts';
 import { cutBetweenCharacters, namesWithLineBreaks } from './long-names.ts';
+
+export const CHUNK_BYTES = 512 * 1024;
 
 /** By their first four bytes. */
 const OTHER_FORMATS: Record<string, string> = {
@@ -77,9 +80,7 @@ export async function unpack(
     if (entry.type === 'Directory') makeFolder(path);
     else if (entry.type === 'File' || entry.type === 'OldFile' || entry.type === 'ContiguousFile') {
       state.files++;
-      // A later entry of the same name replaces the file, and must not write through a hard link.
-      fs.rmSync(target, { force: true });
-      const file = fs.openSync(target, 'wx', (entry.mode ?? 0) & 0o100 ? 0o755 : 0o644);
+      const file = createFile(target, (entry.mode ?? 0) & 0o100 ? 0o755 : 0o644);
       entry.on('end', () => fs.closeSync(file));
       entry.on('data', (data: Buffer) => fs.writeFileSync(file, data));
     } else if (entry.type === 'SymbolicLink') links.set(path, entry.linkpath ?? '');
@@ -122,6 +123,17 @@ export async function unpack(
   return links;
 }
 
+/** A later entry of the same name replaces the file, and must not write through a hard link. */
+function createFile(path: string, mode: number): number {
+  try {
+    return fs.openSync(path, 'wx', mode);
+  } catch (error) {
+    if (errnoOf(error) !== 'EEXIST') throw error;
+    fs.rmSync(path);
+    return fs.openSync(path, 'wx', mode);
+  }
+}
+
 function tarStream(archive: string): AsyncIterable<Buffer> {
   const fd = fs.openSync(archive, 'r');
   const start = Buffer.alloc(4);
@@ -129,8 +141,21 @@ function tarStream(archive: string): AsyncIterable<Buffer> {
   const format =
     OTHER_FORMATS[start.toString('hex')] ?? (/^BZh[1-9]/.test(start.toString()) && 'bzip2');
   if (format) refuse(`it is a ${format} file. Give a folder, a tar or a tar.gz file.`);
-  const file = fs.createReadStream('', { fd, highWaterMark: 64 * 1024 });
-  return isGzip(start) ? gunzipped(file) : file;
+  return isGzip(start) ? gunzipped(fs.createReadStream('', { fd })) : chunksOf(fd);
+}
+
+/** Each chunk is good only until the next is asked for. */
+async function* chunksOf(fd: number): AsyncGenerator<Buffer> {
+  const buffer = Buffer.allocUnsafe(CHUNK_BYTES);
+  try {
+    for (let size; (size = fs.readSync(fd, buffer)) > 0;) {
+      yield buffer.subarray(0, size);
+      // Lets a stop be heard.
+      await setImmediate();
+    }
+  } finally {
+    fs.closeSync(fd);
+  }
 }
 
 function refuseArchive(reason: string): never {

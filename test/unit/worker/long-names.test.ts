@@ -11,7 +11,7 @@ import {
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { unpack } from '../../../src/worker/artifact/unpack.ts';
+import { CHUNK_BYTES, unpack } from '../../../src/worker/artifact/unpack.ts';
 
 const context = {
   policy: { artifact: { maxUnpackedSize: '1G', maxEntries: 100 } },
@@ -42,7 +42,7 @@ test.each(['pax', 'gnu'])('%s: a long name survives wherever a read ends in it',
     const name = `${start}/${Array(7).fill('日本語のフォルダ名'.repeat(3)).join('/')}/pic.jpg`;
     for (let blocks = 2; blocks <= 6; blocks++) {
       const out = await roundTrip(format, {
-        first: 'x'.repeat(65536 - blocks * 512),
+        first: 'x'.repeat(CHUNK_BYTES - blocks * 512),
         [name]: 'pic',
       });
       expect(readFileSync(join(out, name), 'utf8')).toBe('pic');
