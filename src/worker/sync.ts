@@ -12,7 +12,7 @@ import { lookAt, settingsFolders, withFoldersOpen } from './folders.ts';
 import { capture, gather, tailOf } from './programs.ts';
 import { sshCure } from './ssh.ts';
 
-const NAMES_SHOWN = 20;
+export const NAMES_SHOWN = 20;
 const FILES_VANISHED = 24;
 const PLAIN_PATH = /^[\w@%+=:,./-]*$/;
 

@@ -3,7 +3,8 @@ import * as fs from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { messageOf, SiterunError, tolerate } from '../../protocol/errors.ts';
 import { flush } from '../../system/files.ts';
-import { removeTree, stagingFolder, type Context } from '../../worker/context.ts';
+import { moveArtifactInto } from '../../worker/artifact/copy-tree.ts';
+import { removeTree, type Context } from '../../worker/context.ts';
 import { withRepository } from '../../worker/git/open.ts';
 import { shapeCommit } from '../../worker/git/shape.ts';
 import { capture } from '../../worker/programs.ts';
@@ -50,11 +51,7 @@ export const releases: Layout = {
       fs.mkdirSync(join(site.siteRoot, name), { recursive: true });
     if (release.artifact) {
       fs.mkdirSync(code.root);
-      const from = `${stagingFolder(site)}/`;
-      await runRsync(
-        { from, to: code.root, options: [], exclude: ['**/.git'], mayVanish: false },
-        code,
-      );
+      await moveArtifactInto(code);
     } else {
       await checkOutRelease(release, code);
       await carryRestOver(code);

@@ -1,7 +1,9 @@
+import { readdirSync } from 'node:fs';
 import type { Policy } from '../../policy/policy.schema.ts';
 import type { Context } from '../context.ts';
 import { settingsFolders, withFoldersOpen } from '../folders.ts';
 import { runRsync } from '../sync.ts';
+import { copyTreeThroughDraft } from './copy-tree.ts';
 import { seedKeptPaths } from './seed.ts';
 
 /** What is the server's and not the build's, so that a sync neither replaces nor deletes it. */
@@ -23,19 +25,19 @@ export async function syncTree(
   tree: string,
   context: Context,
 ): Promise<ReturnType<typeof seedKeptPaths>> {
-  const synced = await runRsync(
-    {
-      from: `${tree}/`,
-      to: context.root,
-      // By content, and with new times: builds often fix every time, and PHP's cache goes by it.
-      options: ['--checksum', '--executability', '--delay-updates', '--delete-after'],
-      exclude: keptPaths(context.policy),
-      mayVanish: false,
-    },
-    context,
-  );
+  const synced = await syncCode(tree, context);
   const seeded = await withFoldersOpen(settingsFolders(context), context, () =>
     Promise.resolve(seedKeptPaths(tree, context)),
   );
   return { ...seeded, files: synced + seeded.files };
+}
+
+function syncCode(tree: string, context: Context): Promise<number> {
+  const { root: to, policy, dryRun } = context;
+  const exclude = keptPaths(policy);
+  const isEmpty = readdirSync(to).length === 0;
+  if (isEmpty && !dryRun) return copyTreeThroughDraft({ from: tree, to, exclude }, context);
+  // By content, and with new times: builds often fix every time, and PHP's cache goes by it.
+  const options = ['--checksum', '--executability', '--delay-updates', '--delete-after'];
+  return runRsync({ from: `${tree}/`, to, options, exclude, mayVanish: false }, context);
 }
