@@ -219,7 +219,7 @@ test('a failure before the switch leaves the live site untouched and no release 
   expect(await site.drushLog()).toEqual(['core:status']);
   await site.publish('chmod +x vendor/bin/drush');
   await site.drushFails('sql:conf');
-  await expectUntouched(DEPLOY, 'BACKUP_FAILED', 'database backup');
+  await expectUntouched(DEPLOY, 'BACKUP_FAILED', 'get ready for the update');
   await site.drushFails('maint:set');
   await expectUntouched(DEPLOY, 'STEP_FAILED', 'maintenance on');
   await site.setDeploy({ build: ['fails'] });
