@@ -19,6 +19,8 @@ export interface Context extends Assignment {
   uid: number;
   /** Private, and gone when the job ends. */
   tmp: string;
+  /** The same, for an artifact that is unpacked. It is `tmp`, unless the site has releases to put it among. */
+  incoming: string;
   env: Record<string, string>;
   dryRun: boolean;
   channel: Channel;
@@ -42,6 +44,7 @@ export function makeContext(
   const tmp = join(workFolder, 'tmp');
   // A job that only looks leaves them to the one that may be running.
   if (!onlyLook(job.steps)) makeFolders(home, tmp, assignment);
+  const incoming = (onlyLook(job.steps) ? undefined : makeIncoming(assignment)) ?? tmp;
 
   // What an artifact unpacks to gets its final modes from the step that copies it.
   process.umask(0o022);
@@ -49,7 +52,8 @@ export function makeContext(
   const dryRun = job.dryRun ?? false;
   const roots = { root: policy.root, siteRoot: policy.root };
   const { signal } = control.stop;
-  return { ...assignment, ...control, ...roots, signal, uid: accounts.uid, tmp, env, dryRun };
+  const { uid } = accounts;
+  return { ...assignment, ...control, ...roots, signal, uid, tmp, incoming, env, dryRun };
 }
 
 function makeFolders(home: string, tmp: string, { job, policy, workFolder }: Assignment): void {
@@ -70,6 +74,18 @@ function makeFolders(home: string, tmp: string, { job, policy, workFolder }: Ass
   }
   // Most jobs need neither, and a recovery must not fail for want of one.
   for (const name of PASSWORD_FILES) tolerate(() => linkFromRealHome(name, home));
+}
+
+/** A file that is made there has the site's group, default ACL and SELinux label, so it need not be copied. */
+function makeIncoming({ job, policy }: Assignment): string | undefined {
+  if (policy.layout !== 'releases' || job.dryRun) return undefined;
+  const folder = join(policy.root, 'releases/.incoming');
+  return tolerate(() => {
+    removeTree(folder);
+    if (!job.artifact || !job.steps.some(({ type }) => type === 'deploy')) return undefined;
+    fs.mkdirSync(folder, 0o700);
+    return folder;
+  });
 }
 
 function linkFromRealHome(name: string, home: string): void {
@@ -126,4 +142,4 @@ function realRoot({ policy, job }: Assignment): string {
 
 export const receivedFile = ({ tmp }: Context): string => join(tmp, 'received');
 
-export const stagingFolder = ({ tmp }: Context): string => join(tmp, 'artifact');
+export const stagingFolder = ({ incoming }: Context): string => join(incoming, 'artifact');

@@ -65,7 +65,8 @@ async function main(): Promise<void> {
   const timeLeft = TIME_TO_REPORT_MS + (mayRecover ? timeToAnnounce(assignment.policy) : 0);
   await Promise.race([working, sleep(timeLeft)]);
   if (mayRecover) await stop.endPrograms();
-  if (context && !onlyLook(job.steps)) removeTree(context.tmp);
+  if (!context || onlyLook(job.steps)) return;
+  for (const folder of [context.tmp, context.incoming]) removeTree(folder);
 }
 
 process.stdout.on('error', () => undefined);

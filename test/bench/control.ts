@@ -32,7 +32,7 @@ export async function artifact(server) {
   // Each run starts with nothing at any destination, and nothing that waits to be written.
   const before = () =>
     server.sh(`find ${site.root} ${released.root} /srv/peer -mindepth 1 -delete
-      rm -f ${released.work}/*.json; sync`);
+      rm -f ${released.work}/*.json; runuser -u ${released.owner} mkdir ${released.root}/releases; sync`);
 
   async function peaksFor(job, folder) {
     await before();

@@ -49,10 +49,8 @@ export const releases: Layout = {
     const code = { ...site, root: releases.folderOf(release, site) };
     for (const name of ['releases', 'shared'])
       fs.mkdirSync(join(site.siteRoot, name), { recursive: true });
-    if (release.artifact) {
-      fs.mkdirSync(code.root);
-      await moveArtifactInto(code);
-    } else {
+    if (release.artifact) await moveArtifactInto(code);
+    else {
       await checkOutRelease(release, code);
       await carryRestOver(code);
     }

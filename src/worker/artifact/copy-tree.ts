@@ -1,5 +1,5 @@
 // Copies an unpacked artifact to where there is nothing to compare it with. cp is several times as
-// quick at that as rsync. A rename would not do: only a file that is made in the site gets the
+// quick at that as rsync. A rename from the work folder would not do: only a file that is made in the site gets the
 // site's group, default ACL and SELinux label.
 import * as fs from 'node:fs';
 import { join } from 'node:path';
@@ -9,11 +9,14 @@ import { SiterunError } from '../../protocol/errors.ts';
 import { describeEnding } from '../../system/programs.ts';
 import { removeTree, stagingFolder, type Context } from '../context.ts';
 import { onDisk, type SitePath } from '../folders.ts';
+import { matching } from '../matching.ts';
 import { capture } from '../programs.ts';
 import { NAMES_SHOWN } from '../sync.ts';
 
 /** Two at a time, so that one large file does not hold up the small ones. */
 const IN_BATCHES = ['xargs', '-0', '--no-run-if-empty', '--max-procs=2', '--max-args=1000'];
+
+const GIT = ['**/.git'];
 
 interface Copy {
   from: string;
@@ -56,11 +59,18 @@ export async function copyTreeThroughDraft(copy: Copy, context: Context): Promis
   }
 }
 
-/** Fills a new release. The unpacked artifact goes at once, or the switch would flush it to disk too. */
+/** Makes a new release's folder. The unpacked artifact goes at once, or the switch would flush it to disk too. */
 export async function moveArtifactInto(release: Context): Promise<void> {
+  const { root, incoming, tmp } = release;
   const from = stagingFolder(release);
-  await copyTree({ from, to: release.root, exclude: ['**/.git'] }, release);
-  removeTree(from);
+  if (incoming === tmp) {
+    fs.mkdirSync(root);
+    await copyTree({ from, to: root, exclude: GIT }, release);
+    return removeTree(from);
+  }
+  for (const path of matching(from, GIT)) removeTree(join(from, path));
+  fs.renameSync(from, root);
+  fs.rmdirSync(incoming);
 }
 
 const isFolder = (path: SitePath): boolean => path.endsWith('/');

@@ -2,12 +2,12 @@ import { existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { messageOf, SiterunError } from '../../protocol/errors.ts';
 import { takesArtifact } from '../../steps/steps.ts';
-import { receivedFile, stagingFolder, type Context } from '../context.ts';
+import { enterSite, receivedFile, stagingFolder, type Context } from '../context.ts';
 import { download } from './download.ts';
 import { liftSite } from './top-folder.ts';
 import { unpack } from './unpack.ts';
 
-/** Takes the artifact from the helper, checks it, and only then unpacks it, away from the site. */
+/** Takes the artifact from the helper, checks it, and only then unpacks it, away from the live code. */
 export async function receiveArtifact(context: Context): Promise<void> {
   const archive = receivedFile(context);
   // Its step reads it, since it need not be an archive.
@@ -15,6 +15,8 @@ export async function receiveArtifact(context: Context): Promise<void> {
   try {
     await download(archive, context);
     if (isImport) return;
+    // For the site's umask.
+    if (context.incoming !== context.tmp) enterSite(context);
     const links = await unpack(archive, stagingFolder(context), context);
     liftSite(stagingFolder(context), links, context);
     assertLooksLikeSite(context);

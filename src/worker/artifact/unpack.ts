@@ -88,7 +88,7 @@ export async function unpack(
       const original =
         entryPath(entry.linkpath ?? '') ?? refuseEntry(entry, 'links out of the tree');
       spend(fs.statSync(join(folder, original)).size);
-      fs.linkSync(join(folder, original), target);
+      fs.copyFileSync(join(folder, original), target, fs.constants.COPYFILE_EXCL);
     } else refuseEntry(entry, `is a ${entry.type}`);
     entry.resume();
   }
@@ -123,7 +123,7 @@ export async function unpack(
   return links;
 }
 
-/** A later entry of the same name replaces the file, and must not write through a hard link. */
+/** A later entry of the same name replaces the file, and its mode too. */
 function createFile(path: string, mode: number): number {
   try {
     return fs.openSync(path, 'wx', mode);

@@ -271,6 +271,24 @@ test('a release can be prepared in one job and go live in another, and a dry run
   );
 });
 
+test('an artifact is unpacked among the releases, and one that is refused leaves nothing there', async () => {
+  const site = await server.addSite({ layout: 'releases' });
+  await server.sh(`mkdir -p /srv/packed/lib/.git; cd /srv/packed; echo code >index.php; ln index.php twin.php
+    install /dev/null tool; touch lib/.git/HEAD; tar -cf ../good.tar .; mkfifo zz; tar -cf ../bad.tar .`);
+  const deploy = (name) => site.cli(['deploy', site.name, '--artifact', `/srv/${name}.tar`]);
+  const listing = () => site.asRoot("find current/ -printf '%P %g %m %y %n\\n' | sort");
+  await deploy('good');
+  const copied = await listing();
+  expect(copied).toMatch(
+    /lib www-data 2750 d 2\ntool www-data 750 f 1\ntwin.php www-data 640 f 1$/,
+  );
+  expect((await deploy('good')).stdout).toContain(': 0 repaired');
+  expect(await listing()).toBe(copied);
+
+  expect((await deploy('bad')).stderr).toContain('is a FIFO');
+  await server.until(`[ $(ls -A ${site.root}/releases | wc -l) = 2 ]`);
+});
+
 test('an artifact becomes a release, and Composer builds a commit', async () => {
   const { site, repository } = await plainSite();
   await repository.commit(
