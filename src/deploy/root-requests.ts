@@ -8,18 +8,18 @@ import type { Request, Scope } from '../protocol/worker.schema.ts';
 import { mayAskRoot } from '../steps/steps.ts';
 import type { Context } from '../worker/context.ts';
 
-/** `permissions fix`, in the whole site or a part of it. */
-export async function fixPermissions(site: Context, focus: Focus = {}): Promise<void> {
+/** `permissions fix`, in the whole site or a part of it. False if root could not be asked. */
+export async function fixPermissions(site: Context, focus: Focus = {}): Promise<boolean> {
   const search = (): Promise<Scope | undefined> => findDrift(site, focus).catch(() => undefined);
   const rootsPart = (scope?: Scope): Promise<boolean> =>
     askRoot({ type: 'repair', scope }, `siterun fix ${site.job.site}`, site);
 
   const scope = await search();
-  if (!(await rootsPart(scope))) return;
-  const uploads = focus.uploadsSince === undefined ? undefined : scope?.folders;
+  if (!(await rootsPart(scope))) return false;
+  const uploads = focus.recent && scope?.folders;
   const { changed } = await doOwnersPart('fix', site, { ...focus, uploads });
   // An owner outside the web group loses a folder's setgid bit by giving it an ACL.
-  if (changed) await rootsPart(await search());
+  return changed ? rootsPart(await search()) : true;
 }
 
 export async function reloadAll(site: Context): Promise<void> {

@@ -19,27 +19,30 @@ const FOR_ORACLES_CLIENT = ['--set-gtid-purged=OFF', '--loose-column-statistics=
 const LAST_LINE = /^-- Dump completed/;
 
 export async function dump(target: Target, caches?: CacheTables): Promise<NewDump> {
-  const catalog = await catalogOf(target);
-  const cacheTables = (await cacheTablesOf(target, caches)).filter((name) =>
-    catalog.tables.includes(name),
-  );
+  // The site may be closed meanwhile.
+  const [catalog, likeCaches, isOracles] = await Promise.all([
+    catalogOf(target),
+    cacheTablesOf(target, caches),
+    isOraclesClient(target),
+  ]);
+  const cacheTables = likeCaches.filter((name) => catalog.tables.includes(name));
   for (const view of catalog.brokenViews) {
     target.code.channel.warn(
       `The backup lacks the view ${view}, which refers to something that is missing or closed to it. Mend it, or drop it.`,
     );
   }
-  const chunks = editLines(partsOf(catalog, cacheTables, target), portableEditor());
+  const always = [...ALWAYS, ...(isOracles ? FOR_ORACLES_CLIENT : [])];
+  const chunks = editLines(partsOf(catalog, { cacheTables, always }, target), portableEditor());
   return { tables: catalog.tables, chunks };
 }
 
 /** The last part has the rows, all from one moment, and the line that shows the dump to be whole. */
 async function* partsOf(
   catalog: Catalog,
-  cacheTables: string[],
+  { cacheTables, always }: { cacheTables: string[]; always: string[] },
   target: Target,
 ): AsyncGenerator<Buffer> {
   const { database } = target.connection;
-  const always = [...ALWAYS, ...((await isOraclesClient(target)) ? FOR_ORACLES_CLIENT : [])];
   const part = (options: string[], tables: string[] = []): AsyncIterable<Buffer> =>
     outputOf(dumpClient([...always, ...options], tables, target));
   const earlyPart = (options: string[], tables?: string[]): AsyncIterable<Buffer> =>

@@ -9,21 +9,28 @@ import type { Package } from './record.ts';
 /** Each row begins with its depth, so a row that begins with 0 begins a package. */
 const ROW_OF_FOLDER = '%d %P\\0';
 const ROW_OF_OTHER = '%d %y %s %T@ %P//%l\\0';
+const CHANGED = /(^|\0)changed\0/;
 const NEW_PACKAGE = /(?:^|(?<=\0))0 \0/;
 
-/**
- * By path, for those of these directories of `tree` that can be read whole. A file's change time
- * cannot be set back, so with `sealedAt` even an edit that kept its size and date changes the digest.
- */
+/** In milliseconds since 1970. A change time cannot be set back, as a file's date can. */
+interface Unchanged {
+  since: number;
+  /** Moving a package changes the time of its directory. */
+  withFolders: boolean;
+}
+
+/** By path, for those of these directories of `tree` that can be read whole, and are `unchanged`. */
 export async function fingerprintsOf(
   paths: string[],
   tree: Context,
-  sealedAt?: number,
+  unchanged?: Unchanged,
 ): Promise<Map<string, string>> {
   const there = paths.filter((path) => isOwnFolder(tree.root, path));
-  const edits = sealedAt ? ['-newerct', `@${sealedAt / 1000}`, '-printf', 'edited\\0', ','] : [];
-  const ofOthers = ['(', ...edits, '-printf', ROW_OF_OTHER, ')'];
-  const rows = ['-type', 'd', '-printf', ROW_OF_FOLDER, '-o', ...ofOthers];
+  const rows = ['-type', 'd', '-printf', ROW_OF_FOLDER, '-o', '-printf', ROW_OF_OTHER];
+  if (unchanged) {
+    const kinds = unchanged.withFolders ? [] : ['!', '-type', 'd'];
+    rows.push(',', ...kinds, '-newerct', `@${unchanged.since / 1000}`, '-printf', 'changed\\0');
+  }
 
   async function ofSome(some: string[]): Promise<[string, string][]> {
     if (some.length === 0) return [];
@@ -34,7 +41,9 @@ export async function fingerprintsOf(
     });
     const listings = stdout.split(NEW_PACKAGE).slice(1);
     if (exitCode !== 0 || listings.length !== some.length) return [];
-    return some.map((path, index) => [path, digestOf(listings[index] ?? '')]);
+    return listings.flatMap((listing, index): [string, string][] =>
+      CHANGED.test(listing) ? [] : [[some[index] ?? '', digestOf(listing)]],
+    );
   }
 
   // One find keeps one core busy.
@@ -54,6 +63,7 @@ export async function unchangedAmong(
   sealedAt?: number,
 ): Promise<Package[]> {
   const paths = packages.map(({ path }) => path);
-  const now = await fingerprintsOf(paths, tree, sealedAt);
+  const unchanged = sealedAt === undefined ? undefined : { since: sealedAt, withFolders: false };
+  const now = await fingerprintsOf(paths, tree, unchanged);
   return packages.filter(({ path, digest }) => now.get(path) === digest);
 }

@@ -22,6 +22,8 @@ export interface Inputs {
   digest: string;
   /** The packages whose content it does not fix. */
   unfixed: string[];
+  /** One runs between the installation and the autoloader. */
+  hasEarlyScript: boolean;
 }
 
 const MAX_NAMED_BYTES = 16 * 1024 * 1024;
@@ -53,6 +55,7 @@ export async function inputsOf(id: string, code: Context): Promise<Inputs | unde
   return {
     digest: digestOf(JSON.stringify(facts)),
     unfixed: namesFromElsewhere(lock, [manifest.extra, ...lists]),
+    hasEarlyScript: manifest.scripts?.['pre-autoload-dump'] !== undefined,
   };
 }
 

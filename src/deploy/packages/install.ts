@@ -12,7 +12,7 @@ import { linkShared, prepare } from '../stages.ts';
 import { fingerprintsOf, unchangedAmong } from './fingerprints.ts';
 import { productsIn } from './git-files.ts';
 import { inputsOf, type Inputs } from './inputs.ts';
-import { foldersOfPackages, installedFile, readInstalled } from './installed.ts';
+import { foldersOfPackages, installedFile, readInstalled, timeBeforeScripts } from './installed.ts';
 import { writePackages, type Package } from './record.ts';
 import { dropPackagesAside } from './set-aside.ts';
 import { sourcesFor, takePackages, type Source } from './take.ts';
@@ -90,7 +90,7 @@ async function startAgain(deployment: Deployment): Promise<void> {
   await linkShared.run(deployment);
 }
 
-/** Before any build command, so that what one writes in a package counts as an edit. */
+/** A package that a script has written to is left out, and what a build command writes will count as an edit. */
 async function note(
   { inputs, rewritten, known }: { inputs: Inputs; rewritten: string[]; known: Package[] },
   deployment: Deployment,
@@ -105,6 +105,7 @@ async function note(
     fingerprintsOf(
       others.map(([, path]) => path),
       code,
+      { since: timeBeforeScripts(inputs.hasEarlyScript, code), withFolders: true },
     ),
     productsIn([...folders.values()], id, code),
   ]);

@@ -37,6 +37,16 @@ export function writeInstalled(all: Installed, names: string[], code: Context): 
   fs.writeFileSync(installedFile(code), JSON.stringify({ ...all, packages }));
 }
 
+/**
+ * A moment after Composer's plugins had installed and patched the packages, and before the site's
+ * scripts ran, in milliseconds since 1970. The files that Composer writes in between tell it.
+ */
+export function timeBeforeScripts(hasEarlyScript: boolean, code: Context): number {
+  const name = hasEarlyScript ? 'installed.json' : 'autoload_namespaces.php';
+  // A script may write within the same tick of the clock.
+  return (look(join(dirname(installedFile(code)), name))?.mtimeMs ?? 1) - 1;
+}
+
 /** By name, the packages that have a directory of the release to themselves. */
 export function foldersOfPackages({ packages }: Installed, code: Context): Map<string, string> {
   const base = dirname(installedFile(code));

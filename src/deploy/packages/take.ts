@@ -44,7 +44,10 @@ export async function takePackages(
   );
   const packages = await unchangedAmong(wanted, { ...code, root }, record.sealedAt);
   const edited = wanted.filter((one) => !packages.includes(one)).map(({ name }) => name);
-  if (edited.length > 0) code.channel.say(`changed since it was installed: ${listed(edited)}`);
+  if (edited.length > 0)
+    code.channel.say(
+      `not reused, since a file or its owner or mode has changed: ${listed(edited)}`,
+    );
   if (packages.length === 0) return [];
 
   code.channel.say(`reusing ${packages.length} of ${record.installed.packages.length} packages`);

@@ -20,7 +20,7 @@ const MAX_STARTING_POINTS = 500;
 
 export async function findDrift(context: Context, focus: Focus = {}): Promise<Scope | undefined> {
   const { policy, accounts, signal } = context;
-  const { within, uploadsSince } = focus;
+  const { within } = focus;
   const rules = rulebookOf(policy, accounts);
   const isMixed = mixedFolders(context);
   // A pattern that can match anywhere leaves find nothing to do, and root's own walk is faster.
@@ -48,14 +48,14 @@ export async function findDrift(context: Context, focus: Focus = {}): Promise<Sc
     const aboveScope = within?.some((folder) => folder.startsWith(`${path}/`));
     // An argument must be text.
     if (depth === 0 || aboveScope || isMixed.test(path) || /[^ -~]/.test(path)) return true;
-    const since = isAmongUploads(entry, policy) ? uploadsSince : undefined;
+    const recent = isAmongUploads(entry, policy) ? focus.recent : undefined;
     // The path of a small folder costs as much as its entries.
-    if (since === undefined && stats.nlink === 2 && stats.size <= 4096) return true;
+    if (!recent && stats.nlink === 2 && stats.size <= 4096) return true;
 
-    const search =
-      since === undefined
-        ? searchOfEntries(entry, rules)
-        : searchOfFolders(entry, rules, { since, webUid: accounts.webUid });
+    const words = recent
+      ? searchOfFolders(entry, rules, { ...recent, webUid: accounts.webUid })
+      : searchOfEntries(entry, rules);
+    const search = words.join('\0');
     const group = groups.get(search) ?? [];
     if (group.length >= MAX_STARTING_POINTS) return true;
     groups.set(search, [...group, path]);
@@ -77,7 +77,7 @@ export async function findDrift(context: Context, focus: Focus = {}): Promise<Sc
   if (state.givenUp || (!within && state.suspects > entries / 2)) return undefined;
   const counts = await Promise.all(
     [...groups].flatMap(([search, paths]) =>
-      inHalves(paths).map((half) => findSuspects(half, search, suspect, context)),
+      inHalves(paths).map((half) => findSuspects(half, search.split('\0'), suspect, context)),
     ),
   );
   for (const count of counts) entries += count ?? NaN;

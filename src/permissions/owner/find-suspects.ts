@@ -5,27 +5,54 @@ import type { Context } from '../../worker/context.ts';
 import type { SitePath } from '../../worker/folders.ts';
 import type { Entry, Ownership } from '../entry.ts';
 import type { Rulebook } from '../rules.ts';
+import type { Recent } from './focus.ts';
 
-const RIGHT = '-printf \\0';
+/** An entry that is right prints an empty name, which counts it. */
+const RIGHT = ['-printf', '\\0'];
 
 /** What has find name each entry that may be wrong, below a folder with one set of rules. */
-export function searchOfEntries(folder: Entry, rules: Rulebook): string {
-  return `-mindepth 1 ${testsFor(folder, rules).join(' ')} ${RIGHT} -o -print0`;
+export function searchOfEntries(folder: Entry, rules: Rulebook): string[] {
+  return ['-mindepth', '1', ...testsFor(folder, rules), ...RIGHT, '-o', '-print0'];
 }
 
 /**
- * What has find name the folders of uploads that have changed or are wrong, each as its entry ".".
- * It reads no other folder that holds only files, which two links tell. One that the web user made
- * is as good as right while the owner can write to it.
+ * What has find name the folders of uploads that a deploy has touched or that are wrong, each as its
+ * entry ".", and the new files that are closed to the owner. It reads no other folder that holds
+ * only files, which two links tell. One of the web user's is as good as right while the owner can write to it.
  */
 export function searchOfFolders(
   folder: Entry,
   rules: Rulebook,
-  { since, webUid }: { since: number; webUid?: number },
-): string {
-  const webUsers = webUid === undefined ? '' : ` -o -uid ${webUid} -writable`;
-  const asItWas = `! -newerct @${since / 1000} ( ${testsFor(folder, rules).join(' ')}${webUsers} )`;
-  return `-type d ( ${asItWas} ${RIGHT} -o -printf %p/.\\0 ) -links 2 -prune`;
+  { touchedSince, unseenSince, webUid }: Recent & { webUid?: number },
+): string[] {
+  const changed = (since: number): string[] => ['-newerct', `@${since / 1000}`];
+  const orWebUsers = webUid === undefined ? [] : ['-o', '-uid', String(webUid), '-writable'];
+  const isUsable = ['(', ...testsFor(folder, rules), ...orWebUsers, ')'];
+  const closed = `! -uid ${rules.uid} ! -type l ! \\( -readable -writable \\)`;
+  const lookInside = [
+    '-exec',
+    'sh',
+    '-c',
+    `find "$@" -maxdepth 1 ${closed} -print0`,
+    'sh',
+    '{}',
+    '+',
+  ];
+  const ifUnseen = ['(', '!', ...changed(unseenSince), '-o', ...lookInside, ')'];
+  const leftAlone = ['!', ...changed(touchedSince), ...isUsable, ...RIGHT, ...ifUnseen];
+  return [
+    '-type',
+    'd',
+    '(',
+    ...leftAlone,
+    '-o',
+    '-printf',
+    '%p/.\\0',
+    ')',
+    '-links',
+    '2',
+    '-prune',
+  ];
 }
 
 /** find's tests for an entry that is certainly right. */
@@ -55,11 +82,11 @@ function testsFor(folder: Entry, rules: Rulebook): string[] {
  */
 export async function findSuspects(
   folders: SitePath[],
-  search: string,
+  search: string[],
   suspect: (path: SitePath) => boolean,
   { siteRoot }: Context,
 ): Promise<number | undefined> {
-  const args = [...folders.map((path) => `./${path}`), ...search.split(' ')];
+  const args = [...folders.map((path) => `./${path}`), ...search];
   const find = startProgram(['find', ...args], {
     cwd: siteRoot,
     stdio: ['ignore', 'pipe', 'ignore'],

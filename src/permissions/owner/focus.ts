@@ -6,8 +6,16 @@ import type { Entry } from '../entry.ts';
 export interface Focus {
   /** The only folders to look in. */
   within?: SitePath[];
-  /** Among the uploads, only a folder that has changed since then, or is itself wrong, is read. */
-  uploadsSince?: number;
+  /** Among the uploads, only a folder that has changed, or is itself wrong, is read. */
+  recent?: Recent;
+}
+
+/** In milliseconds since 1970. */
+export interface Recent {
+  /** What has changed since then may be the deploy's own work. */
+  touchedSince: number;
+  /** What has changed since then matters only if the owner cannot use it, as a migration may have to. */
+  unseenSince: number;
 }
 
 export function isInFocus({ path, depth }: Entry, { within }: Focus): boolean {

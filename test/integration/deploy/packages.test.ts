@@ -57,7 +57,7 @@ test('a package that was edited is installed anew, however the edit was hidden',
   const site = await deployedSite();
   await site.asOwner(`cd current/vendor/psr; cp -p log/note.txt /tmp/as-it-was
     echo other >log/note.txt; touch -r /tmp/as-it-was log/note.txt`);
-  expect(await site.deploy()).toMatch(/changed since it was installed: psr.log\n.*reusing 2 of 3/);
+  expect(await site.deploy()).toMatch(/has changed: psr.log\n.*reusing 2 of 3/);
 
   await site.asOwner(`cd releases/.spare/vendor; touch psr/container/src/Backdoor.php autoload.php.bak
     rm cweagans/composer-patches/src/Patches.php; echo edited | tee -a autoload.php composer/installed.json`);
@@ -81,25 +81,34 @@ test('another patch, lock file or PHP makes for an installation from nothing', a
   expect(await site.deploy()).not.toContain('reusing');
 });
 
-test('what a script or a build command writes in a package is written once', async () => {
-  const site = await deployedSite(
-    {
-      ...scripts({ mark: 'echo built >>vendor/psr/container/LICENSE' }),
-      deploy: { build: ['mark'] },
-    },
-    'echo "echo script >>vendor/psr/log/note.txt" >>after-install.sh',
-  );
-  expect(await site.deploy()).toContain('wrote to psr/log, so the release is made again');
+test('what a new script or a build command writes in a package is written once', async () => {
+  const mark = 'echo built >>vendor/psr/container/LICENSE';
+  const site = await deployedSite({ ...scripts({ mark }), deploy: { build: ['mark'] } });
+  const script = 'echo "echo script >>vendor/psr/log/note.txt" >>after-install.sh';
+  expect(await site.deploy(script)).toContain('wrote to psr/log, so the release is made again');
   const shown = await site.deploy();
   expect(shown).toContain('reusing 1 of 3');
   expect(shown).not.toContain('made again');
   await site.expectToEqualFresh();
 });
 
+test('what a script did to a package does not outlast the script', async () => {
+  const site = await deployedSite(
+    {},
+    `echo 'cp -n edition vendor/psr/log; rm -f vendor/psr/container/LICENSE' >>after-install.sh`,
+  );
+  expect(await site.deploy('sed -i s/rm.*// after-install.sh')).toContain('reusing 1 of 3');
+  await site.asOwner(
+    'cd current/vendor/psr; cmp log/edition ../../edition; [ -f container/LICENSE ]',
+  );
+});
+
+const IS_NEW = '[ vendor/psr/log -nt edition ]';
+
 test.each([
-  ['fails', 'mkdir vendor/psr/log/once', 'that failed with reused packages'],
-  ['makes less', 'if mkdir vendor/psr/log/once; then touch made; fi', 'made was not made'],
-])('a script that %s the second time gets new packages from then on', async (_, script, why) => {
+  ['fails', IS_NEW, 'that failed with reused packages'],
+  ['makes less', `if ${IS_NEW}; then touch made; fi`, 'made was not made'],
+])('a script that %s over old packages gets new ones from then on', async (_, script, why) => {
   const site = await deployedSite({}, `echo '${script}' >>after-install.sh`);
   expect(await site.deploy()).toContain(why);
   expect(await site.deploy()).not.toContain('reusing');

@@ -13,14 +13,14 @@ await repository.commit('touch index.php');
 const WRITE = `cd files/old; mkdir deep/made; chmod 00700 deep/made; touch deep/made/file
   echo >closed; chmod 600 closed`;
 
-/** Its uploads are older than the last deploy, and one of them is wrong. */
-async function siteWithUploads(layout, acl, more = {}) {
+/** One of its uploads is wrong. */
+async function siteWithUploads(layout, acl) {
   const policy = {
     layout,
     git: { url: repository.url },
     permissions: { writable: ['files'], acl },
   };
-  const site = await server.addSite({ ...policy, ...scripts({ write: WRITE, ...more }) });
+  const site = await server.addSite({ ...policy, ...scripts({ write: WRITE }) });
   const files = `${site.root}/${layout === 'releases' ? 'shared/' : ''}files`;
   await site.asOwner(`mkdir -p ${files}/{old/deep,other/deep}; touch ${files}/other/deep/photo`);
   await site.ok([DEPLOY, FIX]);
@@ -41,8 +41,6 @@ await sleep(2100);
 test.each(sites)(
   '%s, acl %s: what it touched is mended, and the rest is left to fix',
   async (_, acl, site) => {
-    await site.ok(DEPLOY);
-    await site.asRoot(`chmod 666 $(find . -name photo)`);
     await site.setPolicy({ deploy: { build: ['write'] } });
     await site.ok(DEPLOY);
     expect(await site.modes('old/deep/made old/deep/made/file old/closed other/deep/photo')).toBe(
@@ -59,15 +57,16 @@ test.each(sites)(
 
 test('what the web user made is handed over only if the owner could not use it', async () => {
   const [[, , withAcls], [, , without]] = sites;
-  const upload = 'umask 002; mkdir other/open; mkdir -m 755 other/closed; touch other/open/photo';
+  const upload = `umask 002; mkdir other/open; mkdir -m 755 other/closed; touch other/open/photo
+    echo >other/deep/public; chmod 644 other/deep/public`;
   for (const site of [withAcls, without]) await site.inFiles(upload, 'www-data');
   await sleep(2100);
   const ownersAfterDeploy = async (site) => {
     await site.ok(DEPLOY);
-    return site.inFiles('stat -c %U other/open/photo other/closed');
+    return site.inFiles('stat -c %U other/open/photo other/closed other/deep/public');
   };
-  expect(await ownersAfterDeploy(withAcls)).toBe(`www-data\n${withAcls.owner}`);
-  expect(await ownersAfterDeploy(without)).toBe(`${without.owner}\n${without.owner}`);
+  expect(await ownersAfterDeploy(withAcls)).toBe(`www-data\n${withAcls.owner}\n${withAcls.owner}`);
+  expect(await ownersAfterDeploy(without)).toBe(Array(3).fill(without.owner).join('\n'));
 });
 
 test('once ACLs are turned on, a deploy gives them to every folder', async () => {
