@@ -9,11 +9,15 @@ import type { Assignment, Instruction } from '../steps/job.ts';
 import { isRecipe, onlyLook } from '../steps/steps.ts';
 import { ByteReader } from '../system/byte-reader.ts';
 import { Channel } from './channel.ts';
-import { makeContext, removeTree, type Context } from './context.ts';
-import { findDriftInSite, recoverSite, runStep } from './run-step.ts';
+import type { Context } from './context.ts';
 import { Stop } from './stop.ts';
 
 const TIME_TO_REPORT_MS = 1000;
+
+/** Most of the worker, which the first order does not need. */
+function loadTheRest(): Promise<[typeof import('./context.ts'), typeof import('./run-step.ts')]> {
+  return Promise.all([import('./context.ts'), import('./run-step.ts')]);
+}
 
 async function main(): Promise<void> {
   const input = new ByteReader(process.stdin);
@@ -31,8 +35,11 @@ async function main(): Promise<void> {
   async function obey(order: Order, given: Assignment): Promise<WorkerReport> {
     if (order === 'compare-release') {
       if (given.build !== SITERUN_BUILD) throw upgradedMeanwhile();
+      // Once the answer has gone, while the helper logs the job's start.
+      setImmediate(() => void loadTheRest().catch(() => undefined));
       return { changed: false };
     }
+    const [{ makeContext }, { findDriftInSite, recoverSite, runStep }] = await loadTheRest();
     context ??= makeContext(given, { channel, stop });
     if (order === 'find-drift') return findDriftInSite(context);
     if (order === 'recover') return recoverSite(context);
@@ -66,6 +73,7 @@ async function main(): Promise<void> {
   await Promise.race([working, sleep(timeLeft)]);
   if (mayRecover) await stop.endPrograms();
   if (!context || onlyLook(job.steps)) return;
+  const [{ removeTree }] = await loadTheRest();
   for (const folder of [context.tmp, context.incoming]) removeTree(folder);
 }
 
