@@ -50,6 +50,7 @@ const others = await bundle(
   {
     start: 'src/system/start.ts',
     cli: 'src/cli/main.ts',
+    'all-commands': 'src/cli/all-commands.ts',
     helper: 'src/root/main.ts',
     compiler: 'src/policy/compile/main.ts',
     'second-thread': 'src/permissions/second-thread.ts',

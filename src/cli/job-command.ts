@@ -65,7 +65,7 @@ export function follow(
         'USAGE',
         '--output - and --json both need standard output. Use --result.',
       );
-    const sites = await chosenSites(site, options);
+    const sites = chosenSites(site, options);
     if (sites && (output ?? options.mailbox) !== undefined)
       throw new SiterunError(
         'USAGE',

@@ -1,5 +1,6 @@
 // --sites and --all, which stand in the place of a job command's first argument.
 import { InvalidArgumentError, Option, type Command } from 'commander';
+import { policyNames } from '../policy/names.ts';
 import { SiterunError } from '../protocol/errors.ts';
 import { SITE_NAME } from '../system/paths.ts';
 
@@ -29,7 +30,7 @@ export function withSiteArgument([command = '', ...words]: string[]): string[] {
 }
 
 /** Undefined for a command that has one site. */
-export async function chosenSites(site: string, choice: SiteChoice): Promise<string[] | undefined> {
+export function chosenSites(site: string, choice: SiteChoice): string[] | undefined {
   if (choice.sites) return choice.sites;
   if (choice.all) return allSites();
   if (site !== NAMED_BY_FLAG && choice.parallel === undefined) return undefined;
@@ -38,10 +39,9 @@ export async function chosenSites(site: string, choice: SiteChoice): Promise<str
   throw new SiterunError('USAGE', cause, 'Name them with --sites A,B or --all.');
 }
 
-async function allSites(): Promise<string[]> {
+function allSites(): string[] {
   if (process.geteuid?.() !== 0)
     throw new SiterunError('USAGE', 'Only root can list every site. Name them: --sites A,B');
-  const { policyNames } = await import('../policy/compile/load.ts');
   const sites = policyNames();
   if (sites.length > 0) return sites;
   throw new SiterunError('SITE_UNKNOWN', 'There is no site yet. Make one: sudo siterun site add');

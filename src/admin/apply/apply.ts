@@ -2,7 +2,7 @@ import * as fs from 'node:fs';
 import { dirname } from 'node:path';
 import { resolveAccounts } from '../../policy/accounts.ts';
 import { compileSite } from '../../policy/compile/compile.ts';
-import { policyNames, siteOfFile } from '../../policy/compile/load.ts';
+import { policyNames, siteOfFile } from '../../policy/names.ts';
 import { unsafeReloads } from '../../policy/compile/root-commands.ts';
 import { storeCompiled } from '../../policy/compiled.ts';
 import { servedFile } from '../../policy/gate.ts';

@@ -1,12 +1,8 @@
 import { existsSync } from 'node:fs';
 import { validateHostSettings } from '../../generated/HostSettings.js';
 import { resolveAccounts } from '../../policy/accounts.ts';
-import {
-  allPolicies,
-  loadHostSettings,
-  loadPolicy,
-  policyNames,
-} from '../../policy/compile/load.ts';
+import { allPolicies, loadHostSettings, loadPolicy } from '../../policy/compile/load.ts';
+import { policyNames } from '../../policy/names.ts';
 import type { HostSettings, Policy } from '../../policy/policy.schema.ts';
 import { YamlFileError } from '../../policy/yaml/yaml-file.ts';
 import { messageOf } from '../../protocol/errors.ts';

@@ -10,5 +10,6 @@ export const BUNDLES = [
   'second-thread.cjs',
   'helper.cjs',
   'mailbox-job.cjs',
+  'all-commands.cjs',
   'cli.cjs',
 ];

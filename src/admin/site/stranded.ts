@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { policyNames } from '../../policy/compile/load.ts';
+import { policyNames } from '../../policy/names.ts';
 import { isWorthAnAttempt } from '../../policy/open-deploy.ts';
 import { readOrEmpty } from '../../system/files.ts';
 import { STATE } from '../../system/paths.ts';

@@ -1,7 +1,5 @@
 // Policies straight from their YAML, for the compiler and the operator's commands.
-import { existsSync, readdirSync } from 'node:fs';
 import { tolerate } from '../../protocol/errors.ts';
-import { CONFIG, SITE_NAME } from '../../system/paths.ts';
 import type { HostSettings, Policy } from '../policy.schema.ts';
 import { readPolicySource, readSettingsSource } from '../root-files.ts';
 import { checkWrittenFile } from '../yaml/written-file.ts';
@@ -32,17 +30,6 @@ export function loadHostSettings(): HostSettings {
 
 /** None while the settings are broken. No job runs then, and that is one fault, not one for each site. */
 export const hostsDefaults = (): HostsDefaults => tolerate(loadHostSettings) ?? {};
-
-export const siteOfFile = (name: string): string | undefined =>
-  name.endsWith('.yaml') && SITE_NAME.test(name.slice(0, -5)) ? name.slice(0, -5) : undefined;
-
-/** The sites that have a policy. */
-export function policyNames(): string[] {
-  const folder = `${CONFIG}/sites`;
-  return (existsSync(folder) ? readdirSync(folder) : [])
-    .sort()
-    .flatMap((name) => siteOfFile(name) ?? []);
-}
 
 /** Each policy that loads, by site. */
 export function allPolicies(sites: string[]): Map<string, Policy> {

@@ -4,7 +4,8 @@ import { asSiterunError } from '../../protocol/errors.ts';
 import type { CompilerAnswer, CompilerRequest, SourceFile } from '../compiled.ts';
 import type { Policy } from '../policy.schema.ts';
 import { compileSite } from './compile.ts';
-import { allPolicies, policyNames } from './load.ts';
+import { policyNames } from '../names.ts';
+import { allPolicies } from './load.ts';
 
 function answerTo(request: CompilerRequest): CompilerAnswer {
   const decode = ({ name, base64 }: CompilerRequest['policy']): SourceFile => ({

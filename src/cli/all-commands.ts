@@ -4,9 +4,11 @@ import { addDoctor } from './doctor.ts';
 import { addExec } from './exec.ts';
 import { addFreeze } from './freeze.ts';
 import { addInstall } from './install.ts';
+import { JOB_COMMANDS } from './job-commands.ts';
 import { addKeygen } from './keygen.ts';
 import { addLog } from './log.ts';
 import { addMailbox } from './mailbox.ts';
+import { runCommand } from './program.ts';
 import { addRecover } from './recover.ts';
 import { addSign } from './sign.ts';
 import { addSite } from './site.ts';
@@ -14,7 +16,7 @@ import { addSubmit } from './submit.ts';
 import { addUninstall } from './uninstall.ts';
 
 /** All but those that build one job for one site and run it. */
-export const OTHER_COMMANDS = [
+const OTHER_COMMANDS = [
   addCopy,
   addExec,
   addSign,
@@ -30,3 +32,5 @@ export const OTHER_COMMANDS = [
   addMailbox,
   addUninstall,
 ];
+
+void runCommand([...Object.values(JOB_COMMANDS), ...OTHER_COMMANDS], process.argv.slice(2));
