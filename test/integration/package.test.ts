@@ -92,13 +92,14 @@ describe.each([
     // The signals start while Node is starting, before any listener of siterun's could be there.
     const script = `cat >~/job; sudo -n ${line(site)} <~/job & sudo=$!
       until pgrep -u root -f 'start[.]cjs' >/dev/null; do :; done
-      while kill -USR1 $sudo 2>/dev/null; do ss -Hltn; sleep 0.002; done; wait $sudo`;
-    const { stdout, stderr, exitCode } = await server.run(['bash', '--norc', '-c', script], {
+      while kill -USR1 $sudo 2>/dev/null; do ss -Hltn; sleep 0.002; done; wait $sudo; echo sudo ended with $?`;
+    const { stdout, stderr } = await server.run(['bash', '--norc', '-c', script], {
       user: 'jenkins',
       input: site.sign({ steps: [command('hold')] }),
     });
-    expect({ stderr, exitCode }).toEqual({ stderr: '', exitCode: 0 });
-    expect(stdout).toContain('succeeded');
+    // Once its command has ended, the signal can end sudo-rs itself.
+    expect(stdout).toMatch(/succeeded[^]*sudo ended with (0|138)$/);
+    expect(stderr.replace(/.*User defined signal 1 +sudo .*/, '')).toBe('');
     expect(stdout).not.toContain('LISTEN');
   });
 

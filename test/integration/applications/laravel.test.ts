@@ -69,7 +69,6 @@ test('under traffic it takes a migration, and its queue worker ends', async () =
   });
   expectNoVisitorToNotice(traffic);
   expect(await alpha.page()).toMatch(/^Edition 2/);
-  expect(traffic.result.shown).toMatch(/reusing (\d+) of \1 packages/);
   await server.until('! pgrep -f "[q]ueue:work"', 20);
   expect((await worker).exitCode).toBe(0);
   // Each release has its own caches, and all have the same uploads.
@@ -82,10 +81,11 @@ test('under traffic it takes a migration, and its queue worker ends', async () =
 });
 
 test('a release with reused packages differs from a fresh one only in what names its directory', async () => {
-  const reused = await server.sh(`readlink -f ${alpha.root}/current`);
-  const { release } = await alpha.job('deploy alpha --ref main --fresh --prepare-only');
+  const reused = await alpha.job('deploy alpha --ref main --prepare-only');
+  expect(reused.shown).toMatch(/reusing (\d+) of \1 packages/);
+  const fresh = await alpha.job('deploy alpha --ref main --prepare-only --fresh');
   const differences = await server.sh(
-    `diff -rq --no-dereference ${reused} ${alpha.root}/releases/${release} || :`,
+    `cd ${alpha.root}/releases; diff -rq --no-dereference ${reused.release} ${fresh.release} || :`,
   );
   expect(differences).toContain('bootstrap/cache/config.php');
   expect(differences.split('\n').filter((line) => !line.includes('/bootstrap/cache'))).toEqual([]);
