@@ -15,20 +15,24 @@ export async function fixRelease(release: Release, deployment: Deployment): Prom
   if (await fixPermissions(site, focus)) noteUploadsSeen(startedAt, site);
 }
 
+function fixNewRelease(deployment: Deployment): Promise<void> {
+  // Not before the build, which may make index.php.
+  assertReleaseFitsProfile(newCode(deployment));
+  return fixRelease(releaseOf(deployment), deployment);
+}
+
 export const permissions: Stage = {
   name: 'permissions',
   async run(deployment) {
-    // Not before the build, which may make index.php.
-    assertReleaseFitsProfile(newCode(deployment));
-    await fixRelease(releaseOf(deployment), deployment);
+    await fixNewRelease(deployment);
     sealPackages(releaseOf(deployment).id, deployment.site);
   },
 };
 
 /** Needed only if the application has run since the first time, or there was no first time. */
 export const permissionsAgain: Stage = {
-  ...permissions,
   name: 'permissions again',
   when: ({ journal: { kind, begun } }) =>
     kind !== 'deploy' || begun.includes(migrate.name) || begun.includes(clearCache.name),
+  run: fixNewRelease,
 };

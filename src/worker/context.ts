@@ -46,7 +46,7 @@ export function makeContext(
   if (!onlyLook(job.steps)) makeFolders(home, tmp, assignment);
   const incoming = (onlyLook(job.steps) ? undefined : makeIncoming(assignment)) ?? tmp;
 
-  // What an artifact unpacks to gets its final modes from the step that copies it.
+  // An artifact that is unpacked in the work folder gets its final modes from the step that copies it.
   process.umask(0o022);
   const env = variablesOf(policy, job, { home, tmp });
   const dryRun = job.dryRun ?? false;

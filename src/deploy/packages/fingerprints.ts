@@ -1,5 +1,6 @@
 // Tells whether a package has changed without reading its files, as git does with its index.
 import { createHash } from 'node:crypto';
+import { inHalves } from '../../permissions/owner/find-drift.ts';
 import { SYSTEM_PATH } from '../../system/paths.ts';
 import type { Context } from '../../worker/context.ts';
 import { capture } from '../../worker/programs.ts';
@@ -33,7 +34,6 @@ export async function fingerprintsOf(
   }
 
   async function ofSome(some: string[]): Promise<[string, string][]> {
-    if (some.length === 0) return [];
     const find = ['find', ...some.map((path) => `./${path}`), ...rows];
     const { exitCode, stdout } = await capture(find, tree, {
       env: { PATH: SYSTEM_PATH },
@@ -46,9 +46,7 @@ export async function fingerprintsOf(
     );
   }
 
-  // One find keeps one core busy.
-  const halves = [0, 1].map((half) => there.filter((_, index) => index % 2 === half));
-  return new Map((await Promise.all(halves.map(ofSome))).flat());
+  return new Map((await Promise.all(inHalves(there).map(ofSome))).flat());
 }
 
 /** A copy may list its files in another order. */

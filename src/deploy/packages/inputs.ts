@@ -20,9 +20,9 @@ import {
 
 export interface Inputs {
   digest: string;
-  /** The packages whose content it does not fix. */
+  /** The packages that can change while the digest stays the same. */
   unfixed: string[];
-  /** One runs between the installation and the autoloader. */
+  /** Whether a script runs between the installation and the autoloader. */
   hasEarlyScript: boolean;
 }
 

@@ -16,7 +16,7 @@ const INSTALL_EVENT = /^(pre|post)-(package-install|file-download)$|^pre-operati
 const MANIFEST_OR_PATCH = /[/\t]composer[^/]*\.(json|lock)$|[\t/._-]patch(es)?([/._-]|$)|\.diff$/i;
 const SUBMODULE = /^160000 /;
 const REMOTE = /^(?!file:)[a-z][a-z+]*:\/\//i;
-/** A file that was uploaded to an issue there never changes, as a merge request's patch does. */
+/** A file that was uploaded to an issue there never changes. A merge request's patch can. */
 const FIXED_ADDRESS = /^https:\/\/(www\.)?drupal\.org\/files\//;
 
 /** For a row of `git ls-files --stage`. A submodule may hold either kind of file. */

@@ -85,7 +85,7 @@ export async function findDrift(context: Context, focus: Focus = {}): Promise<Sc
 }
 
 /** One find keeps one core busy. */
-function inHalves(paths: SitePath[]): SitePath[][] {
+export function inHalves(paths: SitePath[]): SitePath[][] {
   const halves = [0, 1].map((half) => paths.filter((_, index) => index % 2 === half));
   return halves.filter(({ length }) => length > 0);
 }

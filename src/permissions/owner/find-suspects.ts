@@ -10,49 +10,32 @@ import type { Recent } from './focus.ts';
 /** An entry that is right prints an empty name, which counts it. */
 const RIGHT = ['-printf', '\\0'];
 
-/** What has find name each entry that may be wrong, below a folder with one set of rules. */
+/** find's arguments to name each entry that may be wrong, below a folder with one set of rules. */
 export function searchOfEntries(folder: Entry, rules: Rulebook): string[] {
   return ['-mindepth', '1', ...testsFor(folder, rules), ...RIGHT, '-o', '-print0'];
 }
 
-/**
- * What has find name the folders of uploads that a deploy has touched or that are wrong, each as its
- * entry ".", and the new files that are closed to the owner. It reads no other folder that holds
- * only files, which two links tell. One of the web user's is as good as right while the owner can write to it.
- */
+/** find's arguments to name the uploads that a deploy must fix. It names a whole folder by its entry ".". */
 export function searchOfFolders(
   folder: Entry,
   rules: Rulebook,
   { touchedSince, unseenSince, webUid }: Recent & { webUid?: number },
 ): string[] {
-  const changed = (since: number): string[] => ['-newerct', `@${since / 1000}`];
+  const unchanged = (since: number): string[] => ['!', '-newerct', `@${since / 1000}`];
+  // A folder of the web user's is as good as right while the owner can write to it.
   const orWebUsers = webUid === undefined ? [] : ['-o', '-uid', String(webUid), '-writable'];
   const isUsable = ['(', ...testsFor(folder, rules), ...orWebUsers, ')'];
-  const closed = `! -uid ${rules.uid} ! -type l ! \\( -readable -writable \\)`;
-  const lookInside = [
-    '-exec',
-    'sh',
-    '-c',
-    `find "$@" -maxdepth 1 ${closed} -print0`,
-    'sh',
-    '{}',
-    '+',
-  ];
-  const ifUnseen = ['(', '!', ...changed(unseenSince), '-o', ...lookInside, ')'];
-  const leftAlone = ['!', ...changed(touchedSince), ...isUsable, ...RIGHT, ...ifUnseen];
-  return [
-    '-type',
-    'd',
-    '(',
-    ...leftAlone,
-    '-o',
-    '-printf',
-    '%p/.\\0',
-    ')',
-    '-links',
-    '2',
-    '-prune',
-  ];
+
+  const isClosed = `! -uid ${rules.uid} ! -type l ! \\( -readable -writable \\)`;
+  const script = `find "$@" -maxdepth 1 ${isClosed} -print0`;
+  const nameClosedFiles = ['-exec', 'sh', '-c', script, 'sh', '{}', '+'];
+  const lookIfUnseen = ['(', ...unchanged(unseenSince), '-o', ...nameClosedFiles, ')'];
+
+  const untouched = [...unchanged(touchedSince), ...isUsable, ...RIGHT, ...lookIfUnseen];
+  const nameFolder = ['-printf', '%p/.\\0'];
+  // Two links mean that there is no folder inside, so there is no need to read it.
+  const skipIfLeaf = ['-links', '2', '-prune'];
+  return ['-type', 'd', '(', ...untouched, '-o', ...nameFolder, ')', ...skipIfLeaf];
 }
 
 /** find's tests for an entry that is certainly right. */
