@@ -98,8 +98,11 @@ describe.each([
       input: site.sign({ steps: [command('hold')] }),
     });
     // Once its command has ended, the signal can end sudo-rs itself.
-    expect(stdout).toMatch(/succeeded[^]*sudo ended with (0|138)$/);
-    expect(stderr.replace(/.*User defined signal 1 +sudo .*/, '')).toBe('');
+    const diedLate = prepare === USE_SUDO_RS && stdout.endsWith('sudo ended with 138');
+    expect(stdout).toMatch(
+      diedLate ? /succeeded[^]*sudo ended/ : /succeeded[^]*sudo ended with 0$/,
+    );
+    expect(stderr).toMatch(diedLate ? /^.*User defined signal 1 +sudo .*$/ : /^$/);
     expect(stdout).not.toContain('LISTEN');
   });
 
