@@ -3,7 +3,8 @@ import { Option, type Command } from 'commander';
 import type { AddOptions } from '../admin/site/plan.ts';
 import { policySchema } from '../policy/compile/schema.ts';
 import * as field from '../protocol/fields.schema.ts';
-import { defineCommand, parserFor, parseSite, print, requireRootsTurn } from './options.ts';
+import { defineOperatorCommand, runAsOperator, type OperatorOptions } from './operator-command.ts';
+import { parserFor, parseSite, requireRootsTurn } from './options.ts';
 
 const { root, docroot, profile, layout, callers, git } = policySchema.properties;
 
@@ -18,7 +19,7 @@ const pathFor =
 
 export function addSiteAdd(site: Command): void {
   const account = parserFor(field.account);
-  defineCommand(
+  defineOperatorCommand(
     site,
     'add',
     'write and apply a policy for a folder, from what it finds there',
@@ -76,9 +77,11 @@ export function addSiteAdd(site: Command): void {
       repeatable(parserFor(git.properties.branches.items)),
     )
     .option('--dry-run', 'print the policy, and change nothing')
-    .action(async (name: string, options: AddOptions) => {
-      await requireRootsTurn(`site add ${name} ...`);
-      const { addSite } = await import('../admin/site/add.ts');
-      await addSite(name, options, print);
-    });
+    .action((name: string, options: AddOptions & OperatorOptions) =>
+      runAsOperator(options, async (voice) => {
+        await requireRootsTurn(`site add ${name} ...`);
+        const { addSite } = await import('../admin/site/add.ts');
+        await addSite(name, options, voice);
+      }),
+    );
 }

@@ -17,8 +17,11 @@ export const DEBIAN_13 = imageOf('trixie', '1.8 GB', [
   'default-jre-headless groovy apache2 libapache2-mod-php cron',
   'sqlite3 php-sqlite3 php-xml php-mbstring php-gd postgresql php-pgsql patchelf unzip',
   'git-lfs redis-server php-redis patch',
-  // The benchmarks' peers.
-  'ansible-core capistrano',
+  'rust-coreutils ansible-core',
+  // What builds, checks and reads the packages.
+  'lintian rpm man-db bash-completion zsh fish',
+  // A peer in the benchmarks.
+  'capistrano',
 ]);
 /** For its Node 18, the oldest that siterun runs on. */
 export const DEBIAN_12 = imageOf('bookworm', '0.5 GB', [BASICS, 'mount']);

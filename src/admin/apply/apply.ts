@@ -16,6 +16,7 @@ import { isMissing } from '../../system/tenant-tree.ts';
 import { keepJobsOut, letJobsIn } from '../exclusion.ts';
 import { makeOwnersFolder, makeRootFolder, type Say } from '../files.ts';
 import { BUNDLES } from '../install/bundles.ts';
+import type { Voice } from '../voice.ts';
 import { gateScriptText, hasOwnWebUser, makeGateFolder, writeGateScript } from './gate.ts';
 import {
   applyMailbox,
@@ -56,7 +57,11 @@ export function withdrawSite(site: string, say: Say): void {
 }
 
 /** Checks a site's policy in full, then writes its rule and makes its folders. */
-export async function applySite(site: string, all: Map<string, Policy>, say: Say): Promise<void> {
+export async function applySite(
+  site: string,
+  all: Map<string, Policy>,
+  { say }: Voice,
+): Promise<void> {
   await putInForce(site, all, say).catch((error: unknown) => {
     unpublishIfStale(site, say);
     throw error;

@@ -5,7 +5,7 @@ import { policyFile } from '../../system/paths.ts';
 import { peekAt } from '../../system/tenant-tree.ts';
 import { assertInstalled, rootCanMake } from '../apply/apply.ts';
 import { assertRuleCanGoIn } from '../apply/sudoers.ts';
-import type { Say } from '../files.ts';
+import type { Voice } from '../voice.ts';
 import { createOwner, createAsOwner, firstFoldersOf } from './create.ts';
 import { detectLinks } from './detect-links.ts';
 import { previewFix } from './fix-preview.ts';
@@ -16,7 +16,8 @@ import { assertNewSite, savePolicy, vetPolicy } from './save-policy.ts';
 import { describeWebWritable } from './web-writable.ts';
 
 /** Takes a folder to a site that jobs can run on. It changes no file in that folder. */
-export async function addSite(site: string, options: AddOptions, say: Say): Promise<void> {
+export async function addSite(site: string, options: AddOptions, voice: Voice): Promise<void> {
+  const { say } = voice;
   assertInstalled();
   assertNewSite(site);
   const plan = withSharedLinks(site, planSite(site, options));
@@ -39,7 +40,7 @@ export async function addSite(site: string, options: AddOptions, say: Say): Prom
     vetPolicy(site, text);
   }
   if (makes.root && !rootCanMake(root)) await createAsOwner([root], owner.value, say);
-  await savePolicy(site, { text }, say);
+  await savePolicy(site, { text }, voice);
   say(`${site}: wrote ${policyFile(site)}`);
 
   if (makes.root) await createAsOwner(firstFoldersOf(policy), owner.value, say);

@@ -11,7 +11,7 @@ import { STEP_TYPES, STEPS } from '../../steps/steps.ts';
 import { policyFile } from '../../system/paths.ts';
 import { readRootOwnedFile } from '../../system/root-owned.ts';
 import { keepJobsOut } from '../exclusion.ts';
-import type { Say } from '../files.ts';
+import type { Voice } from '../voice.ts';
 import { YAML_STYLE } from './policy-text.ts';
 import { savePolicy, vetPolicy } from './save-policy.ts';
 import { unknownSite } from './state.ts';
@@ -36,7 +36,7 @@ const groundOf = (document: Document): unknown[] => GROUND.map((key) => document
 export async function editPolicy(
   site: string,
   { set, unset }: { set: string[]; unset: string[] },
-  say: Say,
+  voice: Voice,
 ): Promise<void> {
   const file = policyFile(site);
   const former = readRootOwnedFile(file);
@@ -58,8 +58,8 @@ export async function editPolicy(
   vetPolicy(site, text);
   const moved = GROUND.find((_, index) => groundOf(document)[index] !== groundBefore[index]);
   if (moved) keepJobsOut(site, `a change of ${moved}`);
-  await savePolicy(site, { text, former }, say);
-  say(`${site}: changed ${file}`);
+  await savePolicy(site, { text, former }, voice);
+  voice.did(`${site}: changed ${file}`);
 }
 
 /** As a policy is loaded: each value is text, so that 0640 and 1.10 are written back as they were. */

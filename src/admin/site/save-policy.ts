@@ -11,6 +11,7 @@ import { checkPolicy } from '../apply/policy-checks.ts';
 import { callersInRule, writeRule } from '../apply/sudoers.ts';
 import { siterun } from '../command-line.ts';
 import { replaceFile, writeDraft, type Say } from '../files.ts';
+import type { Voice } from '../voice.ts';
 
 const DRAFT = 'The new policy';
 // A number passes for an account without a look-up.
@@ -34,8 +35,9 @@ export function vetPolicy(site: string, text: string, unmade?: string): void {
 export async function savePolicy(
   site: string,
   { text, former }: { text: string; former?: Buffer },
-  say: Say,
+  voice: Voice,
 ): Promise<void> {
+  const { say } = voice;
   const file = policyFile(site);
   resolveRootOwned(`${CONFIG}/sites`);
   // Configuration management may have linked the policy in.
@@ -45,7 +47,7 @@ export async function savePolicy(
   else createFile(site, text, mode);
   const callers = callersInRule(site);
   try {
-    await applySite(site, allPolicies(listSites(quiet)), say);
+    await applySite(site, allPolicies(listSites(quiet)), voice);
   } catch (error) {
     if (former) replaceFile(real, former, mode);
     else fs.rmSync(file);
