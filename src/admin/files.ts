@@ -19,6 +19,17 @@ export function makeRootFolder(path: string, mode: number): void {
   resolveRootOwned(path);
 }
 
+/** Whether root alone can change the nearest folder above a path that exists. */
+export function rootCanMake(path: string): boolean {
+  try {
+    const parent = dirname(path);
+    if (!fs.lstatSync(parent, { throwIfNoEntry: false })) return rootCanMake(parent);
+    return fs.statSync(resolveRootOwned(parent)).isDirectory();
+  } catch {
+    return false;
+  }
+}
+
 /**
  * Makes an owner's folder in one of root's, where the owner cannot swap it for a link.
  * Returns where a former owner's folder went, if there was one.

@@ -1,6 +1,7 @@
 // Asks the site as a visitor would. While its gate is closed, a token takes the request through.
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { readServed } from '../policy/gate.ts';
 import { servedPathOf } from '../policy/layout.ts';
 import { messageOf, SiterunError } from '../protocol/errors.ts';
 import type { Context } from '../worker/context.ts';
@@ -9,7 +10,7 @@ import { isDown } from './get-page.ts';
 import { isFirstDeploy } from './journal.ts';
 import { atUri, hostOf, subsitesOf } from './multisite.ts';
 import { versionOf, type Release } from './release-records.ts';
-import { healthOf, readServed, type Health } from './served.ts';
+import { healthOf, type Health } from './served.ts';
 import type { Stage } from './stage.ts';
 import { judge, visit } from './visit.ts';
 
@@ -60,7 +61,7 @@ export const healthCheck: Stage = {
     await outlastOpcodeCache(deployment);
     const fault = await checkHealth(releaseOf(deployment), deployment);
     if (!fault) return;
-    const mayBeUnserved = isFirstDeploy(journal) && !readServed(site);
+    const mayBeUnserved = isFirstDeploy(journal) && !readServed(site.job.site);
     const served = join(site.policy.root, servedPathOf(site.policy));
     const cure = mayBeUnserved
       ? `If no virtual host serves ${served} yet, write one${orServe(site)}. Then deploy again.`

@@ -32,7 +32,7 @@ export interface Store {
   read: () => Buffer | undefined;
 }
 
-interface StoredSite {
+export interface StoredSite {
   version: 1;
   /** Ties the contents to this release and to these sources. */
   digest: string;
@@ -66,15 +66,19 @@ export function loadOrCompile(sources: Sources, store: Store): CompiledSite {
 export function storeCompiled(compiled: CompiledSite, sources: Sources, { file }: Store): void {
   // Such a refusal may rest on another site's policy, whose change the digest would not show.
   if (compiled.policy.refusals.reloads.length > 0) return;
-  const stored: StoredSite = { version: 1, digest: digestOf(compiled, sources), compiled };
   // Jobs for one site may get here side by side, before either has its lock.
   const draft = `${file}.${process.pid}`;
   try {
-    writeFileSync(draft, `${JSON.stringify(stored, undefined, 2)}\n`, { mode: 0o600, flag: 'wx' });
+    writeFileSync(draft, storedText(compiled, sources), { mode: 0o600, flag: 'wx' });
     renameSync(draft, file);
   } catch {
     tolerate(() => rmSync(draft));
   }
+}
+
+export function storedText(compiled: CompiledSite, sources: Sources): string {
+  const stored: StoredSite = { version: 1, digest: digestOf(compiled, sources), compiled };
+  return `${JSON.stringify(stored, undefined, 2)}\n`;
 }
 
 function digestOf(compiled: CompiledSite, sources: Sources): string {

@@ -1,4 +1,6 @@
 // What root, which sets up a site's request gate, and the worker, which closes it, agree on.
+import { parseJson } from '../protocol/validation.ts';
+import { readOrEmpty } from '../system/files.ts';
 import { CONFIG, STATE } from '../system/paths.ts';
 
 /** PHP fails without this file, so it lies where neither an upgrade nor `uninstall` removes it. */
@@ -8,7 +10,7 @@ export const gateScript = (site: string): string => `${CONFIG}/gates/${site}.php
 export const gateFolder = (site: string): string => `${STATE}/gates/${site}`;
 export const gateLock = (site: string): string => `${gateFolder(site)}/lock`;
 
-/** One line of comment, then `Served` as JSON. It exists while `site serve` serves the site. */
+/** One line of comment, then `Served` as JSON. It exists while siterun serves the site. */
 export const servedFile = (site: string): string => `${CONFIG}/web/${site}/served`;
 
 export interface Served {
@@ -18,6 +20,14 @@ export interface Served {
   poolSize: number;
   busyStatus: number;
   retryAfter: number;
+  /** Whom PHP runs as. An earlier release did not write these. */
+  webUser?: string;
+  group?: string;
+}
+
+export function readServed(site: string): Served | undefined {
+  const [, json = ''] = readOrEmpty(servedFile(site)).split('\n');
+  return parseJson(json) as Served | undefined;
 }
 
 export const BUSY_TEXT = 'This site is busy. Try again shortly.';

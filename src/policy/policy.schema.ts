@@ -1,5 +1,6 @@
 import type { FromSchema } from 'json-schema-to-ts';
 import * as field from '../protocol/fields.schema.ts';
+import type { Serve } from './serve.schema.ts';
 
 const withDefault = <const S, const D>(schema: S, value: D) =>
   ({ ...schema, default: value }) as const;
@@ -157,7 +158,7 @@ const database = {
   anyOf: [{ const: 'auto' }, field.record({ urlFile: absolutePath }, ['urlFile'])],
 } as const;
 
-/** compile/schema.ts adds the names of the profiles and the steps. */
+/** compile/schema.ts adds the names of the profiles and the steps, and `serve`, which no job reads. */
 export const policyShape = field.record(
   {
     version: field.version,
@@ -262,7 +263,7 @@ export const hostSettingsSchema = field.record({
   limits: withDefault(limits, {}),
 });
 
-export type WrittenPolicy = FromSchema<typeof policyShape>;
+export type WrittenPolicy = FromSchema<typeof policyShape> & { serve?: Serve };
 export type HostSettings = FromSchema<typeof hostSettingsSchema>;
 export type Limits = FromSchema<typeof limits>;
 export type Key = FromSchema<typeof key>;

@@ -2,6 +2,7 @@ import { constants } from 'node:fs';
 
 export const SETUID = 0o4000;
 export const SETGID = 0o2000;
+export const STICKY = 0o1000;
 
 export const OWNER_WRITE = 0o200;
 export const OWNER_EXECUTE = 0o100;

@@ -17,7 +17,7 @@ export const DEBIAN_13 = imageOf('trixie', '1.8 GB', [
   'default-jre-headless groovy apache2 libapache2-mod-php cron',
   'sqlite3 php-sqlite3 php-xml php-mbstring php-gd postgresql php-pgsql patchelf unzip',
   'git-lfs redis-server php-redis patch',
-  'rust-coreutils ansible-core',
+  'rust-coreutils ansible-core python3-apt',
   // What builds, checks and reads the packages.
   'lintian rpm man-db bash-completion zsh fish',
   // A peer in the benchmarks.

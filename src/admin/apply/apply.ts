@@ -1,34 +1,30 @@
 import * as fs from 'node:fs';
-import { dirname } from 'node:path';
-import { resolveAccounts } from '../../policy/accounts.ts';
 import { compileSite } from '../../policy/compile/compile.ts';
-import { policyNames, siteOfFile } from '../../policy/names.ts';
 import { unsafeReloads } from '../../policy/compile/root-commands.ts';
-import { storeCompiled } from '../../policy/compiled.ts';
-import { servedFile } from '../../policy/gate.ts';
-import type { Accounts, Policy } from '../../policy/policy.schema.ts';
+import { objectionToJobs } from '../../policy/compile/served.ts';
+import { policyNames, siteOfFile } from '../../policy/names.ts';
+import type { Policy } from '../../policy/policy.schema.ts';
 import { loadOperatorKey, readSources, rootsStore } from '../../policy/root-files.ts';
 import { checkWrittenFile } from '../../policy/yaml/written-file.ts';
 import { SiterunError } from '../../protocol/errors.ts';
+import { findUser } from '../../system/accounts.ts';
 import { compiledFile, CONFIG, LIBEXEC, policyFile, workFolder } from '../../system/paths.ts';
 import { resolveRootOwned } from '../../system/root-owned.ts';
 import { isMissing } from '../../system/tenant-tree.ts';
+import { asDone, asIntent, type Difference } from '../difference.ts';
 import { keepJobsOut, letJobsIn } from '../exclusion.ts';
-import { makeOwnersFolder, makeRootFolder, type Say } from '../files.ts';
+import type { Say } from '../files.ts';
 import { BUNDLES } from '../install/bundles.ts';
 import type { Voice } from '../voice.ts';
-import { gateScriptText, hasOwnWebUser, makeGateFolder, writeGateScript } from './gate.ts';
-import {
-  applyMailbox,
-  publishedSites,
-  shareFreezeWithHandler,
-  sudoCallersOf,
-  unpublish,
-  unpublishIfStale,
-} from './mailbox.ts';
+import { publishedSites, sudoCallersOf, unpublish, unpublishIfStale } from './mailbox.ts';
 import { checkPolicy } from './policy-checks.ts';
-import { describeRule, removeRules, ruleFile, sitesWithRules } from './rule-files.ts';
-import { writeRule } from './sudoers.ts';
+import { describeRule, removeRules, ruleFile, rulesOf, sitesWithRules } from './rule-files.ts';
+import { applyServing, checkServing } from './serving.ts';
+import * as task from './tasks.ts';
+import { vetAccounts } from './unmade-accounts.ts';
+
+/** Access comes first, so that no fault of a web server's keeps a withdrawn caller or key in force. */
+const BEFORE_SERVING = [task.owner, task.rule, task.root, task.firstWork, task.mailbox];
 
 export function listSites(say: Say): string[] {
   assertInstalled();
@@ -49,53 +45,120 @@ export function staleSites(): string[] {
 }
 
 /** The mailbox goes first: it runs on its copy of the policy, while a rule alone admits no job. */
-export function withdrawSite(site: string, say: Say): void {
-  unpublish(site, say);
+export function withdrawSite(site: string, { did }: Voice): void {
+  unpublish(site, did);
   fs.rmSync(compiledFile(site), { force: true });
   for (const file of removeRules(site))
-    say(`${site}: removed ${describeRule(file)}, whose policy is gone`);
+    did(`${site}: removed ${describeRule(file)}, whose policy is gone`);
 }
 
-/** Checks a site's policy in full, then writes its rule and makes its folders. */
+export function checkWithdrawal(site: string, voice: Voice): void {
+  const things = rulesOf(site).map(({ file }) => describeRule(file));
+  if (publishedSites().includes(site)) things.unshift("the mailbox's copy of the policy");
+  for (const what of things) show(site, { verb: 'remove', what }, voice);
+}
+
+/**
+ * Checks a site's policy in full, then makes the host match it. `leavesWeb` is for an edit that has
+ * no bearing on the web servers, and so must not fail for their sake.
+ */
 export async function applySite(
   site: string,
   all: Map<string, Policy>,
-  { say }: Voice,
+  voice: Voice,
+  { leavesWeb = false } = {},
 ): Promise<void> {
-  await putInForce(site, all, say).catch((error: unknown) => {
-    unpublishIfStale(site, say);
+  try {
+    await putInForce(vetted(site, all), voice, leavesWeb);
+  } catch (error) {
+    unpublishIfStale(site, voice.did);
     throw error;
-  });
-  letJobsIn(site);
+  } finally {
+    letJobsIn(site);
+  }
 }
 
-async function putInForce(site: string, all: Map<string, Policy>, say: Say): Promise<void> {
+async function putInForce(subject: task.Subject, voice: Voice, leavesWeb: boolean): Promise<void> {
+  const { site, policy, all } = subject;
+  const { owner, root } = policy;
+  async function run(...tasks: task.Task[]): Promise<void> {
+    for (const one of tasks) {
+      const due = one(subject);
+      if (!due) continue;
+      await due.make(voice.say);
+      voice.record(asDone(site, due));
+    }
+  }
+
+  const formerUid = fs.lstatSync(workFolder(site), { throwIfNoEntry: false })?.uid;
+  if (formerUid !== undefined && formerUid !== findUser(owner)?.uid)
+    keepJobsOut(site, 'a change of owner');
+  // It refuses a folder of compiled policies that others can change.
+  rootsStore(site);
+  forgetWhatNamesItsFolders(site, policy, all);
+
+  await run(...BEFORE_SERVING);
+  if (isMissing(root))
+    voice.say(`${site}: ${root} is missing. Its parent is not root's, so make it as ${owner}.`);
+  const sudoers = sudoCallersOf(policy);
+  const callers = sudoers.length > 0 ? `${sudoers.join(', ')} (${ruleFile(site)})` : 'root alone';
+  voice.say(`${site}: jobs run as ${owner} in ${root}, for ${callers}`);
+  // A change of owner sets the backups aside, so it waits until the rule and the mailbox are in.
+  await run(task.work);
+
+  const compiling = task.compiledPolicy(subject);
+  if (!leavesWeb) {
+    await applyServing(subject, voice).catch((error: unknown) => {
+      // A job may have compiled the policy while the servers had its accounts.
+      if (compiling) fs.rmSync(compiledFile(site), { force: true });
+      asPolicysFault(error);
+    });
+  }
+  if (objectionToJobs(site, policy)) return;
+  await run(...afterServing(policy), () => compiling);
+}
+
+/** Serving sets up the request gate of a site whose policy has `serve`. */
+const afterServing = (policy: Policy): task.Task[] =>
+  policy.serve ? [task.firstFolders] : [task.gateState, task.gate];
+
+/** Shows what `applySite` would change, and throws what it can foresee. */
+export async function checkSite(
+  site: string,
+  all: Map<string, Policy>,
+  voice: Voice,
+): Promise<void> {
+  const subject = vetted(site, all);
+  const dueOf = (tasks: task.Task[]): Difference[] => tasks.flatMap((one) => one(subject) ?? []);
+  const differences = [
+    ...dueOf([...BEFORE_SERVING.filter((one) => one !== task.firstWork), task.work]),
+    ...(await checkServing(subject, voice).catch(asPolicysFault)),
+    ...dueOf([...afterServing(subject.policy), task.compiledPolicy]),
+  ];
+  for (const difference of differences) show(site, difference, voice);
+  if (differences.length === 0) voice.say(`${site}: the host matches the policy`);
+}
+
+function show(site: string, difference: Difference, { say, record }: Voice): void {
+  const change = asIntent(site, difference);
+  record(change);
+  say([change.message, change.diff?.trimEnd() ?? []].flat().join('\n'));
+}
+
+function vetted(site: string, all: Map<string, Policy>): task.Subject {
   assertInstalled();
   const sources = readSources(site);
   checkWrittenFile({ ...sources.policy, errorCode: 'POLICY_INVALID' });
   const compiled = compileSite(sources, () => [...all.values()]);
-  const { policy, settings } = compiled;
-  checkPolicy(site, policy, all);
-  const accounts = resolveAccounts(policy, settings.minUid);
-  const formerUid = fs.lstatSync(workFolder(site), { throwIfNoEntry: false })?.uid ?? accounts.uid;
-  if (formerUid !== accounts.uid) keepJobsOut(site, 'a change of owner');
-  storeCompiled(compiled, sources, rootsStore(site));
-  forgetWhatNamesItsFolders(site, policy, all);
+  checkPolicy(site, compiled.policy, all);
+  vetAccounts(site, compiled.policy, compiled.settings.minUid);
+  return { site, sources, all, ...compiled };
+}
 
-  const sudoers = sudoCallersOf(policy);
-  await writeRule(site, sudoers);
-  makeSiteRoot(site, policy, accounts, say);
-  if (!fs.existsSync(workFolder(site))) makeWorkFolder(site, accounts, say);
-  const callers = sudoers.length > 0 ? `${sudoers.join(', ')} (${ruleFile(site)})` : 'root alone';
-  say(`${site}: jobs run as ${policy.owner} in ${policy.root}, for ${callers}`);
-  applyMailbox(site, policy, say);
-  shareFreezeWithHandler(site, policy);
-  // A change of owner sets the backups aside, so it waits until nothing else can fail.
-  makeWorkFolder(site, accounts, say);
-  makeGateFolder(site, accounts);
-  const ownWebUser = hasOwnWebUser(site, policy, all);
-  const isServed = fs.existsSync(servedFile(site));
-  writeGateScript(site, gateScriptText(site, policy, { ownWebUser, isServed }));
+/** What would be a wrong flag of `site serve` is here a wrong key. */
+function asPolicysFault(error: unknown): never {
+  const isUsage = error instanceof SiterunError && error.code === 'USAGE';
+  throw isUsage ? new SiterunError('POLICY_INVALID', error.message) : error;
 }
 
 /** Another site's reload may name a folder that only now becomes this owner's. */
@@ -116,38 +179,4 @@ export function assertInstalled(): void {
       throw new SiterunError('NOT_INSTALLED', `${path} is missing. Run: sudo siterun install`);
     resolveRootOwned(path);
   }
-}
-
-/** Whether root alone can change the nearest folder above a path that exists. */
-export function rootCanMake(path: string): boolean {
-  try {
-    const parent = dirname(path);
-    if (!fs.lstatSync(parent, { throwIfNoEntry: false })) return rootCanMake(parent);
-    return fs.statSync(resolveRootOwned(parent)).isDirectory();
-  } catch {
-    return false;
-  }
-}
-
-function makeWorkFolder(site: string, { uid }: Accounts, say: Say): void {
-  const aside = makeOwnersFolder(workFolder(site), uid);
-  if (aside) say(`${site}: the former owner's work folder is now ${aside}`);
-}
-
-/** Only a root that is missing, and only where no tenant could redirect the mkdir. */
-function makeSiteRoot(
-  site: string,
-  { root, owner, application }: Policy,
-  { uid, gid }: Accounts,
-  say: Say,
-): void {
-  if (!isMissing(root)) return;
-  if (!rootCanMake(root)) {
-    return say(`${site}: ${root} is missing. Its parent is not root's, so make it as ${owner}.`);
-  }
-  makeRootFolder(dirname(root), 0o755);
-  fs.mkdirSync(root, { mode: 0o700 });
-  fs.chownSync(root, uid, gid);
-  fs.chmodSync(root, application.phpRunsAsOwner ? 0o755 : 0o2750);
-  say(`${site}: made ${root}`);
 }

@@ -8,7 +8,7 @@ import { compilePatterns } from '../../policy/patterns.ts';
 import type { Accounts, Policy } from '../../policy/policy.schema.ts';
 import { errnoOf } from '../../protocol/errors.ts';
 import { WEB_ACCOUNTS } from '../../system/accounts.ts';
-import { setAcl } from '../../system/acl.ts';
+import { aclOf, isSameAcl, setAcl } from '../../system/acl.ts';
 import { shipped } from '../../system/shipped.ts';
 import { realRootOf } from '../../system/tenant-tree.ts';
 import { makeOwnersFolder, makeRootFolder, replaceFile } from '../files.ts';
@@ -46,9 +46,23 @@ export function gateScriptText(
 
 export function writeGateScript(site: string, text: string): void {
   const file = gateScript(site);
-  if (fs.existsSync(file) && fs.readFileSync(file, 'utf8') === text) return;
   makeRootFolder(dirname(file), 0o755);
   replaceFile(file, text, 0o644);
+}
+
+const aclFor = (webUid: number): string[] => [
+  'user::rwx',
+  `user:${webUid}:--x`,
+  'group::---',
+  'other::---',
+];
+
+export function isGateFolderCurrent(site: string, { uid, gid, webUid }: GateAccounts): boolean {
+  const [folder, lock] = [gateFolder(site), gateLock(site)];
+  const stats = fs.lstatSync(folder, { throwIfNoEntry: false });
+  if (stats?.uid !== uid || !fs.lstatSync(lock, { throwIfNoEntry: false })) return false;
+  if (stats.gid === 0) return isSameAcl(aclOf(folder), aclFor(webUid));
+  return stats.gid === gid && (stats.mode & 0o777) === 0o710;
 }
 
 export function makeGateFolder(site: string, { uid, gid, webUid }: GateAccounts): void {
@@ -58,8 +72,7 @@ export function makeGateFolder(site: string, { uid, gid, webUid }: GateAccounts)
   fs.chownSync(folder, uid, 0);
   makeLock(site, uid);
 
-  const acl = ['user::rwx', `user:${webUid}:--x`, 'group::---', 'other::---'];
-  if (setAcl(folder, acl) === undefined) return;
+  if (setAcl(folder, aclFor(webUid)) === undefined) return;
   // Without ACLs, the site's web group is the nearest thing.
   fs.chownSync(folder, uid, gid);
   fs.chmodSync(folder, 0o710);

@@ -2,12 +2,13 @@
 import * as fs from 'node:fs';
 import { freezeFile } from '../../policy/freeze.ts';
 import type { Policy } from '../../policy/policy.schema.ts';
-import { messageOf, SiterunError } from '../../protocol/errors.ts';
+import { messageOf, SiterunError, tolerate } from '../../protocol/errors.ts';
 import { primaryGidOf, uidOf } from '../../system/accounts.ts';
-import { setAcl } from '../../system/acl.ts';
+import { aclOf, isSameAcl, setAcl } from '../../system/acl.ts';
 import { HOST_SETTINGS, OPERATOR_KEY, policyFile } from '../../system/paths.ts';
-import { readRootOwnedFile } from '../../system/root-owned.ts';
+import { readRootOwnedFile, resolveRootOwned } from '../../system/root-owned.ts';
 import {
+  areFoldersCurrent,
   assertFoldersClosed,
   isMadeByHand,
   makeFolders,
@@ -76,6 +77,28 @@ export function isPublishedCurrent(site: string, { mailbox }: Policy): boolean {
   return mailbox === undefined ? !fs.existsSync(publishedFolder(site)) : areCopiesCurrent(site);
 }
 
+/** Whether `applyMailbox` would change nothing, and find no fault. */
+export function isMailboxCurrent(site: string, policy: Policy): boolean {
+  const { mailbox, owner } = policy;
+  if (!isPublishedCurrent(site, policy)) return false;
+  if (mailbox === undefined) return true;
+  const isCurrent = (): boolean => {
+    if (isMadeByHand(mailbox)) assertFoldersClosed(mailbox);
+    else if (!areFoldersCurrent(resolveRootOwned(mailbox), policy)) return false;
+    const folder = publishedFolder(site);
+    const { gid } = fs.statSync(folder);
+    return gid === primaryGidOf(owner) || isSameAcl(aclOf(folder), publishedAcl(owner));
+  };
+  return tolerate(isCurrent) ?? false;
+}
+
+const publishedAcl = (owner: string): string[] => [
+  'user::rwx',
+  `user:${uidOf(owner)}:r-x`,
+  'group::---',
+  'other::---',
+];
+
 function areCopiesCurrent(site: string): boolean {
   return originalsOf(site).every(([name, bytes]) =>
     readRootOwnedFile(`${publishedFolder(site)}/${name}`)?.equals(bytes),
@@ -85,8 +108,7 @@ function areCopiesCurrent(site: string): boolean {
 function publish(site: string, owner: string): void {
   const folder = publishedFolder(site);
   makeRootFolder(folder, 0o700);
-  const acl = ['user::rwx', `user:${uidOf(owner)}:r-x`, 'group::---', 'other::---'];
-  if (setAcl(folder, acl) !== undefined) {
+  if (setAcl(folder, publishedAcl(owner)) !== undefined) {
     // Without ACLs, the owner's own group is the nearest thing.
     fs.chownSync(folder, 0, primaryGidOf(owner));
     fs.chmodSync(folder, 0o750);

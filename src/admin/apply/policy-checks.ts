@@ -16,6 +16,8 @@ import { SiterunError, type ErrorCode } from '../../protocol/errors.ts';
 import { decodeText } from '../../protocol/plain-text.ts';
 import { gidOf, uidOf } from '../../system/accounts.ts';
 import { HOST_SETTINGS, policyFile } from '../../system/paths.ts';
+import { asKey, optionsOf, problemWithOptions } from '../serve/options.ts';
+import { unmadeAccountsOf, withStandIns } from './unmade-accounts.ts';
 
 /** Throws an error that names the file, the line and the key. */
 type Refuse = (key: string, problem: string, code?: ErrorCode) => never;
@@ -41,11 +43,13 @@ export function checkPolicy(
     const line = text.slice(0, offsetOf(parseDocument(text), key.split('.'))).split('\n').length;
     throw new SiterunError(code, `${name}, line ${line}: "${key}" ${problem}`);
   };
-  checkAccounts(policy, refuse);
+  checkAccounts(withStandIns(policy, unmadeAccountsOf(site, policy)), refuse);
   checkReloads(policy, [...all.values()], refuse);
   checkKeys(policy, refuse);
   const wrong = problemWithDeploy(policy, applicationOf(policy));
   if (wrong) refuse(wrong.key, wrong.problem);
+  const misfit = policy.serve && problemWithOptions(optionsOf(policy.serve, asKey));
+  if (misfit) refuse('serve', `is not right. ${misfit}`);
   if (allowOverlaps) return;
   checkMailbox(site, policy, all, refuse);
   for (const [other, theirs] of all) if (other !== site) checkApart(policy, other, theirs, refuse);

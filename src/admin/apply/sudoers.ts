@@ -48,13 +48,13 @@ export async function assertRuleCanGoIn(site: string): Promise<void> {
   resolveRootOwned(SUDOERS_FOLDER);
 }
 
-function ruleText(site: string, callers: string[]): string {
+export function ruleText(site: string, callers: string[]): string {
   return shipped('sudoers-rule')
     .toString()
     .replace(/@SITE@|@CALLERS@/g, (blank) => (blank === '@SITE@' ? site : callers.join(', ')));
 }
 
-function assertNotForeign(file: string): void {
+export function assertNotForeign(file: string): void {
   if (!isForeignRule(file)) return;
   const cause = `${file} exists, and siterun did not write it.`;
   throw new SiterunError('SUDOERS_INVALID', cause, 'Move it away.');

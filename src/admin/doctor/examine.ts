@@ -21,6 +21,7 @@ import type { Report } from './report.ts';
 import { checkOverlaps, checkRoots } from './roots.ts';
 import { checkApplied, checkSudoers } from './rules.ts';
 import { checkLabels } from './selinux.ts';
+import { checkServing } from './serving.ts';
 import { checkSharedWebUsers } from './web-users.ts';
 
 /** In the order in which their cures should be run. */
@@ -29,6 +30,7 @@ const CHECKS: Record<string, Check> = {
   sudoers: checkSudoers,
   'overlapping roots': checkOverlaps,
   'rules and folders': checkApplied,
+  'web configuration': checkServing,
   callers: checkCallers,
   "callers' homes": checkCallersHomes,
   'sudo rights': checkBroadSudo,

@@ -13,6 +13,7 @@ export const FINDINGS = [
   'key-expired',
   'key-expiring',
   'not-applied',
+  'serve-differs',
   'sudoers-invalid',
   'sudoers-not-included',
   'rule-stale',

@@ -1,8 +1,8 @@
 import { dirname } from 'node:path';
 import { findUser } from '../../system/accounts.ts';
 import { isMissing } from '../../system/tenant-tree.ts';
-import { rootCanMake } from '../apply/apply.ts';
 import { asRoot, asUser, shellLine } from '../command-line.ts';
+import { rootCanMake } from '../files.ts';
 import { runAs } from '../run-as.ts';
 import type { Finding, Host, Site } from './finding.ts';
 import { PLAINLY_KNOWN } from './plainly-known.ts';

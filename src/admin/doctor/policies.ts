@@ -9,6 +9,7 @@ import { messageOf } from '../../protocol/errors.ts';
 import { CONFIG, HOST_SETTINGS, policyFile } from '../../system/paths.ts';
 import { checkPolicy } from '../apply/policy-checks.ts';
 import { sitesWithRules } from '../apply/rule-files.ts';
+import { lackOfAccounts } from '../apply/unmade-accounts.ts';
 import { siterun } from '../command-line.ts';
 import { unknownSite } from '../site/state.ts';
 import { withoutUrlSecrets } from '../url-secrets.ts';
@@ -85,7 +86,17 @@ function loadSite(
     const policy = policies.get(name) ?? loadPolicy(name);
     // Overlapping roots have a check of their own.
     checkPolicy(name, policy, policies, { allowOverlaps: true });
-    return { name, policy, accounts: resolveAccounts(policy, settings.minUid) };
+    const notApplied = lackOfAccounts(name, policy);
+    if (!notApplied) return { name, policy, accounts: resolveAccounts(policy, settings.minUid) };
+    const cure = [siterun('apply', name)];
+    findings.push({
+      id: 'not-applied',
+      severity: 'error',
+      sites: [name],
+      message: notApplied,
+      cure,
+    });
+    return undefined;
   } catch (error) {
     const message = withoutUrlSecrets(messageOf(error));
     const culprit = passwords.find(

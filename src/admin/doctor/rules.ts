@@ -1,10 +1,10 @@
 import { existsSync } from 'node:fs';
 import { policyFile } from '../../system/paths.ts';
 import { runBounded } from '../../system/programs.ts';
-import { rootCanMake } from '../apply/apply.ts';
 import { ruleFile, rulesOf, sitesWithRules, SUDOERS_FOLDER } from '../apply/rule-files.ts';
 import { isForeignRule } from '../apply/sudoers.ts';
 import { asRoot, asUser, shellLine, siterun } from '../command-line.ts';
+import { rootCanMake } from '../files.ts';
 import { gapsOf } from '../site/state.ts';
 import type { Finding, Host } from './finding.ts';
 import { SUDOERS, sudoersLines } from './sudoers-lines.ts';

@@ -8,7 +8,7 @@ import type { Site } from './serve.types.ts';
 import { megabytesOf } from './web-limits.ts';
 
 export async function adviceFor(site: Site): Promise<string[]> {
-  const { name, policy, options, sftp } = site;
+  const { policy, options, sftp } = site;
   const hasHtaccess = existsSync(`${site.docroot}/.htaccess`);
   const advice = [
     await codeAsFrontUser(site),
@@ -17,28 +17,28 @@ export async function adviceFor(site: Site): Promise<string[]> {
       `On ${options.address}, only virtual hosts that name that address will answer.`,
     options.with === 'apache-fpm' &&
       (options.htaccess
-        ? "With --htaccess, whoever can deploy this site can run code in every other site's pool."
+        ? `With ${options.spell('htaccess')}, whoever can deploy this site can run code in every other site's pool.`
         : hasHtaccess &&
-          'The site has a .htaccess, which this mode does not read. If it matters, use --with apache-proxy.'),
-    policy.group !== site.group &&
+          `The site has a .htaccess, which this mode does not read. If it matters, use ${options.spell('with', 'apache-proxy')}.`),
+    (site.former?.group ?? site.group) !== site.group &&
       (policy.permissions.skip.length > 0 || policy.permissions.rules.some(({ group }) => group)) &&
       `What permissions.skip or a rule's group covers keeps its group. See that ${site.webUser} can read it.`,
     sftp &&
       !/^[^#\s]/m.test(sftp.keys) &&
-      `${sftp.login} has no key yet. Give --sftp-key, or add one to ${placesOf(name).sftpKeys}.`,
+      `${sftp.login} has no key yet. Give it one with ${options.spell('sftpKeys')}.`,
     readOrEmpty('/sys/fs/selinux/enforce') === '1' && selinux(site),
   ];
   return advice.flat().filter((line) => typeof line === 'string');
 }
 
-function poolLimits({ fpm, limits }: Site): string[] {
+function poolLimits({ fpm, limits, options }: Site): string[] {
   const { memory, memoryPerRequest, requests, cpu } = limits;
   if (!fpm) return [];
   const fitting = memory && memoryPerRequest && megabytesOf(memory) / megabytesOf(memoryPerRequest);
   return [
     ...(fitting && fitting < requests
       ? [
-          `${requests} requests of ${memoryPerRequest} can pass limits.memory (${memory}). --max-requests ${Math.floor(fitting)} keeps within it.`,
+          `${requests} requests of ${memoryPerRequest} can pass limits.memory (${memory}). ${options.spell('maxRequests', Math.floor(fitting))} keeps within it.`,
         ]
       : []),
     ...(cpu ? ['A PHP-FPM pool cannot be held to limits.cpu.'] : []),

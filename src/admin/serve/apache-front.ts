@@ -51,7 +51,7 @@ export function apacheFrontFile(site: Site): string {
 }
 
 function virtualHost({ name, options, front }: Site, port: number, body: Lines): Lines {
-  const [first, ...aliases] = options.serverName;
+  const [first, ...aliases] = options.serverNames;
   return [
     '',
     section('VirtualHost', hostPort(options.address ?? '*', port), [

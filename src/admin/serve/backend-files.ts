@@ -49,7 +49,7 @@ export function backendConfig(site: Site, backend: Backend): string {
   const load = (module: string): string =>
     `LoadModule ${module}_module ${backend.modules}/mod_${module}.so`;
   // Apache writes its own redirects with this scheme.
-  const serverName = `ServerName ${tls ? 'https' : 'http'}://${String(options.serverName[0])}`;
+  const serverName = `ServerName ${tls ? 'https' : 'http'}://${String(options.serverNames[0])}`;
   return fileText(name, [
     `# It runs as ${site.webUser} from the start. The front proxy does the access log and TLS.`,
     `ServerRoot ${quote(run)}`,

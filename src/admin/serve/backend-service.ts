@@ -5,7 +5,7 @@ import { SiterunError } from '../../protocol/errors.ts';
 import { toBytes } from '../../protocol/quantities.ts';
 import { readOrEmpty } from '../../system/files.ts';
 import { signalAll } from '../../system/processes.ts';
-import type { Say } from '../files.ts';
+import type { Voice } from '../voice.ts';
 import { backendCommand } from './backend-files.ts';
 import { isActive } from './daemons.ts';
 import { placesOf } from './places.ts';
@@ -35,15 +35,22 @@ export async function stopBackend(site: string): Promise<void> {
     signalAll(processesOf(site), 'SIGKILL');
 }
 
+export const backendRuns = async (site: string): Promise<boolean> =>
+  hasSystemd() ? isActive(unitOf(site)) : processesOf(site).length > 0;
+
 /** One that runs with unchanged files is left alone. */
-export async function startBackend(site: Site, changed: boolean, warn: Say): Promise<void> {
+export async function startBackend(
+  site: Site,
+  changed: boolean,
+  { did, warn }: Voice,
+): Promise<void> {
   const { name, backend } = site;
   if (!backend) return;
   const command = asWebUser(site, [...backendCommand(name, backend), '-k', 'start']);
-  const runs = hasSystemd() ? await isActive(unitOf(name)) : processesOf(name).length > 0;
-  if (changed || !runs) {
+  if (changed || !(await backendRuns(name))) {
     await stopBackend(name);
     await demand(hasSystemd() ? ['systemctl', 'restart', unitOf(name)] : command);
+    did("Started the site's Apache");
   }
   if (!(await eventually(() => accepts(backend.port)))) {
     const cause = `The site's Apache does not listen on port ${backend.port}.`;

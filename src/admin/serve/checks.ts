@@ -53,7 +53,7 @@ async function checkNginx(site: Site): Promise<void> {
   if (!dump.includes(`# configuration file ${link}:`))
     throw notIncluded(site, site.front, 'include ');
   for (const [, name = ''] of dump.matchAll(/conflicting server name "([^"]+)"/g)) {
-    if (site.options.serverName.includes(name))
+    if (site.options.serverNames.includes(name))
       throw nameTaken(name, `which this finds: grep -RF '${name}' /etc/nginx`);
   }
 }
@@ -72,7 +72,7 @@ async function checkApache(site: Site, warn: Say): Promise<void> {
   }));
   if (!hosts.some(({ ours }) => ours)) throw notIncluded(site, front, 'IncludeOptional ');
   for (const { port, names, file, ours } of hosts) {
-    const twice = options.serverName.find((name) => names.includes(name));
+    const twice = options.serverNames.find((name) => names.includes(name));
     if (twice && !ours && (port === options.port || (tls && port === options.tlsPort)))
       throw nameTaken(twice, `in ${file}`);
   }

@@ -4,7 +4,8 @@ import { account } from '../../protocol/fields.schema.ts';
 import { readOrEmpty } from '../../system/files.ts';
 import { isRunning } from './daemons.ts';
 import { apacheOf, nginxOf } from './layout.ts';
-import type { Family, Front, ServeOptions } from './serve.types.ts';
+import type { ServeOptions } from './options.ts';
+import type { Family, Front } from './serve.types.ts';
 
 /** The server that takes visitors' connections. */
 export async function chooseFront(family: Family, options: ServeOptions): Promise<Front> {
@@ -17,7 +18,7 @@ export async function chooseFront(family: Family, options: ServeOptions): Promis
   throw new SiterunError(
     'USAGE',
     `nginx and Apache could each be the front proxy, and ${nginxRuns ? 'both are' : 'neither is'} running.`,
-    'Choose one: --front nginx or --front apache.',
+    `Choose one: ${options.spell('front', 'nginx')} or ${options.spell('front', 'apache')}.`,
   );
 }
 
@@ -39,6 +40,6 @@ export function chooseFrontUser(front: Front, family: Family, options: ServeOpti
   throw new SiterunError(
     'USAGE',
     `${front.config} names no unprivileged user for the server's workers.`,
-    'Set one there or, if another file does, give it with --front-user.',
+    `Set one there or, if another file does, give it with ${options.spell('frontUser')}.`,
   );
 }

@@ -1,7 +1,8 @@
 import type { Policy } from '../../policy/policy.schema.ts';
 import { SiterunError } from '../../protocol/errors.ts';
 import { apachePartsOf, fpmOf, fpmVersions, namesIn, notInstalled } from './layout.ts';
-import type { Family, Fpm, PhpModule, ServeOptions } from './serve.types.ts';
+import type { ServeOptions } from './options.ts';
+import type { Family, Fpm, PhpModule } from './serve.types.ts';
 
 /** A site's own Apache takes PHP as a module. RHEL 9 has none, and there it gets a pool too. */
 export function choosePhp(
@@ -20,7 +21,7 @@ export function choosePhp(
     throw new SiterunError(
       'USAGE',
       `This host has PHP ${installed.join(' and ')}, and the policy's "php" names none.`,
-      `Choose one, such as: --php-version ${String(installed.at(-1))}`,
+      `Choose one, such as: ${options.spell('phpVersion', installed.at(-1))}`,
     );
   }
   const version = wanted ?? installed[0];

@@ -38,6 +38,6 @@ export const section = (name: string, argument: string, lines: Lines): Lines => 
 
 /** Its first line is what allows a later run to replace it. */
 export function fileText(site: string, lines: Lines): string {
-  const header = `# Written by siterun for the site ${site}. The next "siterun site serve" replaces it.`;
+  const header = `# Written by siterun for the site ${site}. "siterun apply" writes it anew from the policy.`;
   return `${flatten([header, lines]).join('\n')}\n`;
 }

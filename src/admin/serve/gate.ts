@@ -1,8 +1,7 @@
 // What `site serve` adds to a site's request gate.
 import { existsSync, rmSync } from 'node:fs';
-import { webUserOf } from '../../policy/accounts.ts';
 import { gateFolder, gateScript, servedFile, type Served } from '../../policy/gate.ts';
-import { findUser, gidOf, uidOf } from '../../system/accounts.ts';
+import { gidOf, uidOf } from '../../system/accounts.ts';
 import { gateScriptText, makeGateFolder } from '../apply/gate.ts';
 import { fileText } from './config-text.ts';
 import { hostPort } from './ports.ts';
@@ -10,14 +9,16 @@ import type { PlannedFile, Site } from './serve.types.ts';
 import type { OnFailure } from './undo.ts';
 
 export function gateFiles(site: Site): PlannedFile[] {
-  const { name, policy, options, limits, tls } = site;
+  const { name, policy, options, limits, tls, webUser, group } = site;
   const listener = hostPort(options.address ?? '127.0.0.1', tls ? options.tlsPort : options.port);
   const served: Served = {
     origin: `${tls ? 'https' : 'http'}://${listener}`,
-    host: String(options.serverName[0]),
+    host: String(options.serverNames[0]),
     poolSize: limits.requests,
-    busyStatus: Number(options.busyStatus),
+    busyStatus: options.busyStatus,
     retryAfter: options.retryAfter,
+    webUser,
+    group,
   };
   return [
     {
@@ -29,13 +30,16 @@ export function gateFiles(site: Site): PlannedFile[] {
 }
 
 /** Lets the site's new web user open the gate's lock, in the place of the former one. */
-export function admitWebUser({ name, policy, webUser, group }: Site, onFailure: OnFailure): void {
+export function admitWebUser(
+  { name, policy, webUser, group, former }: Site,
+  onFailure: OnFailure,
+): void {
   const uid = uidOf(policy.owner);
   const existed = existsSync(gateFolder(name));
-  const former = findUser(webUserOf(policy));
   makeGateFolder(name, { uid, gid: gidOf(group), webUid: uidOf(webUser) });
   onFailure(() => {
     if (!existed) rmSync(gateFolder(name), { recursive: true });
-    else if (former) makeGateFolder(name, { uid, gid: gidOf(policy.group), webUid: former.uid });
+    else if (former)
+      makeGateFolder(name, { uid, gid: gidOf(former.group), webUid: uidOf(former.webUser) });
   });
 }

@@ -1,31 +1,40 @@
 // Gives a site's files to its new group. The walk is the helper's, as for any "siterun fix".
 import { closeSync, fstatSync, readdirSync, statSync } from 'node:fs';
+import { createInterface } from 'node:readline';
+import { text } from 'node:stream/consumers';
 import { changeInode } from '../../permissions/change-inode.ts';
 import { missingLandmark } from '../../permissions/repair.ts';
-import { webUserOf } from '../../policy/accounts.ts';
-import { SiterunError } from '../../protocol/errors.ts';
+import { SiterunError, tolerate, type ErrorCode } from '../../protocol/errors.ts';
 import type { Result } from '../../protocol/events.schema.ts';
-import { gidOf, uidOf } from '../../system/accounts.ts';
-import { policyFile } from '../../system/paths.ts';
+import { parseJson } from '../../protocol/validation.ts';
+import { findGroup, findUser, gidOf, uidOf } from '../../system/accounts.ts';
 import { pathOf, pinSiteRoot } from '../../system/pinned.ts';
+import { startProgram } from '../../system/programs.ts';
+import { nodeArgumentsFor } from '../../system/shipped.ts';
 import { siterun } from '../command-line.ts';
 import type { Say } from '../files.ts';
-import { describeChanges, editPolicy, policyChanges } from './edit-policy.ts';
+import type { Voice } from '../voice.ts';
 import type { Site } from './serve.types.ts';
-import type { OnFailure } from './undo.ts';
 
-export type Fix = (adopt: string[]) => Promise<Result>;
-
-/** What the former web user uploaded, the new one could not change. */
-export function formerWebUsers({ policy, webUser }: Site): string[] {
-  const former = webUserOf(policy);
-  return former !== webUser && (policy.permissions.adoptFrom?.includes(former) ?? true)
-    ? [former]
-    : [];
+/** To be asked before the accounts are made. */
+export function needsHandOver({ root, policy, webUser, group, former, sftp }: Site): boolean {
+  const rootsGroup = tolerate(() => statSync(root).gid);
+  const hasGroup = rootsGroup !== undefined && rootsGroup === findGroup(group)?.gid;
+  // One umask cannot suit both code and uploads, so a new SFTP login brings default ACLs with it.
+  const getsAcls = sftp && policy.permissions.acl === undefined && !findUser(sftp.login);
+  return !hasGroup || (former?.webUser ?? webUser) !== webUser || Boolean(getsAcls);
 }
 
-export const fixCommand = (site: Site): string =>
-  siterun('fix', site.name, ...formerWebUsers(site).flatMap((user) => ['--adopt', user]));
+/** What the former web user uploaded, the new one could not change. */
+function fixWords({ name, policy, webUser, former }: Site): string[] {
+  const { adoptFrom } = policy.permissions;
+  const mayAdopt = (user: string): boolean =>
+    adoptFrom?.some((one) => one === user || one === webUser) ?? true;
+  const adopts = former && former.webUser !== webUser && mayAdopt(former.webUser);
+  return ['fix', name, ...(adopts ? ['--adopt', former.webUser] : [])];
+}
+
+export const fixCommand = (site: Site): string => siterun(...fixWords(site));
 
 /**
  * Throws only while the files are as they were. Once they have begun to change, the new
@@ -33,32 +42,35 @@ export const fixCommand = (site: Site): string =>
  */
 export async function handOver(
   site: Site,
-  {
-    fix,
-    close,
-    say,
-    onFailure,
-  }: { fix: Fix; close: () => Promise<void>; say: Say; onFailure: OnFailure },
+  { say, did }: Voice,
+  close: () => Promise<void>,
 ): Promise<SiterunError | undefined> {
-  const changes = policyChanges(site);
   const [gid, before] = [gidOf(site.group), statSync(site.root).gid];
-  if (changes.length > 0) {
-    editPolicy(site, changes, onFailure);
-    say(`Set in ${policyFile(site.name)}: ${describeChanges(changes)}`);
-  } else if (before === gid) return undefined;
-  if (giveEmptyRoot(site, gid)) return void say(`Gave ${site.root} to the group ${site.group}`);
+  if (giveEmptyRoot(site, gid)) return void did(`Gave ${site.root} to the group ${site.group}`);
 
   // fix refuses a tree that lacks a landmark, so the site is not closed for one.
   if (before !== gid && missingLandmark(site.policy, 'live-code') === undefined) await close();
-  say(`Running: ${fixCommand(site)}`);
-  const { error } = await fix(formerWebUsers(site));
-  if (!error) return undefined;
+  did(`Running: ${fixCommand(site)}`);
+  const failure = await runFix(site, say);
+  if (!failure) return undefined;
   if (statSync(site.root).gid === before) {
     const cause = `The site's files could not be given to ${site.group}.`;
-    throw new SiterunError(error.code, cause, 'Mend what is reported above, and run this again.');
+    throw new SiterunError(failure, cause, 'Mend what is reported above, and run this again.');
   }
   const cause = `The site is served, but not all of its files have their new group and modes.`;
-  return new SiterunError(error.code, cause, `Mend the above, then run: ${fixCommand(site)}`);
+  return new SiterunError(failure, cause, `Mend the above, then run: ${fixCommand(site)}`);
+}
+
+/** A command of its own, with its own output and exit status. Returns the code of its error. */
+async function runFix(site: Site, say: Say): Promise<ErrorCode | undefined> {
+  const command = [process.execPath, ...nodeArgumentsFor('cli.cjs'), ...fixWords(site), '--json'];
+  // Root signs with the operator's key, and the audit log names whoever ran sudo.
+  const env = { ...process.env, SITERUN_KEY_FILE: undefined };
+  const { stdout, stderr, ended } = startProgram(command, { env });
+  if (stderr) createInterface(stderr).on('line', say);
+  const [output] = await Promise.all([stdout ? text(stdout) : '', ended]);
+  const result = parseJson(output) as Result | undefined;
+  return result ? result.error?.code : 'SERVE_FAILED';
 }
 
 /** "fix" refuses a tree that has no application in it yet. */

@@ -2,20 +2,21 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { SiterunError } from '../../protocol/errors.ts';
 import { readOrEmpty } from '../../system/files.ts';
+import type { Spell } from './options.ts';
 import { locate } from './programs.ts';
 import type { ApacheParts, Daemon, Family, Fpm, Front } from './serve.types.ts';
 
 export const namesIn = (folder: string): string[] =>
   existsSync(folder) ? readdirSync(folder).sort() : [];
 
-export function detectFamily(): Family {
+export function detectFamily(spell: Spell): Family {
   const ids = readOrEmpty('/etc/os-release').match(/^ID(_LIKE)?=.*/gm) ?? [];
   if (/\b(debian|ubuntu)\b/.test(ids.join())) return 'debian';
   if (/\b(rhel|fedora|centos)\b/.test(ids.join())) return 'rhel';
   throw new SiterunError(
     'USAGE',
     `/etc/os-release names neither the Debian nor the RHEL family (${ids.join(', ') || 'no ID'}).`,
-    'Say where the servers keep their files: --host-layout debian or --host-layout rhel.',
+    `Say where the servers keep their files: ${spell('hostLayout', 'debian')} or ${spell('hostLayout', 'rhel')}.`,
   );
 }
 

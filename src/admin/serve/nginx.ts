@@ -47,7 +47,7 @@ function server({ name, options, front }: Site, port: number, flags: string, bod
     '',
     braces('server', [
       places.map((place) => `listen ${place}${flags};`),
-      `server_name ${options.serverName.join(' ')};`,
+      `server_name ${options.serverNames.join(' ')};`,
       `access_log ${front.logs}/siterun-${name}.access.log;`,
       `error_log ${front.logs}/siterun-${name}.error.log;`,
       body,

@@ -1,5 +1,6 @@
 // Where a site's own serving files lie, the same on every host.
 import { CONFIG, STATE } from '../../system/paths.ts';
+import type { Site } from './serve.types.ts';
 
 const UNITS = '/etc/systemd/system';
 export const WEB_CONFIG = `${CONFIG}/web`;
@@ -8,6 +9,8 @@ export interface Places {
   config: string;
   /** Apache's counter of requests. */
   counter: string;
+  /** It exists while the policy's own `serve` is why the site is served. */
+  byPolicy: string;
   backendConfig: string;
   backendUnit: string;
   sftpKeys: string;
@@ -31,6 +34,7 @@ export function placesOf(site: string): Places {
   return {
     config,
     counter: `${config}/gate.lua`,
+    byPolicy: `${config}/by-policy`,
     backendConfig: `${config}/httpd.conf`,
     backendUnit: `${UNITS}/siterun-web-${site}.service`,
     sftpKeys: `${config}/authorized_keys`,
@@ -45,4 +49,12 @@ export function placesOf(site: string): Places {
     slots: `${state}/slots`,
     run: `${state}/run`,
   };
+}
+
+/** Each with the one user who may use it. */
+export function privateFoldersOf(site: Site): [folder: string, user: string][] {
+  const { sessions, uploads, temporary, slots, run } = placesOf(site.name);
+  const phps = [sessions, uploads, temporary, ...(site.backend ? [slots, run] : [])];
+  const folders = phps.map((folder): [string, string] => [folder, site.webUser]);
+  return site.options.with === 'apache-fpm' ? [...folders, [slots, site.frontUser]] : folders;
 }

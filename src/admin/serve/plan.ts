@@ -59,6 +59,9 @@ export function everyPlace(site: string, family: Family): Place[] {
   ];
 }
 
+export const stalePlaces = (site: string, family: Family, files: PlannedFile[]): Place[] =>
+  everyPlace(site, family).filter(({ path }) => !files.some((file) => file.path === path));
+
 export function daemonsWith(paths: string[], site: string, family: Family): Daemon[] {
   return allDaemons(family).filter((daemon) => paths.includes(daemon.placeFor(site).file));
 }

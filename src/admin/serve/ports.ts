@@ -3,6 +3,7 @@ import { connect, createServer, isIPv6 } from 'node:net';
 import { SiterunError } from '../../protocol/errors.ts';
 import { readOrEmpty } from '../../system/files.ts';
 import { namesIn } from './layout.ts';
+import type { ServeOptions } from './options.ts';
 import { placesOf, WEB_CONFIG } from './places.ts';
 
 // Below the range from which the kernel gives outgoing connections their ports.
@@ -15,7 +16,10 @@ export const portSuffix = (port: number, usual: number): string =>
   port === usual ? '' : `:${port}`;
 
 /** A site keeps its port. A stopped site's is not given away. */
-export async function chooseBackendPort(site: string, wanted: number | undefined): Promise<number> {
+export async function chooseBackendPort(
+  site: string,
+  { backendPort: wanted, spell }: ServeOptions,
+): Promise<number> {
   const own = portOf(site);
   if (own !== undefined && (wanted ?? own) === own) return own;
   const holders = new Map(namesIn(WEB_CONFIG).map((other) => [portOf(other), other]));
@@ -26,7 +30,7 @@ export async function chooseBackendPort(site: string, wanted: number | undefined
   throw new SiterunError(
     'USAGE',
     `Port ${wanted ?? `${FIRST} to ${LAST}`} is taken${holder ? ` by the site ${holder}` : ''}.`,
-    'Give a free one with --backend-port.',
+    `Give a free one with ${spell('backendPort')}.`,
   );
 }
 

@@ -16,10 +16,15 @@ const ENABLED = '/etc/apache2/mods-enabled';
 
 export function assertHostIsReady(site: Site): void {
   const { front, options, tls, backend, limits } = site;
+  const { spell } = options;
   assertServersInstalled(site);
   // With an address, two servers may share a port.
   for (const port of options.address ? [] : [options.port, ...(tls ? [options.tlsPort] : [])])
-    assertPortUsable(front, port, 'Stop it, or choose with --port, --tls-port or --address.');
+    assertPortUsable(
+      front,
+      port,
+      `Stop it, or choose with ${spell('port')}, ${spell('tlsPort')} or ${spell('address')}.`,
+    );
   if (backend && limits.required && limitsSet(limits).length > 0 && !hasSystemd()) {
     const cause = "The site's limits are required, and only systemd can hold its Apache to them.";
     throw new SiterunError(
@@ -50,10 +55,14 @@ function assertServersInstalled(site: Site): void {
 }
 
 /** RHEL loads every module that is installed. */
-export async function enableModules(site: Site, onFailure: OnFailure, say: Say): Promise<void> {
-  if (site.family !== 'debian' || site.front.name !== 'apache') return;
-  const before = namesIn(ENABLED);
-  const missing = frontModules(site).filter((module) => !before.includes(`${module}.load`));
+export function missingModules(site: Site): string[] {
+  if (site.family !== 'debian' || site.front.name !== 'apache') return [];
+  const enabled = namesIn(ENABLED);
+  return frontModules(site).filter((module) => !enabled.includes(`${module}.load`));
+}
+
+export async function enableModules(site: Site, onFailure: OnFailure, did: Say): Promise<void> {
+  const [before, missing] = [namesIn(ENABLED), missingModules(site)];
   if (missing.length === 0) return;
   if (missing.includes('ssl') && /^\s*Listen 443\s*$/m.test(readOrEmpty(PORTS)))
     assertPortUsable(
@@ -66,5 +75,5 @@ export async function enableModules(site: Site, onFailure: OnFailure, say: Say):
     for (const name of namesIn(ENABLED)) if (!before.includes(name)) rmSync(`${ENABLED}/${name}`);
   });
   await demand(['a2enmod', '--quiet', ...missing]);
-  say(`Enabled Apache's modules ${missing.join(', ')}`);
+  did(`Enabled Apache's modules ${missing.join(', ')}`);
 }

@@ -1,143 +1,195 @@
+// Makes the host serve a site, or stop. `site serve` and `apply` both end here.
+import { gateScript } from '../../policy/gate.ts';
 import { uidOf } from '../../system/accounts.ts';
-import { policyFile } from '../../system/paths.ts';
 import { keepJobsOut, letJobsIn } from '../exclusion.ts';
-import { activate, retire, type Changed, type Voice } from './activate.ts';
+import type { Voice } from '../voice.ts';
+import { activate, retire, type Changed } from './activate.ts';
 import { adviceFor } from './advice.ts';
 import { checkSite, checkSyntax } from './checks.ts';
 import { closeFront } from './close-front.ts';
 import { reload } from './daemons.ts';
-import { describeChanges, policyChanges } from './edit-policy.ts';
+import {
+  differencesOf,
+  fileDifferences,
+  folderDifferences,
+  type WebDifference,
+} from './differences.ts';
 import { admitWebUser } from './gate.ts';
-import { fixCommand, handOver, type Fix } from './hand-over.ts';
-import { detectFamily } from './layout.ts';
-import { placesOf } from './places.ts';
-import { daemonsWith, everyPlace, planFiles } from './plan.ts';
+import { handOver, needsHandOver } from './hand-over.ts';
+import { setServedByPolicy } from './in-force.ts';
+import { privateFoldersOf } from './places.ts';
+import { daemonsWith, planFiles, stalePlaces } from './plan.ts';
 import { portSuffix } from './ports.ts';
 import { assertHostIsReady, enableModules } from './prerequisites.ts';
-import { resolveSite } from './resolve-site.ts';
-import type { Family, PlannedFile, ServeOptions, Site } from './serve.types.ts';
+import type { Family, PlannedFile, Site } from './serve.types.ts';
 import { makeLogin } from './sftp.ts';
 import { checkTls } from './tls.ts';
-import { allOrNothing, type OnFailure } from './undo.ts';
+import { allOrNothing, type Attempt, type OnFailure } from './undo.ts';
 import { makeWebAccount } from './web-account.ts';
 import { assertOursToWrite, makePrivateFolder, removeFile, writeFile } from './write-files.ts';
 
-export async function serve(
-  name: string,
-  options: ServeOptions,
-  { fix, ...voice }: Voice & { fix: Fix },
-): Promise<void> {
-  const { say, warn } = voice;
-  holdSignals();
-  const site = await resolveSite(name, options);
+const CHANGE = 'a change of how it is served';
+
+/** A change of the caller's own, which stands or falls with the rest. */
+export type AlsoDo = (attempt: Attempt) => void;
+
+/** The files that a site gets, unless something on the host is known to be in their way. */
+export function vettedFiles(site: Site, warn: Voice['warn']): PlannedFile[] {
   const files = planFiles(site);
   assertHostIsReady(site);
   checkTls(site, warn);
   files.forEach(assertOursToWrite);
-  keepJobsOut(name, 'a change of how it is served');
+  return files;
+}
+
+export async function serve(site: Site, voice: Voice, alsoDo?: AlsoDo): Promise<void> {
+  const files = vettedFiles(site, voice.warn);
+  const differences = differencesOf(site, files);
+  if (differences.length === 0) {
+    if (alsoDo) await allOrNothing(voice, (attempt) => Promise.resolve(alsoDo(attempt)));
+    return putInService(site, { written: [], removed: [] }, voice);
+  }
+  return withSignalsHeld(() => change(site, { files, differences, alsoDo }, voice));
+}
+
+async function change(
+  site: Site,
+  {
+    files,
+    differences,
+    alsoDo,
+  }: { files: PlannedFile[]; differences: WebDifference[]; alsoDo?: AlsoDo },
+  voice: Voice,
+): Promise<void> {
+  const disturbsJobs = differences.some((one) => !isHarmlessToJobs(site, one));
+  if (disturbsJobs) keepJobsOut(site.name, CHANGE);
   // Before the reloads, since it may name the cure for one that fails.
-  for (const line of await adviceFor(site)) warn(line);
+  for (const line of await adviceFor(site)) voice.warn(line);
 
   let isClosed = false;
   const note = (): string | undefined =>
     isClosed
       ? `${site.front.unit} was reloaded, so enable the site's former virtual host again if you had disabled one.`
       : undefined;
-  const { changed, unfinished } = await allOrNothing(async (onFailure) => {
-    // The first to be recorded, and so the last to be done.
-    onFailure(() => isClosed && reload(site.front));
-    const close = async (): Promise<void> => {
-      isClosed = await closeFront(site, onFailure, say);
-    };
-    await makeWebAccount(site, onFailure, say);
-    if (site.sftp) await makeLogin(site, onFailure, say);
-    makePrivateFolders(site, onFailure);
-    admitWebUser(site, onFailure);
-    await enableModules(site, onFailure, say);
-    const changed = await replaceFiles(site, files, onFailure);
-    await checkSite(site, warn);
-    report(changed, voice);
-    // The hand-over runs a job itself.
-    letJobsIn(name);
-    return { changed, unfinished: await handOver(site, { fix, close, say, onFailure }) };
-  }, note);
+  const { changed, unfinished } = await allOrNothing(
+    voice,
+    async (attempt) => {
+      // The first to be recorded, and so the last to be done.
+      attempt.onFailure(() => isClosed && reload(site.front));
+      const close = async (): Promise<void> => {
+        isClosed = await closeFront(site, attempt.onFailure, voice.did);
+      };
+      const mustHandOver = needsHandOver(site);
+      const changed = await setUp(site, files, attempt, voice.warn);
+      alsoDo?.(attempt);
+      // The hand-over runs a job itself.
+      letJobsIn(site.name);
+      if (!mustHandOver) return { changed };
+      return { changed, unfinished: await handOver(site, { ...voice, did: attempt.did }, close) };
+    },
+    note,
+  );
+  // Its workers get their groups and modules only as they start.
+  const frontIsStale = differences.some(({ path }) => path === undefined);
+  await putInService(site, { ...changed, frontIsStale }, voice, unfinished);
+}
+
+/** The accounts, the folders and the files, until each server has checked them. */
+async function setUp(
+  site: Site,
+  files: PlannedFile[],
+  attempt: Attempt,
+  warn: Voice['warn'],
+): Promise<Changed> {
+  const { onFailure, did } = attempt;
+  await makeWebAccount(site, onFailure, did);
+  if (site.sftp) await makeLogin(site, onFailure, did);
+  makeFolders(site, attempt);
+  await enableModules(site, onFailure, did);
+  const changed = await replaceFiles(site, files, onFailure);
+  await checkSite(site, warn);
+  report(changed, did);
+  return changed;
+}
+
+async function putInService(
+  site: Site,
+  changed: Changed,
+  voice: Voice,
+  unfinished?: Error,
+): Promise<void> {
   const stopped = await activate(site, changed, voice);
   if (unfinished) throw unfinished;
 
-  const { serverName, port, tlsPort } = options;
+  const { serverNames, port, tlsPort } = site.options;
   const [scheme, suffix] = site.tls
     ? ['https', portSuffix(tlsPort, 443)]
     : ['http', portSuffix(port, 80)];
   const state = stopped.length > 0 ? 'set up for' : 'served at';
-  say(
-    `${name} is ${state} ${scheme}://${String(serverName[0])}${suffix}/, with PHP as ${site.webUser}.`,
-  );
-  if (site.sftp) say(`Its SFTP login is ${site.sftp.login}.`);
-}
-
-/** The files go to `say`, and what else a real run would do to `warn`. */
-export async function printFiles(
-  name: string,
-  options: ServeOptions,
-  { say, warn }: Voice,
-): Promise<void> {
-  const site = await resolveSite(name, options);
-  for (const { path, content } of planFiles(site)) say(`==> ${path} <==\n${content}`);
-  const changes = describeChanges(policyChanges(site));
-  if (changes)
-    warn(
-      `A real run also sets in ${policyFile(name)}: ${changes}. Then it runs: ${fixCommand(site)}`,
-    );
-  for (const line of await adviceFor(site)) warn(line);
-}
-
-/** Needs no policy, so it works after "site remove" too. The web user stays, as it owns files. */
-export async function stopServing(
-  name: string,
-  layout: Family | undefined,
-  voice: Voice,
-): Promise<void> {
-  holdSignals();
-  keepJobsOut(name, 'a change of how it is served');
-  const site = { name, family: layout ?? detectFamily() };
-  const changed = await allOrNothing((onFailure) => replaceFiles(site, [], onFailure));
-  report(changed, voice);
-  await retire(site, changed, voice.say);
   voice.say(
-    changed.removed.length === 0
-      ? `siterun does not serve ${name}.`
-      : `Kept the site's files, any policy, its web user, its logs and ${placesOf(name).state}.`,
+    `${site.name} is ${state} ${scheme}://${String(serverNames[0])}${suffix}/, with PHP as ${site.webUser}.`,
   );
+  if (site.sftp) voice.say(`Its SFTP login is ${site.sftp.login}.`);
 }
+
+/** The web user stays, as it owns files. Returns whether the site was served. */
+export async function stopServing(
+  site: { name: string; family: Family },
+  voice: Voice,
+  alsoDo?: AlsoDo,
+): Promise<boolean> {
+  const wasServed = fileDifferences(site, []).length > 0;
+  if (wasServed) keepJobsOut(site.name, CHANGE);
+  await withSignalsHeld(async () => {
+    const changed = await allOrNothing(voice, async (attempt) => {
+      const replaced = await replaceFiles(site, [], attempt.onFailure);
+      report(replaced, attempt.did);
+      alsoDo?.(attempt);
+      return replaced;
+    });
+    setServedByPolicy(site.name, false);
+    await retire(site, changed, voice.did);
+  });
+  return wasServed;
+}
+
+/** The front server reloads without dropping a request, and each request reads the gate anew. */
+const isHarmlessToJobs = ({ name, front }: Site, { path }: WebDifference): boolean =>
+  path === gateScript(name) || path === front.placeFor(name).file;
 
 async function replaceFiles(
   { name, family }: Pick<Site, 'name' | 'family'>,
   files: PlannedFile[],
   onFailure: OnFailure,
 ): Promise<Changed> {
-  const stale = everyPlace(name, family).filter(
-    ({ path }) => !files.some((file) => file.path === path),
-  );
+  const stale = stalePlaces(name, family, files);
   const removed = stale.filter((file) => removeFile(file, onFailure)).map(({ path }) => path);
   const written = files.filter((file) => writeFile(file, onFailure)).map(({ path }) => path);
   for (const daemon of daemonsWith(removed, name, family)) await checkSyntax(daemon);
   return { written, removed };
 }
 
-function report({ written, removed }: Changed, { say }: Voice): void {
-  for (const path of removed) say(`Removed ${path}`);
-  for (const path of written) say(`Wrote ${path}`);
+function report({ written, removed }: Changed, did: Voice['did']): void {
+  for (const path of removed) did(`Removed ${path}`);
+  for (const path of written) did(`Wrote ${path}`);
 }
 
-function makePrivateFolders(site: Site, onFailure: OnFailure): void {
-  const { sessions, uploads, temporary, slots, run } = placesOf(site.name);
-  for (const folder of [sessions, uploads, temporary, ...(site.backend ? [slots, run] : [])])
-    makePrivateFolder(folder, uidOf(site.webUser), onFailure);
-  if (site.options.with === 'apache-fpm')
-    makePrivateFolder(slots, uidOf(site.frontUser), onFailure);
+function makeFolders(site: Site, { onFailure, did }: Attempt): void {
+  if (folderDifferences(site).length === 0) return;
+  for (const [folder, user] of privateFoldersOf(site))
+    makePrivateFolder(folder, uidOf(user), onFailure);
+  admitWebUser(site, onFailure);
+  did(`Made the folders for the sessions, uploads and request gate of ${site.webUser}`);
 }
 
 /** A run that ended halfway would leave unchecked files for the next reload to find. */
-function holdSignals(): void {
-  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => undefined);
+async function withSignalsHeld<T>(work: () => Promise<T>): Promise<T> {
+  const signals = ['SIGINT', 'SIGTERM', 'SIGHUP'];
+  const ignore = (): void => undefined;
+  for (const signal of signals) process.on(signal, ignore);
+  try {
+    return await work();
+  } finally {
+    for (const signal of signals) process.off(signal, ignore);
+  }
 }

@@ -1,32 +1,16 @@
+import type { WebAccounts } from '../../policy/compile/web-accounts.ts';
 import type { Limits, Policy } from '../../policy/policy.schema.ts';
+import type { ServeOptions } from './options.ts';
 
-export type Mode = 'nginx-fpm' | 'apache-fpm' | 'apache-proxy';
 export type Family = 'debian' | 'rhel';
 
-/** The command line. Its parsers have vetted all but the paths. */
-export interface ServeOptions {
-  with: Mode;
-  serverName: string[];
-  front?: 'apache' | 'nginx';
-  frontUser?: string;
-  webUser?: string;
-  hostLayout?: Family;
-  phpVersion?: string;
-  address?: string;
-  port: number;
-  tlsPort: number;
-  backendPort?: number;
-  tlsCert?: string;
-  tlsKey?: string;
-  maxRequests?: number;
-  busyStatus: string;
-  retryAfter: number;
-  maxUpload: string;
-  openBasedir?: string[];
-  htaccess?: boolean;
-  sftp?: boolean;
-  sftpKey?: string[];
-  print?: boolean;
+/** What the operator asks for, by flags or by the policy's keys. */
+export interface Request {
+  name: string;
+  policy: Policy;
+  options: ServeOptions;
+  /** The policy of every site on the host. */
+  others: Map<string, Policy>;
 }
 
 /** One of the host's own servers, which other sites share. */
@@ -87,6 +71,8 @@ export interface Site {
   otherFolders: string[];
   webUser: string;
   group: string;
+  /** Whom its PHP has run as so far, if that is known. */
+  former?: WebAccounts;
   front: Front;
   frontUser: string;
   limits: WebLimits;

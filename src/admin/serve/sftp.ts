@@ -1,14 +1,14 @@
 // A login that can do nothing but SFTP, in a chroot that holds nothing but the site.
 import { existsSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { messageOf, SiterunError } from '../../protocol/errors.ts';
-import { decodeText } from '../../protocol/plain-text.ts';
+import { SiterunError } from '../../protocol/errors.ts';
 import { findUser, gidOf, uidOf } from '../../system/accounts.ts';
-import { readAtMost, readOrEmpty } from '../../system/files.ts';
+import { readOrEmpty } from '../../system/files.ts';
 import { resolveRootOwned } from '../../system/root-owned.ts';
 import { makeRootFolder, type Say } from '../files.ts';
 import { addUserCommand, loginOf } from './accounts.ts';
 import { assertPlainPath, fileText, indent } from './config-text.ts';
+import type { Spell } from './options.ts';
 import { placesOf } from './places.ts';
 import { demand } from './programs.ts';
 import type { Site } from './serve.types.ts';
@@ -20,39 +20,16 @@ export const SFTP_COMMAND = 'internal-sftp -d /site -u 027';
 const commentFor = (site: string): string => `siterun SFTP login of ${site}`;
 
 /** Root mounts this path at every boot, so no tenant may be able to put a link there. */
-export function assertMountable(root: string): void {
+export function assertMountable(root: string, spell: Spell): void {
   try {
     resolveRootOwned(dirname(root));
   } catch {
     throw new SiterunError(
       'FILE_UNTRUSTED',
-      `--sftp mounts ${root} in a chroot, but someone other than root can change a folder above it.`,
-      "Move the site to a folder of root's, such as /var/www, or leave --sftp out.",
+      `${spell('sftp')} mounts ${root} in a chroot, but someone other than root can change a folder above it.`,
+      `Move the site to a folder of root's, such as /var/www, or leave ${spell('sftp')} out.`,
     );
   }
-}
-
-/** With no file given, the keys stay as they are. */
-export async function keysFile(site: string, files: string[] = []): Promise<string> {
-  const present = readOrEmpty(placesOf(site).sftpKeys);
-  if (files.length === 0 && present) return present;
-  const { default: sshpk } = await import('sshpk');
-  const keys = files.flatMap((file) => {
-    try {
-      const lines = decodeText(readAtMost(file, 1024 * 1024)).match(/^\s*[^#\s].*/gm);
-      if (!lines) throw new Error('it is empty');
-      return lines.map((line) => {
-        const key = sshpk.parseKey(line.trim(), 'ssh');
-        key.comment = (key.comment ?? '').replace(/[^\w.@-]/g, '_');
-        return key.toString('ssh');
-      });
-    } catch (error) {
-      const cause = `--sftp-key ${file} holds no usable public keys (${messageOf(error)}).`;
-      throw new SiterunError('KEY_UNUSABLE', cause, 'Give a .pub file from ssh-keygen.');
-    }
-  });
-  const header = `# Written by siterun for the site ${site}. One key a line. --sftp-key replaces them all.`;
-  return `${[header, ...keys].join('\n')}\n`;
 }
 
 export function sshdFile({ name }: Site): string {
@@ -96,7 +73,7 @@ export function mountUnit({ name, root }: Site): string {
  * The login shares the owner's uid, so that its files are the owner's, and has the site's group,
  * which the owner has not. Its password is "*": without PAM, sshd refuses a locked account's keys.
  */
-export async function makeLogin(site: Site, onFailure: OnFailure, say: Say): Promise<void> {
+export async function makeLogin(site: Site, onFailure: OnFailure, did: Say): Promise<void> {
   const login = loginOf(site.name);
   const [uid, gid] = [uidOf(site.policy.owner), gidOf(site.group)];
   const ids = (user: { uid: number; gid: number }): string[] => [
@@ -109,16 +86,21 @@ export async function makeLogin(site: Site, onFailure: OnFailure, say: Say): Pro
   const present = findUser(login);
   if (present && present.comment !== commentFor(site.name)) {
     const cause = `The account ${login} exists, and is not from siterun.`;
-    throw new SiterunError('USAGE', cause, 'Rename it, or leave --sftp out.');
+    throw new SiterunError(
+      'USAGE',
+      cause,
+      `Rename it, or leave ${site.options.spell('sftp')} out.`,
+    );
   }
   if (!present) {
     const more = ['--password', '*', ...ids({ uid, gid })];
     await demand(addUserCommand(login, commentFor(site.name), more));
     onFailure(() => removeLogin(site.name));
-    say(`Made the login ${login}, with the uid of ${site.policy.owner}`);
+    did(`Made the login ${login}, with the uid of ${site.policy.owner}`);
   } else if (present.uid !== uid || present.gid !== gid) {
     await demand(['usermod', ...ids({ uid, gid }), login]);
     onFailure(() => demand(['usermod', ...ids(present), login]));
+    did(`Gave the login ${login} the uid of ${site.policy.owner} and the group ${site.group}`);
   }
 }
 
@@ -132,11 +114,15 @@ export async function removeLogin(site: string): Promise<boolean> {
 const isMounted = (path: string): boolean =>
   readOrEmpty('/proc/self/mountinfo').includes(` ${path} `);
 
+export function isSiteMounted({ name, root }: Site): boolean {
+  const { mountPoint } = placesOf(name);
+  const identity = (path: string): string => `${statSync(path).dev} ${statSync(path).ino}`;
+  return existsSync(mountPoint) && identity(mountPoint) === identity(root);
+}
+
 /** systemd adopts a mount that it finds, and makes it again from the unit at boot. */
 export async function mountSite({ name, root }: Site): Promise<void> {
   const { mountPoint } = placesOf(name);
-  const identity = (path: string): string => `${statSync(path).dev} ${statSync(path).ino}`;
-  if (existsSync(mountPoint) && identity(mountPoint) === identity(root)) return;
   await unmountSite(name);
   makeRootFolder(mountPoint, 0o755);
   await demand(['mount', '-o', MOUNT_OPTIONS, root, mountPoint], 'SFTP needs bind mounts.');

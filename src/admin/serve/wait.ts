@@ -14,8 +14,8 @@ export async function eventually(holds: () => boolean | Promise<boolean>): Promi
 
 /** Asks this machine, never the name's address in DNS. */
 export function frontAnswers({ options, probe }: Site): Promise<boolean> {
-  const { address = '127.0.0.1', port, serverName } = options;
-  const request = { host: address, port, path: probe, headers: { host: serverName[0] } };
+  const { address = '127.0.0.1', port, serverNames } = options;
+  const request = { host: address, port, path: probe, headers: { host: serverNames[0] } };
   return new Promise((resolve) => {
     get({ ...request, agent: false, signal: AbortSignal.timeout(2000) }, (response) => {
       resolve(response.statusCode === 204);

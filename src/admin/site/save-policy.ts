@@ -1,16 +1,18 @@
 import * as fs from 'node:fs';
-import { resolveAccounts } from '../../policy/accounts.ts';
 import { compilePolicy } from '../../policy/compile/compile.ts';
-import { allPolicies, loadHostSettings } from '../../policy/compile/load.ts';
-import { messageOf, SiterunError } from '../../protocol/errors.ts';
+import { allPolicies, loadHostSettings, loadPolicy } from '../../policy/compile/load.ts';
+import { messageOf, SiterunError, tolerate } from '../../protocol/errors.ts';
 import { CONFIG, policyFile } from '../../system/paths.ts';
 import { resolveRootOwned } from '../../system/root-owned.ts';
 import { applySite, listSites } from '../apply/apply.ts';
 import { unpublishIfStale } from '../apply/mailbox.ts';
 import { checkPolicy } from '../apply/policy-checks.ts';
+import { areAlikeToWeb } from '../apply/serving.ts';
 import { callersInRule, writeRule } from '../apply/sudoers.ts';
+import { vetAccounts } from '../apply/unmade-accounts.ts';
 import { siterun } from '../command-line.ts';
 import { replaceFile, writeDraft, type Say } from '../files.ts';
+import { setServedByPolicy } from '../serve/in-force.ts';
 import type { Voice } from '../voice.ts';
 
 const DRAFT = 'The new policy';
@@ -28,7 +30,7 @@ export function vetPolicy(site: string, text: string, unmade?: string): void {
   for (const key of ['owner', 'group'] as const) if (policy[key] === unmade) policy[key] = SOME_ID;
   const all = allPolicies(listSites(quiet)).set(site, policy);
   checkPolicy(site, policy, all, { draft: { name: DRAFT, text } });
-  resolveAccounts(policy, loadHostSettings().minUid);
+  vetAccounts(site, policy, loadHostSettings().minUid);
 }
 
 /** Saves a vetted policy and applies it. If that fails, the `former` text or nothing is back. */
@@ -43,11 +45,16 @@ export async function savePolicy(
   // Configuration management may have linked the policy in.
   const real = former ? resolveRootOwned(file) : file;
   const mode = former ? fs.statSync(real).mode & 0o777 : 0o644;
+  const before = tolerate(() => loadPolicy(site));
   if (former) replaceFile(real, text, mode);
   else createFile(site, text, mode);
   const callers = callersInRule(site);
   try {
-    await applySite(site, allPolicies(listSites(quiet)), voice);
+    const after = loadPolicy(site);
+    // Here the operator has asked in so many words that it be served no longer.
+    if (before?.serve && !after.serve) setServedByPolicy(site, true);
+    const leavesWeb = before !== undefined && areAlikeToWeb(before, after);
+    await applySite(site, allPolicies(listSites(quiet)), voice, { leavesWeb });
   } catch (error) {
     if (former) replaceFile(real, former, mode);
     else fs.rmSync(file);

@@ -1,6 +1,7 @@
 import { lstatSync } from 'node:fs';
 import { resolveAccounts } from '../../policy/accounts.ts';
 import { loadHostSettings, loadPolicy } from '../../policy/compile/load.ts';
+import { objectionToJobs } from '../../policy/compile/served.ts';
 import type { Policy } from '../../policy/policy.schema.ts';
 import { asSiterunError, SiterunError } from '../../protocol/errors.ts';
 import { workFolder } from '../../system/paths.ts';
@@ -9,6 +10,7 @@ import { isPublishedCurrent, sudoCallersOf } from '../apply/mailbox.ts';
 import { checkPolicy } from '../apply/policy-checks.ts';
 import { ruleFile, rulesOf } from '../apply/rule-files.ts';
 import { isRuleCurrent } from '../apply/sudoers.ts';
+import { lackOfAccounts } from '../apply/unmade-accounts.ts';
 import { conditionOf, remarksOn, type Condition, type Remark } from './condition.ts';
 import { readDeployed, type Deployed } from './deployed.ts';
 
@@ -47,10 +49,12 @@ function setUpOf(site: string, all: Map<string, Policy>): SiteState {
   try {
     const policy = loaded ?? loadPolicy(site);
     checkPolicy(site, policy, all);
-    const { uid } = resolveAccounts(policy, loadHostSettings().minUid);
-    const [gap] = gapsOf(site, policy, uid);
+    const uid = (): number => resolveAccounts(policy, loadHostSettings().minUid).uid;
+    const gap = lackOfAccounts(site, policy) ?? gapsOf(site, policy, uid())[0]?.cause;
+    const objection = gap ? undefined : objectionToJobs(site, policy);
+    if (objection) return { site, state: 'not-applied', problem: objection.message, ...known };
     if (!gap) return { site, state: 'ready', ...known };
-    const problem = `${gap.cause} Run: sudo siterun apply ${site}`;
+    const problem = `${gap} Run: sudo siterun apply ${site}`;
     return { site, state: 'not-applied', problem, ...known };
   } catch (error) {
     return { site, state: 'invalid', problem: asSiterunError(error).message, ...known };

@@ -2,14 +2,14 @@
 import { randomUUID } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { BUSY_TEXT, gateFolder, servedFile, type Served } from '../../policy/gate.ts';
+import { BUSY_TEXT, gateFolder, readServed, servedFile, type Served } from '../../policy/gate.ts';
 import { reasonOf } from '../../protocol/errors.ts';
 import { toMilliseconds } from '../../protocol/quantities.ts';
 import { parseJson } from '../../protocol/validation.ts';
 import type { Context } from '../../worker/context.ts';
 import { authorizationOf, getPage, isDown, type Address } from '../get-page.ts';
 import { otherHostsOf } from '../multisite.ts';
-import { healthOf, readServed } from '../served.ts';
+import { healthOf } from '../served.ts';
 import { assertMarkWritable, revokeTokens, withToken, type Mark } from './files.ts';
 
 /** `bypass` is an address of the site's at which requests do not pass the gate, though others do. */
@@ -32,7 +32,7 @@ export const isServedBySiterun = ({ job }: Context): boolean => existsSync(serve
 /** The mark with which to close the site, or why there is no gate to rely on. */
 export async function probeGate(site: Context): Promise<Probe> {
   const name = site.job.site;
-  const served = readServed(site);
+  const served = readServed(site.job.site);
   const routes = routesOf(served, site);
   if (routes.length === 0) return { fault: 'the policy has no deploy.health.url to try it at' };
   try {
@@ -59,7 +59,7 @@ export async function probeGate(site: Context): Promise<Probe> {
 
 /** Whether PHP answers at none of the site's addresses, as just after a boot. */
 export async function isSiteDown(site: Context): Promise<boolean> {
-  for (const address of routesOf(readServed(site), site).flat()) {
+  for (const address of routesOf(readServed(site.job.site), site).flat()) {
     const page = await getPage(address, {}, site).catch(() => undefined);
     if (!isDown(page?.status)) return false;
   }

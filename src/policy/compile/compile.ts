@@ -9,6 +9,7 @@ import { isFromDefaults, policyValidatorWith, validateSettings } from './default
 import { problemWithDeploy } from './deploy-settings.ts';
 import { profileFor } from './profile.ts';
 import { unsafeReloads } from './root-commands.ts';
+import { webAccountsOf } from './web-accounts.ts';
 
 /** `others` gives the policy of every site on the host. It is asked only for a site with reloads. */
 export function compileSite(sources: Sources, others: () => Policy[]): CompiledSite {
@@ -35,6 +36,7 @@ export function compilePolicy(
     { ...source, errorCode: 'POLICY_INVALID' },
     policyValidatorWith(host),
   );
+  if (written.serve) Object.assign(written, webAccountsOf(site, written.serve, written));
   const application = profileFor(written);
   const wrong = problemWithDeploy({ ...written, application }, applicationOf(written));
   const place = (key: string): string =>

@@ -6,6 +6,7 @@ import type { Policy } from '../policy.schema.ts';
 import { compileSite } from './compile.ts';
 import { policyNames } from '../names.ts';
 import { allPolicies } from './load.ts';
+import { objectionToJobs } from './served.ts';
 
 function answerTo(request: CompilerRequest): CompilerAnswer {
   const decode = ({ name, base64 }: CompilerRequest['policy']): SourceFile => ({
@@ -18,10 +19,14 @@ function answerTo(request: CompilerRequest): CompilerAnswer {
     settings: decode(request.settings),
   };
   // Only root runs reloads, and only root can read the other sites' policies.
-  const others = (): Policy[] =>
-    process.geteuid?.() === 0 ? [...allPolicies(policyNames()).values()] : [];
+  const isRoot = process.geteuid?.() === 0;
+  const others = (): Policy[] => (isRoot ? [...allPolicies(policyNames()).values()] : []);
   try {
-    return { build: SITERUN_BUILD, compiled: compileSite(sources, others) };
+    const compiled = compileSite(sources, others);
+    // Nor can anyone else give files to another group.
+    const objection = isRoot && objectionToJobs(request.site, compiled.policy);
+    if (objection) throw objection;
+    return { build: SITERUN_BUILD, compiled };
   } catch (thrown) {
     const { code, message } = asSiterunError(thrown);
     return { build: SITERUN_BUILD, error: { code, message } };

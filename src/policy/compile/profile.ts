@@ -24,6 +24,7 @@ export function profileFor(policy: WrittenPolicy): Profile {
     ...Object.fromEntries(ownLinks.map(([path, target]) => [place(path), target])),
     ...deploy.links,
   };
+  const needsAcl = own('generated').length > 0 || policy.serve?.sftp === true;
 
   return {
     landmarks: own('landmarks'),
@@ -42,7 +43,7 @@ export function profileFor(policy: WrittenPolicy): Profile {
     links,
     hasRecipe,
     isStrict: deploy.strict ?? application.isStrict ?? false,
-    acl: permissions.acl ?? (own('generated').length > 0 && !phpRunsAsOwner),
+    acl: permissions.acl ?? (needsAcl && !phpRunsAsOwner),
     phpRunsAsOwner,
     makesFilesReadOnly,
   };

@@ -1,5 +1,6 @@
 // What "site serve" changes on a host, and what it refuses to.
 import { beforeAll, describe, expect, test } from 'vitest';
+import { parse } from 'yaml';
 import { addWebSite, makeCertificate, start, tlsFlags } from '../../support/serve-kit.ts';
 import { command, printed, scripts } from '../../support/server.ts';
 import { useServer } from '../../support/use-server.ts';
@@ -252,6 +253,8 @@ describe('bad input', () => {
 });
 
 describe('the policy', () => {
+  const serveKeys = (name) => `serve:\n  with: nginx-fpm\n  serverNames: [${name}.test]\n`;
+
   test("keeps its comments and mode, and the old web user's uploads stay writable", async () => {
     const site = await addWebSite(server, 'commented');
     const text = `# The shop.
@@ -275,7 +278,7 @@ permissions:
     expect(`${await server.read(site.policyFile)}\n`).toBe(
       text
         .replace(/group: www-data(.*)/, 'group: web-commented$1\nwebUser: web-commented')
-        .replace('[www-data,', '[web-commented,'),
+        .replace('[www-data,', '[web-commented,') + serveKeys('commented'),
     );
     expect(await server.sh(`stat -c %a ${site.policyFile}`)).toBe('600');
     expect(await site.php("file_put_contents('files/old.txt', 'new')")).toBe(3);
@@ -288,7 +291,8 @@ permissions:
     const before = await server.read(site.policyFile);
     await site.serve(...NGINX);
     expect(await site.php('`id -un`')).toBe('shop-php\n');
-    expect(await server.read(site.policyFile)).toBe(before);
+    const after = await server.read(site.policyFile);
+    expect(parse(after)).toEqual(parse(`${before}\n${serveKeys('shop')}`));
   });
 
   test("does not take over an account that merely has the web user's name", async () => {
@@ -300,12 +304,8 @@ permissions:
   });
 });
 
-test('a second run changes nothing, and leaves PHP-FPM alone', () =>
-  expectRefusal(
-    () => live.tryServe(...NGINX),
-    0,
-    /^Reloaded nginx\nlive is served at http:\/\/live.test\//m,
-  ));
+test('a second run changes nothing, and reloads nothing', () =>
+  expectRefusal(() => live.tryServe(...NGINX), 0, /^live is served at http:\/\/live.test\/.*$/));
 
 test("the operator's own directives are included, and so is another folder for PHP", async () => {
   await server.write('/etc/siterun/web/live/nginx.conf', 'location = /old { return 410; }');

@@ -88,7 +88,7 @@ describe('apache-fpm, with a threaded Apache that runs as apache', () => {
   });
 
   test("the site that would take over Apache's unknown names is told so", async () => {
-    const flags = ['--with', 'apache-fpm', '--max-requests', '2'];
+    const flags = ['--with', 'apache-fpm', '--max-requests', '3'];
     expect(await sites.alpha.serve(...flags)).toContain('first virtual host on port 80');
     expect(sites.said).not.toContain('first virtual host');
   });

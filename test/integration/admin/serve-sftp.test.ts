@@ -99,7 +99,7 @@ test('where sshd would not confine the login, there is none', async () => {
   expect(unread.all).toContain(
     'Add to /etc/ssh/sshd_config: Include /etc/ssh/sshd_config.d/*.conf',
   );
-  expect(broken.all).toMatch(/sshd -t" fails:[^]*Nonsense[^]*Everything is as it was/);
+  expect(broken.all).toMatch(/sshd -t" fails:[^]*Nonsense[^]*configuration is as it was/);
   expect(await server.sh('grep -c -- -gamma /etc/passwd || :')).toBe('0');
   await server.write('/etc/ssh/sshd_config.d/only.conf', 'AllowUsers sftp-alpha sftp-beta\n');
   expect(await gamma.serve(...SERVE)).toMatch(

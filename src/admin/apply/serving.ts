@@ -1,0 +1,120 @@
+// Makes the web servers' configuration match a policy's `serve`.
+import { existsSync } from 'node:fs';
+import { isDeepStrictEqual } from 'node:util';
+import { disagreement } from '../../policy/compile/served.ts';
+import { servedFile } from '../../policy/gate.ts';
+import type { Policy } from '../../policy/policy.schema.ts';
+import type { Serve } from '../../policy/serve.schema.ts';
+import { SiterunError } from '../../protocol/errors.ts';
+import { siterun } from '../command-line.ts';
+import type { Difference } from '../difference.ts';
+import { differencesOf, fileDifferences, lapsesOf, reloadsFor } from '../serve/differences.ts';
+import {
+  accountsInForce,
+  familyInForce,
+  isServedByPolicy,
+  setServedByPolicy,
+} from '../serve/in-force.ts';
+import { asKey, optionsOf } from '../serve/options.ts';
+import { resolveSite } from '../serve/resolve-site.ts';
+import { serve, stopServing, vettedFiles } from '../serve/serve.ts';
+import type { Site } from '../serve/serve.types.ts';
+import { vetWebAccounts } from '../serve/web-account.ts';
+import type { Voice } from '../voice.ts';
+
+interface Subject {
+  site: string;
+  policy: Policy;
+  all: Map<string, Policy>;
+}
+
+export function resolveByPolicy({ site, policy, all }: Subject, keys: Serve): Promise<Site> {
+  const request = { name: site, policy, options: optionsOf(keys, asKey), others: all };
+  return resolveSite(request, vetWebAccounts);
+}
+
+export async function applyServing(subject: Subject, voice: Voice): Promise<void> {
+  const { site: name, policy } = subject;
+  if (policy.serve) {
+    let hasChanged = false;
+    const record: Voice['record'] = (change) => {
+      hasChanged = true;
+      voice.record({ ...change, message: `${name}: ${change.message}` });
+    };
+    const site = await resolveByPolicy(subject, policy.serve);
+    await serve(site, withRecord(voice, record)).finally(() => {
+      if (hasChanged) setServedByPolicy(name, true);
+    });
+  } else if (isServedByPolicy(name)) {
+    await stopServing({ name, family: familyInForce(name) }, voice);
+    voice.say(`${name}: its policy has no "serve", so it is no longer served`);
+  } else assertMayStayServed(subject, voice);
+}
+
+/** What `applyServing` would do. */
+export async function checkServing(subject: Subject, voice: Voice): Promise<Difference[]> {
+  const { site: name, policy } = subject;
+  if (policy.serve) {
+    const site = await resolveByPolicy(subject, policy.serve);
+    const differences = differencesOf(site, vettedFiles(site, voice.warn));
+    if (differences.length === 0) return lapsesOf(site);
+    return [...differences, ...(await reloadsFor(site, differences))];
+  }
+  if (!isServedByPolicy(name)) {
+    assertMayStayServed(subject, voice);
+    return [];
+  }
+  const site = { name, family: familyInForce(name) };
+  const removals = fileDifferences(site, []);
+  return [...removals, ...(await reloadsFor(site, removals))];
+}
+
+const withRecord = (voice: Voice, record: Voice['record']): Voice => ({
+  ...voice,
+  record,
+  did(message) {
+    record({ message });
+    voice.say(message);
+  },
+});
+
+/** A site that `site serve` set up is never taken down because its policy has lost the keys. */
+function assertMayStayServed({ site, policy }: Subject, { warn }: Voice): void {
+  if (!existsSync(servedFile(site))) return;
+  const inForce = accountsInForce(site);
+  const fault = inForce && disagreement(site, policy, inForce);
+  if (fault)
+    throw new SiterunError(fault.code, ...fault.sentences, '\nIt is served as it was before.');
+  warn(withoutKeys(site));
+}
+
+export const withoutKeys = (site: string): string =>
+  `${site} is served, but its policy has no "serve", so apply leaves its web configuration alone. Add those keys, or have "site serve" write them by running it again with the same flags. To stop serving it: ${siterun('site', 'serve', site, '--remove')}`;
+
+/** The keys that no web server's file is made from. */
+const APART_FROM_WEB = [
+  'callers',
+  'keys',
+  'git',
+  'ssh',
+  'rsync',
+  'artifact',
+  'drush',
+  'composer',
+  'commands',
+  'reload',
+  'env',
+  'passEnv',
+  'database',
+  'backups',
+  'copy',
+  'mailbox',
+  'sudo',
+  'refusals',
+];
+
+export function areAlikeToWeb(one: Policy, other: Policy): boolean {
+  const partOf = (policy: Policy): unknown =>
+    Object.fromEntries(Object.entries(policy).filter(([key]) => !APART_FROM_WEB.includes(key)));
+  return isDeepStrictEqual(partOf(one), partOf(other));
+}

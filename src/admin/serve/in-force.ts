@@ -1,0 +1,71 @@
+// How a site is served now, whatever its policy has come to say.
+import { existsSync, rmSync, statSync } from 'node:fs';
+import { isSharedAccount, type WebAccounts } from '../../policy/compile/web-accounts.ts';
+import { readServed } from '../../policy/gate.ts';
+import { tolerate } from '../../protocol/errors.ts';
+import { findGroup, findUser } from '../../system/accounts.ts';
+import { readOrEmpty } from '../../system/files.ts';
+import { isWrittenBySiterun, replaceFile } from '../files.ts';
+import { fileText } from './config-text.ts';
+import { detectFamily } from './layout.ts';
+import { asKey } from './options.ts';
+import { placesOf } from './places.ts';
+import { everyPlace } from './plan.ts';
+import type { Family } from './serve.types.ts';
+
+/** Each file of the site's that the web servers have from siterun, in one family's layout. */
+const filesInForce = (site: string, family: Family): string[] =>
+  everyPlace(site, family)
+    .map(({ path }) => path)
+    .filter(isWrittenBySiterun);
+
+/** The layout that the site was served in, for when its policy no longer says. */
+export function familyInForce(site: string): Family {
+  const [debian, rhel] = [filesInForce(site, 'debian').length, filesInForce(site, 'rhel').length];
+  if (debian !== rhel) return debian > rhel ? 'debian' : 'rhel';
+  return tolerate(() => detectFamily(asKey)) ?? 'debian';
+}
+
+/** Whom its PHP runs as. An earlier release wrote that only in the pool or the unit. */
+export function accountsInForce(site: string): WebAccounts | undefined {
+  const served = readServed(site);
+  if (!served) return undefined;
+  const { webUser, group } = served;
+  if (webUser !== undefined && group !== undefined) return { webUser, group };
+  const text = filesInForce(site, familyInForce(site)).map(readOrEmpty).join('');
+  const [, user, itsGroup] = /^user ?= ?"?([^"\n]+)"?\ngroup ?= ?"?([^"\n]+)/im.exec(text) ?? [];
+  return user && itsGroup ? { webUser: user, group: itsGroup } : undefined;
+}
+
+/** A site that siterun has never served had the accounts in its policy, or those of its root's group. */
+export function formerAccountsOf(
+  site: string,
+  { root, written, chosen }: { root: string; written: Partial<WebAccounts>; chosen: WebAccounts },
+): WebAccounts | undefined {
+  const inForce = accountsInForce(site);
+  if (inForce) return findUser(inForce.webUser) && inForce;
+  const webUser = written.webUser ?? written.group;
+  if (webUser !== undefined && webUser !== chosen.webUser && findUser(webUser))
+    return { webUser, group: written.group ?? webUser };
+  // The owner can choose that group, so it counts only if it is the web server's.
+  const group = tolerate(() => findGroup(statSync(root).gid)?.name);
+  const isWebServers = group !== undefined && isSharedAccount(group) && findUser(group);
+  return isWebServers ? { webUser: group, group } : undefined;
+}
+
+/**
+ * Only then does a policy without `serve` end the serving. Keys that `site serve` wrote may have
+ * been overwritten by a tool that has never heard of them.
+ */
+export const isServedByPolicy = (site: string): boolean => existsSync(placesOf(site).byPolicy);
+
+export function setServedByPolicy(site: string, isSo: boolean): void {
+  const { byPolicy, config } = placesOf(site);
+  if (!isSo) rmSync(byPolicy, { force: true });
+  else if (existsSync(config) && !existsSync(byPolicy))
+    replaceFile(
+      byPolicy,
+      fileText(site, ['# Without "serve" there, that stops serving it.']),
+      0o644,
+    );
+}
