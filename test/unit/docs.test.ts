@@ -16,7 +16,7 @@ import { makeKey } from '../support/signer.ts';
 
 const read = (path) => readFileSync(path, 'utf8');
 const withKey = (text) => text.replace('ssh-ed25519 AAAA...', makeKey().publicKey);
-const pages = ['README.md', ...globSync('docs/*.md')];
+const pages = ['README.md', 'CONTRIBUTING.md', 'SECURITY.md', ...globSync('docs/*.md')];
 const REQUIRED =
   'version: 1\nowner: a\ngroup: g\nroot: /a\nprofile: generic\ncallers: []\nkeys: []\n';
 const VALIDATORS = {
