@@ -7,20 +7,23 @@ import { assertInstalled } from '../apply/apply.ts';
 import { assertRuleCanGoIn } from '../apply/sudoers.ts';
 import { rootCanMake } from '../files.ts';
 import type { Voice } from '../voice.ts';
+import { addAgain } from './add-again.ts';
+import { removeAddRecord, writeAddRecord } from './add-record.ts';
 import { createOwner, createAsOwner, firstFoldersOf } from './create.ts';
 import { detectLinks } from './detect-links.ts';
 import { previewFix } from './fix-preview.ts';
 import { nextSteps } from './next-steps.ts';
 import { planSite, type AddOptions, type Plan } from './plan.ts';
 import { policyText } from './policy-text.ts';
-import { assertNewSite, savePolicy, vetPolicy } from './save-policy.ts';
+import { digestOf } from './request.ts';
+import { hasPolicy, savePolicy, vetPolicy } from './save-policy.ts';
 import { describeWebWritable } from './web-writable.ts';
 
 /** Takes a folder to a site that jobs can run on. It changes no file in that folder. */
 export async function addSite(site: string, options: AddOptions, voice: Voice): Promise<void> {
-  const { say } = voice;
+  const { say, did } = voice;
   assertInstalled();
-  assertNewSite(site);
+  if (hasPolicy(site)) return addAgain(site, options, voice);
   const plan = withSharedLinks(site, planSite(site, options));
   const { root, owner, makes } = plan;
   const text = policyText(site, plan);
@@ -37,14 +40,21 @@ export async function addSite(site: string, options: AddOptions, voice: Voice): 
     return say(`Would write ${policyFile(site)}:\n\n${text.trimEnd()}`);
   }
   if (makes.owner) {
-    await createOwner(site, owner.value, say);
+    await createOwner(site, owner.value, did);
     vetPolicy(site, text);
   }
-  if (makes.root && !rootCanMake(root)) await createAsOwner([root], owner.value, say);
-  await savePolicy(site, { text }, voice);
-  say(`${site}: wrote ${policyFile(site)}`);
-
-  if (makes.root) await createAsOwner(firstFoldersOf(policy), owner.value, say);
+  if (makes.root && !rootCanMake(root)) await createAsOwner([root], owner.value, did);
+  const firstFolders = makes.root ? firstFoldersOf(policy) : [];
+  // Before the policy, so that a run that is cut short leaves no policy without its record.
+  writeAddRecord(site, { ...digestOf({ ...options, keys: plan.keys }), firstFolders });
+  try {
+    await savePolicy(site, { text }, voice);
+  } catch (error) {
+    removeAddRecord(site);
+    throw error;
+  }
+  did(`${site}: wrote ${policyFile(site)}`);
+  await createAsOwner(firstFolders, owner.value, did);
 
   const preview = makes.root ? [] : ['', ...(await previewFix(site))];
   [...open, ...preview, '', ...nextSteps(site, plan, policy)].forEach((line) => say(line));

@@ -10,7 +10,7 @@ import type { Say } from '../files.ts';
 import { runAs } from '../run-as.ts';
 
 /** An ordinary account that nobody can log in to, with a group of its own and a home for ssh keys. */
-export async function createOwner(site: string, name: string, say: Say): Promise<void> {
+export async function createOwner(site: string, name: string, did: Say): Promise<void> {
   const shell = ['/usr/sbin/nologin', '/sbin/nologin'].find(existsSync) ?? '/bin/false';
   const flags = [
     '--user-group',
@@ -29,7 +29,7 @@ export async function createOwner(site: string, name: string, say: Say): Promise
       cure,
     );
   }
-  say(`Made the user ${name}, with no login and the home ${String(findUser(name)?.home)}.`);
+  did(`Made the user ${name}, with no login and the home ${String(findUser(name)?.home)}.`);
 }
 
 /** From the site's root. */
@@ -47,7 +47,7 @@ export function firstFoldersOf(policy: Policy): string[] {
 }
 
 /** `apply` makes a root where only root can write. Anything else is for the owner to make. */
-export async function createAsOwner(folders: string[], owner: string, say: Say): Promise<void> {
+export async function createAsOwner(folders: string[], owner: string, did: Say): Promise<void> {
   for (const folder of folders.filter((path) => !lstatSync(path, { throwIfNoEntry: false }))) {
     const mkdir = ['sh', '-c', 'umask 022; mkdir -p -- "$1"', 'sh', folder];
     const { status, stderr } = await runAs(owner, mkdir);
@@ -55,6 +55,6 @@ export async function createAsOwner(folders: string[], owner: string, say: Say):
       const cure = `Choose a --root in a folder of root's or of ${owner}'s, and add --owner ${owner}.`;
       throw new SiterunError('USAGE', `${owner} cannot make ${folder} (${stderr.trim()}).`, cure);
     }
-    say(`Made ${folder} as ${owner}.`);
+    did(`Made ${folder} as ${owner}.`);
   }
 }

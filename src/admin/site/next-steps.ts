@@ -31,15 +31,18 @@ export function nextSteps(site: string, plan: Plan, policy: Policy): string[] {
     'Deploy from a shell, as root or with --key FILE:',
     `  ${shellLine('siterun', 'deploy', site, '--ref', ref)}`,
     ...(mayServe ? serve : []),
-    ...(sshLine
-      ? [
-          `For jobs over ssh, put this in the authorized_keys of ${callers.join(' or ')}:`,
-          `  ${sshLine}`,
-          `If that key has a line already, add ${site} to its list instead: sshd reads only the first.`,
-        ]
-      : []),
+    ...askForSshLine(site, sshLine, callers),
     `Store the private key in Jenkins as the credential ${site}-deploy. This line deploys the commit that was built:`,
     `  siteDeploy site: '${site}', credentialsId: '${site}-deploy'${overSsh}`,
+  ];
+}
+
+export function askForSshLine(site: string, line: string | undefined, callers: string[]): string[] {
+  if (!line) return [];
+  return [
+    `For jobs over ssh, put this in the authorized_keys of ${callers.join(' or ')}:`,
+    `  ${line}`,
+    `If that key has a line already, add ${site} to its list instead: sshd reads only the first.`,
   ];
 }
 

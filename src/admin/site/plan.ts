@@ -206,7 +206,7 @@ function planFor(site: string, tree: TenantTree | undefined, flags: AddOptions):
     code,
     defaults,
     areBranchesGiven: options.branch !== undefined,
-    sshLine: options.sshKey && authorizedKeysLine([site], readKeyFile(options.sshKey)),
+    sshLine: sshLineFor(site, options),
     phpAsOwner: options.phpAsOwner,
     gitUrl: remote.url,
     git: {
@@ -238,11 +238,19 @@ function chooseRemote(
     return git
       ? detectRemote(tree, code, options.gitInto ?? posix.join(docroot, 'wp-content'))
       : {};
-  if (withoutUrlSecrets(gitUrl) === gitUrl) return { url: given(gitUrl, '--git-url') };
+  assertNoSecretIn(gitUrl);
+  return { url: given(gitUrl, '--git-url') };
+}
+
+export function assertNoSecretIn(gitUrl: string): void {
+  if (withoutUrlSecrets(gitUrl) === gitUrl) return;
   const cause =
     'The address in --git-url holds a password or a token, and a policy holds no secret.';
   throw new SiterunError('USAGE', cause, "Leave it out, and put it in the owner's .netrc.");
 }
+
+export const sshLineFor = (site: string, { sshKey }: AddOptions): string | undefined =>
+  sshKey && authorizedKeysLine([site], readKeyFile(sshKey));
 
 function notesOn(site: string, { hadPassword, obstacle }: Remote): string[] {
   const netrc = `${workFolder(site)}/home/.netrc`;

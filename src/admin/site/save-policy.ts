@@ -54,7 +54,7 @@ export async function savePolicy(
     // Here the operator has asked in so many words that it be served no longer.
     if (before?.serve && !after.serve) setServedByPolicy(site, true);
     const leavesWeb = before !== undefined && areAlikeToWeb(before, after);
-    await applySite(site, allPolicies(listSites(quiet)), voice, { leavesWeb });
+    await applySaved(site, voice, { leavesWeb });
   } catch (error) {
     if (former) replaceFile(real, former, mode);
     else fs.rmSync(file);
@@ -69,6 +69,10 @@ export async function savePolicy(
   }
 }
 
+export async function applySaved(site: string, voice: Voice, { leavesWeb = false } = {}): Promise<void> {
+  await applySite(site, allPolicies(listSites(quiet)), voice, { leavesWeb });
+}
+
 /** Neither the rule nor the mailbox may take a job that only the policy that failed would allow. */
 async function takeBackGrants(site: string, callersBefore: string[], say: Say): Promise<void> {
   unpublishIfStale(site, say);
@@ -77,8 +81,12 @@ async function takeBackGrants(site: string, callersBefore: string[], say: Say): 
   if (kept.length < callers.length) await writeRule(site, kept);
 }
 
-export function assertNewSite(site: string): void {
-  if (!fs.lstatSync(policyFile(site), { throwIfNoEntry: false })) return;
+/** A link that leads nowhere counts. */
+export const hasPolicy = (site: string): boolean =>
+  fs.lstatSync(policyFile(site), { throwIfNoEntry: false }) !== undefined;
+
+function assertNewSite(site: string): void {
+  if (!hasPolicy(site)) return;
   const cure = `Change it with "siterun site set ${site}", or remove it first with "siterun site remove ${site}".`;
   throw new SiterunError('USAGE', `The site ${site} exists: ${policyFile(site)}.`, cure);
 }
