@@ -1,17 +1,20 @@
 import type { Command } from 'commander';
-import { defineCommand, parseSite, print, requireRootsTurn } from './options.ts';
+import { defineOperatorCommand, runAsOperator, type OperatorOptions } from './operator-command.ts';
+import { parseSite, requireRootsTurn } from './options.ts';
 
 export function addSiteRemove(site: Command): void {
-  defineCommand(
+  defineOperatorCommand(
     site,
     'remove',
     "take away a site's rule and policy; its files, backups and log stay",
     'sudo siterun site remove alpha',
   )
     .argument('<site>', "the site's name", parseSite)
-    .action(async (name: string) => {
-      await requireRootsTurn(`site remove ${name}`);
-      const { removeSite } = await import('../admin/site/remove.ts');
-      removeSite(name, print);
-    });
+    .action((name: string, options: OperatorOptions) =>
+      runAsOperator(options, async (voice) => {
+        await requireRootsTurn(`site remove ${name}`);
+        const { removeSite } = await import('../admin/site/remove.ts');
+        removeSite(name, voice);
+      }),
+    );
 }
