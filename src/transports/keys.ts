@@ -1,6 +1,6 @@
-import { createPrivateKey, type KeyObject } from 'node:crypto';
-import { existsSync, readFileSync } from 'node:fs';
-import { messageOf, reasonOf, SiterunError } from '../protocol/errors.ts';
+import { createPrivateKey, createPublicKey, type KeyObject } from 'node:crypto';
+import { lstatSync, readFileSync, statSync } from 'node:fs';
+import { messageOf, reasonOf, SiterunError, tolerate } from '../protocol/errors.ts';
 import { decodeText } from '../protocol/plain-text.ts';
 import { readAtMost, writeFlushed } from '../system/files.ts';
 import { OPERATOR_KEY } from '../system/paths.ts';
@@ -28,22 +28,67 @@ export async function loadSigningKey(file: string | undefined): Promise<KeyObjec
 
 /** Writes FILE and FILE.pub as ssh-keygen would, and returns the public line. */
 export async function generateKeyFiles(file: string, comment: string): Promise<string> {
-  const taken = [file, `${file}.pub`].find(existsSync);
-  if (taken)
-    throw new SiterunError('USAGE', `${taken} exists. Choose another name, or remove it first.`);
+  const taken = [file, `${file}.pub`].find(isThere);
+  if (taken) throw inTheWay(`${taken} exists.`);
   const { default: sshpk } = await import('sshpk');
   const key = sshpk.generatePrivateKey('ed25519');
-  key.comment = comment.replace(/[^\w.@-]/g, '_');
+  key.comment = plainComment(comment);
   try {
     writeFlushed(file, key.toString('ssh'), { mode: 0o600, flag: 'wx' });
     return await writePublicKeyFile(file);
   } catch (error) {
-    throw new SiterunError(
-      'USAGE',
-      `Cannot write the key (${messageOf(error)}). Choose another place.`,
-    );
+    throw cannotWrite(error);
   }
 }
+
+/** For a FILE that exists: it must be a signing key. Writes FILE.pub only if that is missing. */
+export async function keepKeyFiles(
+  file: string,
+  comment: string,
+): Promise<{ publicKey: string; wrotePublic: boolean }> {
+  const key = await publicHalfOf(file).catch(() => undefined);
+  if (!key) throw inTheWay(`${file} exists, and is no Ed25519 private key that you can read.`);
+  const blob = Buffer.concat([Buffer.from(ED25519, 'hex'), key]).toString('base64');
+  const publicFile = `${file}.pub`;
+
+  if (isThere(publicFile)) {
+    const line = tolerate(() => readRegularKeyFile(publicFile).trim()) ?? '';
+    const [, shown] = /^ssh-ed25519 (\S+)( .*)?$/.exec(line) ?? [];
+    if (shown === blob) return { publicKey: line, wrotePublic: false };
+    throw inTheWay(`${publicFile} exists, and is not the public key of ${file}.`);
+  }
+  const publicKey = `ssh-ed25519 ${blob} ${plainComment(comment)}`;
+  try {
+    writeFlushed(publicFile, `${publicKey}\n`, { mode: 0o644, flag: 'wx' });
+  } catch (error) {
+    throw cannotWrite(error);
+  }
+  return { publicKey, wrotePublic: true };
+}
+
+/** A key with a passphrase signs jobs too, and OpenSSH's format shows its public half. */
+async function publicHalfOf(file: string): Promise<Buffer | undefined> {
+  const text = readRegularKeyFile(file);
+  if (isLocked(text)) return publicKeyIn(text, file);
+  const { x = '' } = createPublicKey(await parsePrivateKey(text, file)).export({ format: 'jwk' });
+  return Buffer.from(x, 'base64url');
+}
+
+/** Opening a FIFO would wait for ever. */
+function readRegularKeyFile(file: string): string {
+  if (!statSync(file).isFile()) throw new Error('not a regular file');
+  return readKeyText(file);
+}
+
+const isThere = (path: string): boolean => tolerate(() => lstatSync(path)) !== undefined;
+
+const plainComment = (comment: string): string => comment.replace(/[^\w.@-]/g, '_');
+
+const inTheWay = (cause: string): SiterunError =>
+  new SiterunError('USAGE', cause, 'Choose another name, or remove it first.');
+
+const cannotWrite = (error: unknown): SiterunError =>
+  new SiterunError('USAGE', `Cannot write the key (${messageOf(error)}). Choose another place.`);
 
 export async function writePublicKeyFile(file: string): Promise<string> {
   const { default: sshpk } = await import('sshpk');

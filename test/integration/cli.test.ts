@@ -230,6 +230,6 @@ test('keygen writes a key that ssh-keygen reads and a site accepts, and never ov
   expect(printed).toContain(`publicKey: ${publicKey}`);
   await site.setPolicy({ keys: [{ name: 'new', publicKey }] });
   expect(await asJenkins(`siterun status ${site.name} --key new.key`)).toContain('key new');
-  expect((await site.cli(['keygen', '/home/jenkins/new.key'])).exitCode).toBe(64);
+  expect((await site.cli(['keygen', '/home/jenkins/new.key'])).stdout).toMatch(/^Kept /);
   expect(await asJenkins('ssh-keygen -y -f new.key; stat -c %a new.key')).toBe(`${publicKey}\n600`);
 });
