@@ -15,6 +15,7 @@ import { asDone, asIntent, type Difference } from '../difference.ts';
 import { keepJobsOut, letJobsIn } from '../exclusion.ts';
 import type { Say } from '../files.ts';
 import { BUNDLES } from '../install/bundles.ts';
+import { removeAddRecord } from '../site/add-record.ts';
 import type { Voice } from '../voice.ts';
 import { publishedSites, sudoCallersOf, unpublish, unpublishIfStale } from './mailbox.ts';
 import { checkPolicy } from './policy-checks.ts';
@@ -48,6 +49,7 @@ export function staleSites(): string[] {
 export function withdrawSite(site: string, { did }: Voice): void {
   unpublish(site, did);
   fs.rmSync(compiledFile(site), { force: true });
+  removeAddRecord(site);
   for (const file of removeRules(site))
     did(`${site}: removed ${describeRule(file)}, whose policy is gone`);
 }

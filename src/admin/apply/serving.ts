@@ -1,20 +1,14 @@
 // Makes the web servers' configuration match a policy's `serve`.
 import { existsSync } from 'node:fs';
 import { isDeepStrictEqual } from 'node:util';
-import { disagreement } from '../../policy/compile/served.ts';
+import { objectionToJobs } from '../../policy/compile/served.ts';
 import { servedFile } from '../../policy/gate.ts';
 import type { Policy } from '../../policy/policy.schema.ts';
 import type { Serve } from '../../policy/serve.schema.ts';
-import { SiterunError } from '../../protocol/errors.ts';
 import { siterun } from '../command-line.ts';
 import type { Difference } from '../difference.ts';
 import { differencesOf, fileDifferences, lapsesOf, reloadsFor } from '../serve/differences.ts';
-import {
-  accountsInForce,
-  familyInForce,
-  isServedByPolicy,
-  setServedByPolicy,
-} from '../serve/in-force.ts';
+import { familyInForce, isServedByPolicy, setServedByPolicy } from '../serve/in-force.ts';
 import { asKey, optionsOf } from '../serve/options.ts';
 import { resolveSite } from '../serve/resolve-site.ts';
 import { serve, stopServing, vettedFiles } from '../serve/serve.ts';
@@ -81,10 +75,8 @@ const withRecord = (voice: Voice, record: Voice['record']): Voice => ({
 /** A site that `site serve` set up is never taken down because its policy has lost the keys. */
 function assertMayStayServed({ site, policy }: Subject, { warn }: Voice): void {
   if (!existsSync(servedFile(site))) return;
-  const inForce = accountsInForce(site);
-  const fault = inForce && disagreement(site, policy, inForce);
-  if (fault)
-    throw new SiterunError(fault.code, ...fault.sentences, '\nIt is served as it was before.');
+  const fault = objectionToJobs(site, policy);
+  if (fault) throw fault;
   warn(withoutKeys(site));
 }
 

@@ -1,7 +1,7 @@
 import { policyFile, workFolder } from '../../system/paths.ts';
 import { readRootOwnedFile } from '../../system/root-owned.ts';
 import { siterun } from '../command-line.ts';
-import { parsePolicyDocument } from '../site/edit.ts';
+import { parsePolicyDocument } from '../site/policy-changes.ts';
 import { withoutUrlSecrets } from '../url-secrets.ts';
 import type { Finding } from './finding.ts';
 

@@ -1,6 +1,6 @@
 // Names the sites whose web configuration is not what their policies say.
 import { existsSync } from 'node:fs';
-import { disagreement } from '../../policy/compile/served.ts';
+import { objectionToJobs } from '../../policy/compile/served.ts';
 import { servedFile } from '../../policy/gate.ts';
 import type { Policy } from '../../policy/policy.schema.ts';
 import type { Serve } from '../../policy/serve.schema.ts';
@@ -9,7 +9,7 @@ import { policyFile } from '../../system/paths.ts';
 import { resolveByPolicy, withoutKeys } from '../apply/serving.ts';
 import { siterun } from '../command-line.ts';
 import { differencesOf } from '../serve/differences.ts';
-import { accountsInForce, isServedByPolicy } from '../serve/in-force.ts';
+import { isServedByPolicy } from '../serve/in-force.ts';
 import { planFiles } from '../serve/plan.ts';
 import { probeInForce } from '../serve/probe.ts';
 import { editFile, type Finding, type Host, type Site } from './finding.ts';
@@ -21,8 +21,7 @@ export async function* checkServing({ sites, allSites }: Host): AsyncGenerator<F
   for (const site of sites) {
     const { name, policy } = site;
     if (!policy.serve && !existsSync(servedFile(name))) continue;
-    const inForce = accountsInForce(name);
-    const clash = inForce && disagreement(name, policy, inForce);
+    const clash = objectionToJobs(name, policy);
     const fault = policy.serve ? await driftOf(site, policy.serve, all) : lackOfKeys(name);
     if (!fault) continue;
     const severity = clash ? 'error' : 'warning';

@@ -3,8 +3,9 @@ import { allPolicies, loadPolicy } from '../../policy/compile/load.ts';
 import type { Serve } from '../../policy/serve.schema.ts';
 import { SiterunError, tolerate } from '../../protocol/errors.ts';
 import { policyFile } from '../../system/paths.ts';
-import { applySite, listSites } from '../apply/apply.ts';
+import { listSites } from '../apply/apply.ts';
 import { checkPolicy } from '../apply/policy-checks.ts';
+import { applySaved } from '../site/save-policy.ts';
 import type { Voice } from '../voice.ts';
 import { adviceFor } from './advice.ts';
 import { describeChanges, editPolicy, changesToServe, changesToStop } from './edit-policy.ts';
@@ -81,6 +82,5 @@ async function resolveFlags(name: string, flags: Flags): Promise<{ site: Site; k
 
 /** So that a mailbox has the edited policy, and the next `apply` finds nothing to do. */
 async function passOnPolicy(name: string, voice: Voice): Promise<void> {
-  const all = allPolicies(listSites(() => undefined));
-  await applySite(name, all, { ...voice, say: () => undefined }, { leavesWeb: true });
+  await applySaved(name, { ...voice, say: () => undefined }, { leavesWeb: true });
 }

@@ -11,7 +11,7 @@ import type { Serve } from '../../policy/serve.schema.ts';
 import { SiterunError } from '../../protocol/errors.ts';
 import { policyFile } from '../../system/paths.ts';
 import { resolveRootOwned } from '../../system/root-owned.ts';
-import { parsePolicyDocument } from '../site/edit.ts';
+import { parsePolicyDocument } from '../site/policy-changes.ts';
 import { YAML_STYLE } from '../site/policy-text.ts';
 import { locate } from './programs.ts';
 import type { Site } from './serve.types.ts';

@@ -4,10 +4,11 @@ import { createInterface } from 'node:readline';
 import { text } from 'node:stream/consumers';
 import { changeInode } from '../../permissions/change-inode.ts';
 import { missingLandmark } from '../../permissions/repair.ts';
-import { SiterunError, tolerate, type ErrorCode } from '../../protocol/errors.ts';
+import { hasItsGroup } from '../../policy/compile/served.ts';
+import { SiterunError, type ErrorCode } from '../../protocol/errors.ts';
 import type { Result } from '../../protocol/events.schema.ts';
 import { parseJson } from '../../protocol/validation.ts';
-import { findGroup, findUser, gidOf, uidOf } from '../../system/accounts.ts';
+import { findUser, gidOf, uidOf } from '../../system/accounts.ts';
 import { pathOf, pinSiteRoot } from '../../system/pinned.ts';
 import { startProgram } from '../../system/programs.ts';
 import { nodeArgumentsFor } from '../../system/shipped.ts';
@@ -18,11 +19,11 @@ import type { Site } from './serve.types.ts';
 
 /** To be asked before the accounts are made. */
 export function needsHandOver({ root, policy, webUser, group, former, sftp }: Site): boolean {
-  const rootsGroup = tolerate(() => statSync(root).gid);
-  const hasGroup = rootsGroup !== undefined && rootsGroup === findGroup(group)?.gid;
   // One umask cannot suit both code and uploads, so a new SFTP login brings default ACLs with it.
   const getsAcls = sftp && policy.permissions.acl === undefined && !findUser(sftp.login);
-  return !hasGroup || (former?.webUser ?? webUser) !== webUser || Boolean(getsAcls);
+  return (
+    !hasItsGroup({ root, group }) || (former?.webUser ?? webUser) !== webUser || Boolean(getsAcls)
+  );
 }
 
 /** What the former web user uploaded, the new one could not change. */

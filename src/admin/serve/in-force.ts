@@ -1,10 +1,9 @@
 // How a site is served now, whatever its policy has come to say.
 import { existsSync, rmSync, statSync } from 'node:fs';
+import { accountsInForce } from '../../policy/compile/served.ts';
 import { isSharedAccount, type WebAccounts } from '../../policy/compile/web-accounts.ts';
-import { readServed } from '../../policy/gate.ts';
 import { tolerate } from '../../protocol/errors.ts';
 import { findGroup, findUser } from '../../system/accounts.ts';
-import { readOrEmpty } from '../../system/files.ts';
 import { isWrittenBySiterun, replaceFile } from '../files.ts';
 import { fileText } from './config-text.ts';
 import { detectFamily } from './layout.ts';
@@ -24,17 +23,6 @@ export function familyInForce(site: string): Family {
   const [debian, rhel] = [filesInForce(site, 'debian').length, filesInForce(site, 'rhel').length];
   if (debian !== rhel) return debian > rhel ? 'debian' : 'rhel';
   return tolerate(() => detectFamily(asKey)) ?? 'debian';
-}
-
-/** Whom its PHP runs as. An earlier release wrote that only in the pool or the unit. */
-export function accountsInForce(site: string): WebAccounts | undefined {
-  const served = readServed(site);
-  if (!served) return undefined;
-  const { webUser, group } = served;
-  if (webUser !== undefined && group !== undefined) return { webUser, group };
-  const text = filesInForce(site, familyInForce(site)).map(readOrEmpty).join('');
-  const [, user, itsGroup] = /^user ?= ?"?([^"\n]+)"?\ngroup ?= ?"?([^"\n]+)/im.exec(text) ?? [];
-  return user && itsGroup ? { webUser: user, group: itsGroup } : undefined;
 }
 
 /** A site that siterun has never served had the accounts in its policy, or those of its root's group. */

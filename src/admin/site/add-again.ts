@@ -12,7 +12,7 @@ import { createAsOwner } from './create.ts';
 import { askForSshLine } from './next-steps.ts';
 import { assertNoSecretIn, sshLineFor, type AddOptions } from './plan.ts';
 import { readPublicKey } from './public-key.ts';
-import { differencesOf, type Difference } from './request.ts';
+import { mismatchesOf, type Mismatch } from './request.ts';
 import { applySaved } from './save-policy.ts';
 
 export async function addAgain(site: string, options: AddOptions, voice: Voice): Promise<void> {
@@ -21,12 +21,12 @@ export async function addAgain(site: string, options: AddOptions, voice: Voice):
   const sshLine = sshLineFor(site, options);
   const policy = existingPolicy(site);
   const first = readAddRecord(site);
-  const differences = differencesOf(request, policy, {
+  const mismatches = mismatchesOf(request, policy, {
     first,
     isServed: existsSync(servedFile(site)),
     defaults: hostsDefaults().defaults,
   });
-  if (differences.length > 0) throw refusal(site, differences);
+  if (mismatches.length > 0) throw refusal(site, mismatches);
 
   voice.say(`${site}: ${policyFile(site)} has all that is asked for, and is unchanged`);
   if (options.dryRun) return;
@@ -47,14 +47,14 @@ function existingPolicy(site: string): Policy {
   }
 }
 
-function refusal(site: string, differences: Difference[]): SiterunError {
+function refusal(site: string, mismatches: Mismatch[]): SiterunError {
   const lines = [
     `The site ${site} exists, and ${policyFile(site)} differs from what is asked for:`,
-    ...differences.map(
+    ...mismatches.map(
       ({ key, held, asked }) => `  ${key}: the policy has ${held}; this command asks for ${asked}`,
     ),
     'Correct the command, or change the policy with:',
-    `  ${siterun('site', 'set', site, ...differences.flatMap(({ remedy }) => remedy))}`,
+    `  ${siterun('site', 'set', site, ...mismatches.flatMap(({ remedy }) => remedy))}`,
   ];
   return new SiterunError('USAGE', lines.join('\n'));
 }

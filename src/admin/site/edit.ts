@@ -16,8 +16,6 @@ import { YAML_STYLE } from './policy-text.ts';
 import { applySaved, savePolicy, vetPolicy } from './save-policy.ts';
 import { unknownSite } from './state.ts';
 
-export { parsePolicyDocument };
-
 /** What a job or its recovery stands on. Any other change, such as withdrawing a key, never waits. */
 const GROUND = [
   'owner',

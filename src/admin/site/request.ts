@@ -25,7 +25,7 @@ export interface Circumstances {
   defaults?: HostSettings['defaults'];
 }
 
-export interface Difference {
+export interface Mismatch {
   key: string;
   held: string;
   asked: string;
@@ -70,24 +70,24 @@ export function digestOf(request: Request): RequestDigest {
 }
 
 /** Empty if the policy has all that is asked for. */
-export function differencesOf(
+export function mismatchesOf(
   request: Request,
   policy: Policy,
   circumstances: Circumstances,
-): Difference[] {
+): Mismatch[] {
   return [
-    ...valueDifferences(request, policy, circumstances),
+    ...valueMismatches(request, policy, circumstances),
     ...unwantedGit(request, policy, circumstances),
-    ...listDifferences(request, policy, circumstances),
+    ...listMismatches(request, policy, circumstances),
     ...branchesLeftOver(request, policy, circumstances),
   ];
 }
 
-function valueDifferences(
+function valueMismatches(
   request: Request,
   policy: Policy,
   { isServed }: Circumstances,
-): Difference[] {
+): Mismatch[] {
   const { git, application } = policy;
   // `site serve` replaces these two.
   const web: Partial<Request> = isServed ? {} : request;
@@ -111,7 +111,7 @@ function valueDifferences(
 }
 
 /** `--no-git` leaves git out of the policy, and has no say in the host's defaults. */
-function unwantedGit(request: Request, { git }: Policy, { defaults }: Circumstances): Difference[] {
+function unwantedGit(request: Request, { git }: Policy, { defaults }: Circumstances): Mismatch[] {
   if (request.git || !git || git.url === valueAt(defaults, ['git', 'url'])) return [];
   const held = withoutUrlSecrets(git.url);
   return [{ key: 'git.url', held, asked: NONE, remedy: ['--unset', 'git'] }];
@@ -121,9 +121,9 @@ function unwantedGit(request: Request, { git }: Policy, { defaults }: Circumstan
  * `site set` may have added to a list since the policy was made, so the request that made it is
  * content with a longer list. Any other may be that of an operator who has taken something out.
  */
-function listDifferences(request: Request, policy: Policy, { first }: Circumstances): Difference[] {
+function listMismatches(request: Request, policy: Policy, { first }: Circumstances): Mismatch[] {
   const mayHoldMore = first?.sha256 === digestOf(request).sha256;
-  const compare = (key: string, asked: ListItem[], held: ListItem[]): Difference[] => {
+  const compare = (key: string, asked: ListItem[], held: ListItem[]): Mismatch[] => {
     const missing = without(asked, held);
     const surplus = mayHoldMore ? [] : without(held, asked);
     if (missing.length + surplus.length === 0) return [];
@@ -133,7 +133,7 @@ function listDifferences(request: Request, policy: Policy, { first }: Circumstan
     ];
     return [{ key, held: showList(held), asked: showList(asked), remedy }];
   };
-  const compareWords = (key: string, asked: string[], held: string[]): Difference[] =>
+  const compareWords = (key: string, asked: string[], held: string[]): Mismatch[] =>
     compare(key, wordItems(key, asked), wordItems(key, held));
 
   const { branch } = request;
@@ -149,7 +149,7 @@ function branchesLeftOver(
   request: Request,
   { git }: Policy,
   { first, defaults }: Circumstances,
-): Difference[] {
+): Mismatch[] {
   if (request.branch || !request.git || !first?.namesBranches || !git) return [];
   const hosts = valueAt(defaults, ['git', 'branches']) as string[] | undefined;
   const usual: readonly string[] = hosts ?? policySchema.properties.git.properties.branches.default;

@@ -9,15 +9,13 @@ import { unpublishIfStale } from '../apply/mailbox.ts';
 import { checkPolicy } from '../apply/policy-checks.ts';
 import { areAlikeToWeb } from '../apply/serving.ts';
 import { callersInRule, writeRule } from '../apply/sudoers.ts';
-import { vetAccounts } from '../apply/unmade-accounts.ts';
+import { vetAccounts, withStandIns } from '../apply/unmade-accounts.ts';
 import { siterun } from '../command-line.ts';
 import { replaceFile, writeDraft, type Say } from '../files.ts';
 import { setServedByPolicy } from '../serve/in-force.ts';
 import type { Voice } from '../voice.ts';
 
 const DRAFT = 'The new policy';
-// A number passes for an account without a look-up.
-const SOME_ID = String(2 ** 31);
 const quiet: Say = () => undefined;
 
 /**
@@ -26,8 +24,8 @@ const quiet: Say = () => undefined;
  */
 export function vetPolicy(site: string, text: string, unmade?: string): void {
   const bytes = Buffer.from(text);
-  const policy = compilePolicy(site, { name: DRAFT, bytes }, loadHostSettings());
-  for (const key of ['owner', 'group'] as const) if (policy[key] === unmade) policy[key] = SOME_ID;
+  const compiled = compilePolicy(site, { name: DRAFT, bytes }, loadHostSettings());
+  const policy = unmade === undefined ? compiled : withStandIns(compiled, [unmade]);
   const all = allPolicies(listSites(quiet)).set(site, policy);
   checkPolicy(site, policy, all, { draft: { name: DRAFT, text } });
   vetAccounts(site, policy, loadHostSettings().minUid);
@@ -69,7 +67,11 @@ export async function savePolicy(
   }
 }
 
-export async function applySaved(site: string, voice: Voice, { leavesWeb = false } = {}): Promise<void> {
+export async function applySaved(
+  site: string,
+  voice: Voice,
+  { leavesWeb = false } = {},
+): Promise<void> {
   await applySite(site, allPolicies(listSites(quiet)), voice, { leavesWeb });
 }
 

@@ -3,7 +3,7 @@ import { isMap, valueAt } from '../../policy/compile/defaults.ts';
 import { loadHostSettings } from '../../policy/compile/load.ts';
 import type { WrittenPolicy } from '../../policy/policy.schema.ts';
 import { readPolicySource } from '../../policy/root-files.ts';
-import { parsePolicyDocument } from './edit.ts';
+import { parsePolicyDocument } from './policy-changes.ts';
 
 export type Source = 'policy' | 'host' | 'built-in';
 

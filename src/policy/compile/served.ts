@@ -1,39 +1,46 @@
 // A job gives the site's files to the policy's group. If PHP runs with another, the site goes down.
 import { statSync } from 'node:fs';
 import { SiterunError, tolerate } from '../../protocol/errors.ts';
-import { findGroup } from '../../system/accounts.ts';
-import { policyFile } from '../../system/paths.ts';
+import { findGroup, findUser } from '../../system/accounts.ts';
+import { policyFile, STATE } from '../../system/paths.ts';
 import { webUserOf } from '../accounts.ts';
 import { readServed } from '../gate.ts';
 import type { Policy } from '../policy.schema.ts';
 import type { WebAccounts } from './web-accounts.ts';
 
-/** Why no job may run under this policy until the operator has acted, if there is a reason. */
-export function objectionToJobs(site: string, policy: Policy): SiterunError | undefined {
-  const { webUser, group } = readServed(site) ?? {};
-  if (webUser !== undefined && group !== undefined)
-    return disagreement(site, policy, { webUser, group });
-  if (!policy.serve) return undefined;
-  const rootsGroup = tolerate(() => statSync(policy.root).gid);
-  if (rootsGroup !== undefined && rootsGroup === findGroup(policy.group)?.gid) return undefined;
-  const cause = `The policy of ${site} has "serve", and that has not been applied.`;
-  return new SiterunError('POLICY_INVALID', cause, `Run: sudo siterun apply ${site}`);
+/** Whom a served site's PHP runs as. The first release did not record that, so its sessions tell. */
+export function accountsInForce(site: string): (WebAccounts & { isGuess?: true }) | undefined {
+  const served = readServed(site);
+  if (!served) return undefined;
+  if (served.webUser && served.group) return { webUser: served.webUser, group: served.group };
+  const user = tolerate(() => findUser(statSync(`${STATE}/web/${site}/sessions`).uid));
+  const group = user && findGroup(user.gid);
+  return group && { webUser: user.name, group: group.name, isGuess: true };
 }
 
-/** Between the policy and the accounts that the site's PHP runs as. */
-export function disagreement(
-  site: string,
-  policy: Policy,
-  inForce: WebAccounts,
-): SiterunError | undefined {
-  const [served, wanted] = [
-    `${inForce.webUser}:${inForce.group}`,
-    `${webUserOf(policy)}:${policy.group}`,
-  ];
+/** Why no job may run under this policy until the operator has acted, if there is a reason. */
+export function objectionToJobs(site: string, policy: Policy): SiterunError | undefined {
+  const inForce = accountsInForce(site);
+  if (!inForce && !policy.serve) return undefined;
+  const apply = `sudo siterun apply ${site}`;
+  // Short of a record, a policy passes if it would leave the files with the group that they have.
+  if ((!inForce || inForce.isGuess) && hasItsGroup(policy)) return undefined;
+  if (!inForce) {
+    const cause = `The policy of ${site} has "serve", and that has not been applied.`;
+    return new SiterunError('POLICY_INVALID', cause, `Run: ${apply}`);
+  }
+
+  const served = `${inForce.webUser}:${inForce.group}`;
+  const wanted = `${webUserOf(policy)}:${policy.group}`;
   if (served === wanted) return undefined;
   const cause = `${site} is served with PHP as ${served}, but its policy says ${wanted}. A job would lock PHP out of the site's files, so none runs.`;
   const remedy = policy.serve
-    ? `Run: sudo siterun apply ${site}`
-    : `Add "serve" to ${policyFile(site)}, and to whatever writes that file, then run "sudo siterun apply ${site}". Or stop serving it: sudo siterun site serve ${site} --remove`;
+    ? `Run: ${apply}`
+    : `Add "serve" to ${policyFile(site)}, and to whatever writes that file, then run "${apply}". Or stop serving it: sudo siterun site serve ${site} --remove`;
   return new SiterunError('POLICY_INVALID', cause, remedy);
+}
+
+export function hasItsGroup({ root, group }: { root: string; group: string }): boolean {
+  const rootsGroup = tolerate(() => statSync(root).gid);
+  return rootsGroup !== undefined && rootsGroup === findGroup(group)?.gid;
 }

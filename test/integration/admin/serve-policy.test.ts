@@ -187,7 +187,7 @@ describe('a served site', () => {
 
   test('is served no longer once "serve" is taken out', async () => {
     await site.setPolicy({ group: 'web-shop' });
-    expect(await findingsOf(site)).toMatchObject([{ cure: ['sudo siterun apply shop'] }]);
+    expect(await findingsOf(site)).toMatchObject([{ cure: ['siterun apply shop'] }]);
     await checkThenApply(site);
     expect(await server.sh("find /etc/nginx /etc/apache2 /etc/php -name '*shop*'")).toBe('');
   });
@@ -229,7 +229,7 @@ describe('after "site serve"', () => {
     await site.ok([FIX]);
     expect(await findingsOf(site)).toMatchObject([{ id: 'serve-differs', severity: 'warning' }]);
     await site.setPolicy({});
-    expect(await findingsOf(site)).toMatchObject([{ id: 'serve-differs', severity: 'error' }]);
+    expect((await site.run([FIX])).error.message).toContain('would lock PHP out');
     await twice(words);
     expect(await findingsOf(site)).toEqual([]);
   });

@@ -1,5 +1,6 @@
 // An operator's command can run again, as configuration management has it do.
 import { describe, expect, test } from 'vitest';
+import { changesOn } from '../../support/changes.ts';
 import { start } from '../../support/serve-kit.ts';
 import { useServer } from '../../support/use-server.ts';
 import { KEY, operatorOf, TREES } from './site/operator.ts';
@@ -9,43 +10,7 @@ const { tree, asJenkins } = await operatorOf(server);
 const repository = await server.addRepository('alpha');
 await repository.commit('echo alpha >index.php');
 
-const FIND = [
-  'find /etc /home /root /srv /var/www /var/lib/siterun /var/log/siterun',
-  "-path '*/siterun/compiled' -prune -o -path '*/siterun/gates/*' -prune -o", // DELETE: apply rewrites these.
-].join(' ');
-
-/** Each path with its mode, owner, times and content. */
-async function snapshot() {
-  const listing = await server.sh(`${FIND} -printf '%p %m %U %G %T@ %C@ %l\\n' | sort
-    ${FIND} -type f -exec cksum {} + | sort`);
-  return listing.split('\n');
-}
-
-async function run(words, options) {
-  const { stdout, stderr, exitCode } = await server.run(['siterun', ...words, '--json'], options);
-  return { ...JSON.parse(stdout), said: stderr, exitCode };
-}
-
-async function changes(words, options) {
-  const outcome = await run(words, options);
-  expect(outcome, outcome.said).toMatchObject({ exitCode: 0, changed: true });
-  return outcome;
-}
-
-async function changesNothing(words, { exitCode = 0, ...options } = {}) {
-  const before = await snapshot();
-  const outcome = await run(words, options);
-  expect(outcome, outcome.said).toMatchObject({ exitCode, changed: false, changes: [] });
-  expect(await snapshot()).toEqual(before);
-  return outcome;
-}
-
-/** Returns what the second run said. */
-async function twice(words) {
-  await changes(words);
-  return (await changesNothing(words)).said;
-}
-
+const { run, changes, changesNothing, twice } = changesOn(server);
 const refusal = async (words, exitCode = 64) => (await changesNothing(words, { exitCode })).error;
 const add = (name, flags) =>
   `site add ${name} --root /var/www/${name} --caller jenkins ${flags}`.split(' ');

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { differencesOf, digestOf } from '../../../src/admin/site/request.ts';
+import { mismatchesOf, digestOf } from '../../../src/admin/site/request.ts';
 import { compilePolicy } from '../../../src/policy/compile/compile.ts';
 import { makeKey } from '../../support/signer.ts';
 
@@ -21,7 +21,7 @@ const POLICY = {
 /** `first` has the flags of the run that made the policy. */
 function compare(flags, fields = {}, { first, isServed = false, defaults } = {}) {
   const bytes = Buffer.from(JSON.stringify({ ...POLICY, ...fields }));
-  return differencesOf(
+  return mismatchesOf(
     { ...REQUEST, ...flags },
     compilePolicy('alpha', { name: 'alpha.yaml', bytes }, { defaults }),
     { first: first && digestOf({ ...REQUEST, ...first }), isServed, defaults },
