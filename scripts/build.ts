@@ -82,6 +82,18 @@ copyFileSync('systemd/siterun-recover.service', 'dist/siterun-recover.service');
 copyFileSync('systemd/siterun-recover.timer', 'dist/siterun-recover.timer');
 copyFileSync('cron.d/siterun-mailbox-SITE', 'dist/mailbox-cron');
 copyFileSync('logrotate.d/siterun', 'dist/logrotate');
+for (const shell of ['bash', 'zsh', 'fish'])
+  copyFileSync(`src/cli/completion/completion.${shell}`, `dist/completion.${shell}`);
+
+/** Its own file, or else that section of the package's README. */
+function licenceOf(folder: string): string {
+  const file = readdirSync(folder).find((entry) => /^licen[cs]e/i.test(entry));
+  if (file) return readFileSync(`${folder}/${file}`, 'utf8');
+  const readme = readFileSync(`${folder}/README.md`, 'utf8');
+  const [, section] = readme.split(/^#+ (?=Licen[cs]e$)/m);
+  if (section) return section.replace(/^#[^]*/m, '');
+  throw new Error(`${folder} has no licence text to ship. Find it, or use another package.`);
+}
 
 const packages = Object.keys(metafile.inputs).flatMap(
   (path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? [],
@@ -90,7 +102,6 @@ const notices = [...new Set(packages)].sort().map((folder) => {
   const { name, version, license } = JSON.parse(
     readFileSync(`${folder}/package.json`, 'utf8'),
   ) as Record<string, string>;
-  const file = readdirSync(folder).find((entry) => /^licen[cs]e/i.test(entry));
-  return `== ${name} ${version} (${license}) ==\n\n${file ? readFileSync(`${folder}/${file}`, 'utf8') : ''}`;
+  return `== ${name} ${version} (${license}) ==\n\n${licenceOf(folder)}`;
 });
 writeFileSync('dist/THIRD-PARTY-LICENSES', notices.join('\n'));

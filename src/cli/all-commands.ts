@@ -1,36 +1,5 @@
-import { addApply } from './apply.ts';
-import { addCopy } from './copy.ts';
-import { addDoctor } from './doctor.ts';
-import { addExec } from './exec.ts';
-import { addFreeze } from './freeze.ts';
-import { addInstall } from './install.ts';
-import { JOB_COMMANDS } from './job-commands.ts';
-import { addKeygen } from './keygen.ts';
-import { addLog } from './log.ts';
-import { addMailbox } from './mailbox.ts';
+// The bundle that main.ts loads for anything but a job.
+import { ALL_COMMANDS } from './command-list.ts';
 import { runCommand } from './program.ts';
-import { addRecover } from './recover.ts';
-import { addSign } from './sign.ts';
-import { addSite } from './site.ts';
-import { addSubmit } from './submit.ts';
-import { addUninstall } from './uninstall.ts';
 
-/** All but those that build one job for one site and run it. */
-const OTHER_COMMANDS = [
-  addCopy,
-  addExec,
-  addSign,
-  addSubmit,
-  addKeygen,
-  addInstall,
-  addSite,
-  addApply,
-  addDoctor,
-  addRecover,
-  addFreeze,
-  addLog,
-  addMailbox,
-  addUninstall,
-];
-
-void runCommand([...Object.values(JOB_COMMANDS), ...OTHER_COMMANDS], process.argv.slice(2));
+void runCommand(ALL_COMMANDS, process.argv.slice(2));
