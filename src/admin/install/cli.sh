@@ -6,6 +6,9 @@ unset NODE_OPTIONS NODE_EXTRA_CA_CERTS SITERUN_HELPER
 export -n SITERUN_KEY_PASSPHRASE SITERUN_SSH_PASSPHRASE
 libexec=/usr/local/libexec/siterun
 
+# Where a .deb or an .rpm is installed, "install" copies from that.
+if [[ $1 == install && -e /usr/lib/siterun/dist/package-format ]]; then exec /usr/lib/siterun/bin/siterun "$@"; fi
+
 # Root falls back on the distribution's Node, so that "install" and "doctor" can mend an unfit one.
 node=$libexec/node
 if ((EUID == 0)); then

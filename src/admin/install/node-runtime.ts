@@ -7,8 +7,8 @@ import { isSupportedNode, NODE_REMEDY } from '../../system/node-version.ts';
 import { LIBEXEC } from '../../system/paths.ts';
 import { runBlocking, runBounded } from '../../system/programs.ts';
 import { resolveRootOwned } from '../../system/root-owned.ts';
-import { draftOf } from '../files.ts';
 import { firstWeakSpot } from '../weak-spot.ts';
+import type { Replacement } from './replacements.ts';
 
 export const NODE = join(LIBEXEC, 'node');
 const REMEDY = `${NODE_REMEDY} Or name another with --node PATH.`;
@@ -27,12 +27,9 @@ export async function chooseNode(given: string | undefined): Promise<string> {
   return chosen;
 }
 
-export function linkNode(node: string): void {
-  if (leadsToInstalled(node)) return;
-  const draft = draftOf(NODE);
-  fs.rmSync(draft, { force: true });
-  fs.symlinkSync(node, draft);
-  fs.renameSync(draft, NODE);
+/** The link that makes it siterun's Node, or none if it leads to that link. */
+export function linksTo(node: string): Replacement[] {
+  return leadsToInstalled(node) ? [] : [{ path: NODE, linkTo: node }];
 }
 
 /** An earlier choice, if that Node is still there. A copy that an earlier release made is none. */

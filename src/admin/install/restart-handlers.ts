@@ -5,15 +5,15 @@ import { workFolder } from '../../system/paths.ts';
 import { runBounded } from '../../system/programs.ts';
 import { publishedSites } from '../apply/mailbox.ts';
 import { asRoot } from '../command-line.ts';
-import type { Say } from '../files.ts';
+import type { Voice } from '../voice.ts';
 
 /** A handler goes on running the release that started it, and may not be able to start the new one's jobs. */
-export async function restartHandlers(say: Say): Promise<void> {
+export async function restartHandlers({ say, did }: Voice): Promise<void> {
   for (const site of publishedSites()) {
     const unit = `siterun-mailbox-${site}.service`;
     const { status } = await runBounded(['systemctl', 'is-active', '--quiet', unit]);
     if (status !== 0) say(`If "siterun mailbox serve ${site}" is running, restart it.`);
-    else if (await restartUnlessBusy(site, unit)) say(`Restarted ${unit}.`);
+    else if (await restartUnlessBusy(site, unit)) did(`Restarted ${unit}.`);
     else say(`Once its job has ended, run: ${asRoot('systemctl', 'restart', unit)}`);
   }
 }

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { startHost } from '../../support/host.ts';
 import { HELPER } from '../../support/server.ts';
 import { useServer } from '../../support/use-server.ts';
 
@@ -19,6 +20,71 @@ test('installing again keeps policies, keys and records, even under a tight umas
   expect(await stored()).toBe(before);
   expect((await site.send(envelope)).error.code).toBe('JOB_REPLAYED');
   await site.ok({ type: 'status' });
+});
+
+/** Every file and link that install or uninstall could touch, with its inode and change time. */
+const inodes = () =>
+  server.sh(`find /usr/local /etc/{siterun,systemd,sudoers.d,logrotate.d} /var/{lib,log}/siterun \\
+    -printf '%p %i %C@\\n' | sort`);
+const reportOf = async (line) => JSON.parse(await server.sh(`${line} --json`));
+const UNCHANGED = { changed: false, changes: [] };
+
+test.each([INSTALL, 'siterun install'])('a second "%s" changes nothing', async (line) => {
+  const before = await inodes();
+  expect(await reportOf(line)).toEqual(UNCHANGED);
+  expect(await inodes()).toBe(before);
+});
+
+test.each([
+  [`chmod 700 ${HELPER}`, 'Installed siterun'],
+  [`chown dev ${HELPER}.cjs`, 'Installed siterun'],
+  ['rm /usr/local/bin/siterun', 'Installed siterun'],
+  ['rm /etc/logrotate.d/siterun', 'Wrote /etc/logrotate.d/siterun'],
+  ['echo >>/etc/systemd/system/siterun-recover.timer', 'siterun-recover.timer'],
+  ['rm /etc/siterun/operator.key.pub', 'Made /etc/siterun/operator.key.pub'],
+  ['rm -r /var/lib/siterun/refusals', 'Made /var/lib/siterun/refusals'],
+])('after "%s", install reports one change, and then none', async (fault, message) => {
+  await server.sh(fault);
+  expect(await reportOf(INSTALL)).toEqual({
+    changed: true,
+    changes: [{ message: expect.stringContaining(message) }],
+  });
+  expect(await reportOf(INSTALL)).toEqual(UNCHANGED);
+});
+
+test('a failure is in the JSON too', async () => {
+  const { stdout, exitCode } = await attempt(`${INSTALL} --json --node /opt/nothing`);
+  expect(JSON.parse(stdout)).toMatchObject({ ...UNCHANGED, error: { code: 'USAGE' } });
+  expect(exitCode).toBe(64);
+});
+
+test('a full disk leaves no half of a key behind', async ({ onTestFinished }) => {
+  const host = await startHost();
+  onTestFinished(() => host.stop());
+  await host.sh(`mkdir /etc/siterun; mount -t tmpfs -o size=8k,mode=755 small /etc/siterun
+    head -c 4096 /dev/zero >/etc/siterun/filler`);
+  const { stderr, exitCode } = await host.run(INSTALL.split(' '));
+  expect([exitCode, stderr]).toEqual([78, expect.stringContaining('has free space')]);
+  expect(await host.sh('ls -A /etc/siterun')).toBe('filler\nsites');
+  expect(await host.sh(`rm /etc/siterun/filler; ${INSTALL}`)).toContain('Made /etc/siterun/op');
+});
+
+test('under systemd, a second install or uninstall reloads and restarts nothing', async ({
+  onTestFinished,
+}) => {
+  const host = await startHost({ init: 'systemd' });
+  onTestFinished(() => host.stop());
+  const spy = '#!/bin/sh\necho "$*" >>/run/calls; exec /usr/bin/systemctl "$@"\n';
+  await host.write('/usr/sbin/systemctl', spy, { mode: '755' });
+  const callsOf = (name) =>
+    host.sh(`: >/run/calls; /opt/siterun/bin/siterun ${name} >/dev/null; cat /run/calls`);
+  expect(await callsOf('install')).toBe('daemon-reload\nstart siterun-recover.timer');
+  await host.sh('mkdir -p /var/lib/siterun/published/alpha');
+  expect(await callsOf('install')).toBe('');
+  await host.sh(`echo >>${HELPER}.cjs`);
+  expect(await callsOf('install')).toBe('is-active --quiet siterun-mailbox-alpha.service');
+  expect(await callsOf('uninstall')).toBe('stop siterun-recover.timer\ndaemon-reload');
+  expect(await callsOf('uninstall')).toBe('');
 });
 
 test('install refuses a folder that someone else could change', async () => {
@@ -150,7 +216,10 @@ test('apply removes the rule of a policy that is gone, and no file that it did n
 
 test('uninstall takes the rules and programs, and keeps what was stored', async () => {
   const before = await stored();
-  await server.sh('siterun uninstall');
+  expect(await reportOf('siterun uninstall')).toMatchObject({ changed: true });
+  const uninstalled = await inodes();
+  expect(await reportOf('/opt/siterun/bin/siterun uninstall')).toEqual(UNCHANGED);
+  expect(await inodes()).toBe(uninstalled);
   expect(await server.sh('ls /etc/sudoers.d')).toBe('README\nsiterun-mine');
   expect(await server.sh('find /usr/local /etc/logrotate.d -name "siterun*"')).toBe('');
   expect(await stored()).toBe(before);
