@@ -13,22 +13,24 @@ const FORMATS = { deb, rpm, tar: tarball } satisfies Record<string, Format>;
 type Name = keyof typeof FORMATS;
 const NAMES = Object.keys(FORMATS) as Name[];
 
-/** Before the first is built, so that a run makes all that it was asked for or nothing. */
-function assertToolsPresent(names: Name[]): void {
+/** Those whose tools are here are made first, so that a missing tool holds back only its own format. */
+function makeWhatCanBe(names: Name[], output: string): void {
   const lacking = names.filter((name) => !isInstalled(FORMATS[name].tool));
+  const possible = names.filter((name) => !lacking.includes(name));
+  makePackages(possible, output);
   if (lacking.length === 0) return;
   const lines = lacking.map((name) => {
     const { tool, remedy } = FORMATS[name];
     return `The format ${name} needs ${tool}, which is not in PATH. Run: ${remedy}`;
   });
-  const possible = names.filter((name) => !lacking.includes(name));
   if (possible.length > 0)
-    lines.push(`Or make only the rest: npm run package -- ${possible.join(' ')}`);
+    lines.push(
+      `The others are made. To ask for only those: npm run package -- ${possible.join(' ')}`,
+    );
   throw new Error(lines.join('\n'));
 }
 
 function makePackages(names: Name[], output: string): void {
-  assertToolsPresent(names);
   // The packages' modes and dates must not depend on who makes them, or when.
   process.umask(0o022);
   process.env.SOURCE_DATE_EPOCH = String(sourceDate());
@@ -50,7 +52,7 @@ new Command('npm run package --')
   .option('--output <directory>', 'where the packages go', 'packages')
   .action((names: Name[], { output }: { output: string }) => {
     try {
-      makePackages(names.length > 0 ? names : NAMES, output);
+      makeWhatCanBe(names.length > 0 ? names : NAMES, output);
     } catch (error) {
       console.error(messageOf(error));
       process.exitCode = 1;

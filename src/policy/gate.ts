@@ -20,7 +20,8 @@ export interface Served {
   poolSize: number;
   busyStatus: number;
   retryAfter: number;
-  /** Whom PHP runs as. An earlier release did not write these. */
+  /** The first release did not write these three. */
+  docroot?: string;
   webUser?: string;
   group?: string;
 }

@@ -34,13 +34,13 @@ describe('npm run package', () => {
     );
   });
 
-  test('names a tool that is missing, and makes only the formats that it is asked for', async () => {
+  test('names a tool that is missing and makes the rest, or only what it is asked for', async () => {
     await host.sh('mv /usr/bin/rpmbuild /opt');
     onTestFinished(() => host.sh('mv /opt/rpmbuild /usr/bin'));
     const { exitCode, stderr } = await host.run(['sh', '-c', `${PACKAGE} --output /tmp/some`]);
     expect(stderr).toMatch(/needs rpmbuild.*apt install rpm.*npm run package -- deb tar/s);
-    expect([exitCode, await host.exists('/tmp/some')]).toEqual([1, false]);
-    expect(await host.sh(`${PACKAGE} tar --output /tmp/some >&2; ls /tmp/some`)).toBe(TARBALL);
+    expect([exitCode, await host.sh('LC_ALL=C ls /tmp/some')]).toEqual([1, `${TARBALL}\n${DEB}`]);
+    expect(await host.sh(`${PACKAGE} tar --output /tmp/one >&2; ls /tmp/one`)).toBe(TARBALL);
   });
 });
 

@@ -7,6 +7,7 @@ import { parse } from 'yaml';
 import { validateHostSettings } from '../../src/generated/HostSettings.js';
 import { validateJobFile } from '../../src/generated/JobFile.js';
 import { validateWrittenPolicy } from '../../src/generated/WrittenPolicy.js';
+import { serveShape } from '../../src/policy/serve.schema.ts';
 import { parseYamlFile } from '../../src/policy/yaml/yaml-file.ts';
 import { exitStatusOf } from '../../src/protocol/errors.ts';
 import { PROBLEMS } from '../../src/protocol/findings.schema.ts';
@@ -33,7 +34,8 @@ const blocks = pages.flatMap((page) =>
   ]),
 );
 const PIPELINES = { gitlab: 'CI_COMMIT_SHA', github: 'GITHUB_SHA' };
-const examples = blocks.filter(([, kind]) => !(kind in PIPELINES));
+// test/integration/manual.test.ts runs the playbook.
+const examples = blocks.filter(([, kind]) => !(kind in PIPELINES) && kind !== 'ansible');
 
 test.each(pages)('%s says what each of its YAML examples is, so that it is tested', (page) => {
   expect(read(page)).not.toMatch(/```ya?ml\n(?!jenkins:)/);
@@ -76,6 +78,12 @@ test('the errors page has every code, with its exit status', () => {
   expect(Object.fromEntries(documented.map(([, code, exit]) => [code, Number(exit)]))).toEqual(
     Object.fromEntries([...codes].map((code) => [code, exitStatusOf({ code })])),
   );
+});
+
+test('the web serving page has every key of serve', () => {
+  const page = read('docs/web-serving.md');
+  const rows = page.match(/^\| `[^|]*(?=\| `--)/gm).join();
+  expect(rows.match(/\w+/g).sort()).toEqual(Object.keys(serveShape.properties).sort());
 });
 
 test('the docs name every built-in Drush command and every kind of finding', () => {

@@ -20,7 +20,7 @@ import type { Voice } from '../voice.ts';
 import { publishedSites, sudoCallersOf, unpublish, unpublishIfStale } from './mailbox.ts';
 import { checkPolicy } from './policy-checks.ts';
 import { describeRule, removeRules, ruleFile, rulesOf, sitesWithRules } from './rule-files.ts';
-import { applyServing, checkServing } from './serving.ts';
+import { applyServing, checkServing, reasonToWait } from './serving.ts';
 import * as task from './tasks.ts';
 import { vetAccounts } from './unmade-accounts.ts';
 
@@ -109,7 +109,8 @@ async function putInForce(subject: task.Subject, voice: Voice, leavesWeb: boolea
   await run(task.work);
 
   const compiling = task.compiledPolicy(subject);
-  if (!leavesWeb) {
+  const waits = waitsForDeploy(subject, voice);
+  if (!leavesWeb && !waits) {
     await applyServing(subject, voice).catch((error: unknown) => {
       // A job may have compiled the policy while the servers had its accounts.
       if (compiling) fs.rmSync(compiledFile(site), { force: true });
@@ -117,12 +118,26 @@ async function putInForce(subject: task.Subject, voice: Voice, leavesWeb: boolea
     });
   }
   if (objectionToJobs(site, policy)) return;
-  await run(...afterServing(policy), () => compiling);
+  await run(...afterServing(policy, waits), () => compiling);
 }
 
-/** Serving sets up the request gate of a site whose policy has `serve`. */
-const afterServing = (policy: Policy): task.Task[] =>
-  policy.serve ? [task.firstFolders] : [task.gateState, task.gate];
+/** Serving sets up the request gate too. Where that is not done, the next deploy still needs one. */
+const afterServing = (policy: Policy, waits: boolean): task.Task[] =>
+  policy.serve && !waits ? [task.firstFolders] : [task.gateState, task.gate];
+
+function waitsForDeploy(subject: task.Subject, { warn }: Voice): boolean {
+  const reason = reasonToWait(subject);
+  if (reason === undefined) return false;
+  if (objectionToJobs(subject.site, subject.policy)) {
+    throw new SiterunError(
+      'POLICY_INVALID',
+      "The policy changes the site's web accounts, and also names a docroot that does not exist yet.",
+      'Make one of those changes and apply it, then the other.',
+    );
+  }
+  warn(reason);
+  return true;
+}
 
 /** Shows what `applySite` would change, and throws what it can foresee. */
 export async function checkSite(
@@ -132,13 +147,14 @@ export async function checkSite(
 ): Promise<void> {
   const subject = vetted(site, all);
   const dueOf = (tasks: task.Task[]): Difference[] => tasks.flatMap((one) => one(subject) ?? []);
+  const waits = waitsForDeploy(subject, voice);
   const differences = [
     ...dueOf([...BEFORE_SERVING.filter((one) => one !== task.firstWork), task.work]),
-    ...(await checkServing(subject, voice).catch(asPolicysFault)),
-    ...dueOf([...afterServing(subject.policy), task.compiledPolicy]),
+    ...(waits ? [] : await checkServing(subject, voice).catch(asPolicysFault)),
+    ...dueOf([...afterServing(subject.policy, waits), task.compiledPolicy]),
   ];
   for (const difference of differences) show(site, difference, voice);
-  if (differences.length === 0) voice.say(`${site}: the host matches the policy`);
+  if (differences.length === 0 && !waits) voice.say(`${site}: the host matches the policy`);
 }
 
 function show(site: string, difference: Difference, { say, record }: Voice): void {

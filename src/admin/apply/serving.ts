@@ -1,8 +1,10 @@
 // Makes the web servers' configuration match a policy's `serve`.
 import { existsSync } from 'node:fs';
+import { posix } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { objectionToJobs } from '../../policy/compile/served.ts';
-import { servedFile } from '../../policy/gate.ts';
+import { readServed, servedFile } from '../../policy/gate.ts';
+import { servedPathOf } from '../../policy/layout.ts';
 import type { Policy } from '../../policy/policy.schema.ts';
 import type { Serve } from '../../policy/serve.schema.ts';
 import { siterun } from '../command-line.ts';
@@ -25,6 +27,21 @@ interface Subject {
 export function resolveByPolicy({ site, policy, all }: Subject, keys: Serve): Promise<Site> {
   const request = { name: site, policy, options: optionsOf(keys, asKey), others: all };
   return resolveSite(request, vetWebAccounts);
+}
+
+/**
+ * After a change of `layout` or `docroot`, only a deploy makes the directory to be served. Until then
+ * the web server keeps the one that it has. Returns the reason, if that is so.
+ */
+export function reasonToWait({
+  site,
+  policy,
+}: Pick<Subject, 'site' | 'policy'>): string | undefined {
+  const served = readServed(site)?.docroot;
+  if (!policy.serve || served === undefined || !existsSync(served)) return undefined;
+  const wanted = posix.join(policy.root, servedPathOf(policy));
+  if (existsSync(wanted)) return undefined;
+  return `${wanted} does not exist yet, so ${site} is still served from ${served}. Deploy it, then run: ${siterun('apply', site)}`;
 }
 
 export async function applyServing(subject: Subject, voice: Voice): Promise<void> {

@@ -6,7 +6,7 @@ import type { Policy } from '../../policy/policy.schema.ts';
 import type { Serve } from '../../policy/serve.schema.ts';
 import { messageOf } from '../../protocol/errors.ts';
 import { policyFile } from '../../system/paths.ts';
-import { resolveByPolicy, withoutKeys } from '../apply/serving.ts';
+import { reasonToWait, resolveByPolicy, withoutKeys } from '../apply/serving.ts';
 import { siterun } from '../command-line.ts';
 import { differencesOf } from '../serve/differences.ts';
 import { isServedByPolicy } from '../serve/in-force.ts';
@@ -44,6 +44,8 @@ async function driftOf(
   all: Map<string, Policy>,
 ): Promise<Fault | undefined> {
   const apply = siterun('apply', name);
+  const reason = reasonToWait({ site: name, policy });
+  if (reason !== undefined) return { message: reason, cure: [apply] };
   try {
     const wanted = await resolveByPolicy({ site: name, policy, all }, keys);
     // A renewed certificate changes the probe, and the policy has no part in that.

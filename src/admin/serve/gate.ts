@@ -17,6 +17,7 @@ export function gateFiles(site: Site): PlannedFile[] {
     poolSize: limits.requests,
     busyStatus: options.busyStatus,
     retryAfter: options.retryAfter,
+    docroot: site.docroot,
     webUser,
     group,
   };

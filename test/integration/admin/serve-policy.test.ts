@@ -85,6 +85,20 @@ test('a policy alone makes a new site, with its owner, which a deploy then fills
   await server.sh("sed -i 's/newcommer/newcomer/' /etc/siterun/sites/new.yaml");
 });
 
+test('a site that moves to releases is served from its old tree until a deploy has made one', async () => {
+  const repository = await server.addRepository('moving');
+  await repository.commit("mkdir web; echo '<?php echo __DIR__;' >web/index.php");
+  const site = await servedSite('moving', { git: { url: repository.url } });
+  const { said } = await changes(['site', 'set', 'moving', 'layout=releases']);
+  expect(said).toContain('/var/www/moving/current/web does not exist yet');
+  await changesNothing(['apply', 'moving']);
+  expect((await site.get('/')).body).toBe('home of moving at /');
+
+  await site.ok({ type: 'deploy', ref: 'main' });
+  await checkThenApply(site);
+  expect((await site.get('/')).body).toMatch(/^\/var\/www\/moving\/releases\//);
+});
+
 describe('a served site', () => {
   let site;
   beforeAll(async () => {
@@ -224,7 +238,7 @@ describe('after "site serve"', () => {
 
   test('a site that the first release served deploys as before, and gets its keys', async () => {
     await site.setPolicy({ group: 'web-flags', webUser: 'web-flags' });
-    await server.sh(`sed -i 's/,"webUser".*}/}/' /etc/siterun/web/flags/served`);
+    await server.sh(`sed -i 's/,"docroot".*}/}/' /etc/siterun/web/flags/served`);
     expect((await run(['apply', 'flags'])).said).toContain('its policy has no "serve"');
     await site.ok([FIX]);
     expect(await findingsOf(site)).toMatchObject([{ id: 'serve-differs', severity: 'warning' }]);

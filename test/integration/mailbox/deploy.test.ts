@@ -79,7 +79,10 @@ describe.concurrent('with no sudoers rule, a deploy and a rollback work', () => 
     await site.ok({ type: 'status' });
 
     const handler = () => server.sh(`systemctl show --value -p MainPID ${unit}`);
-    const [before, install] = [await handler(), '/opt/siterun/bin/siterun install'];
+    const before = await handler();
+    // Only an install that replaces a file restarts anything.
+    const install =
+      "sh -c 'echo >>/usr/local/libexec/siterun/helper.cjs; /opt/siterun/bin/siterun install'";
     // A job holds this lock.
     expect(await server.sh(`flock ${site.work} ${install}`)).toContain(`systemctl restart ${unit}`);
     expect(await handler()).toBe(before);
