@@ -20,7 +20,7 @@ export function addDeploy(program: Command): void {
       'this commit of the ref, instead of its newest',
       parserFor(field.commit),
     )
-    .option('--artifact <path>', 'a folder, tar or tar.gz file, instead of a ref')
+    .option('--artifact <path>', 'a directory, tar or tar.gz file, instead of a ref')
     .option('--prepare-only', 'build the release, and leave the site as it is')
     .option(
       '--release <id>',

@@ -7,7 +7,7 @@ export function addDoctor(program: Command): void {
   defineCommand(
     program,
     'doctor',
-    'check the host and its sites, and print the cure for each finding',
+    'check the host and its sites, and print the fix for each finding',
     'sudo siterun doctor alpha',
   )
     .argument('[site]', 'default: every site', parseSite)

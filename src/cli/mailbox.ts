@@ -7,7 +7,7 @@ export function addMailbox(program: Command): void {
   const mailbox = defineCommand(
     program,
     'mailbox',
-    "run a site's jobs from a folder, with no sudo",
+    "run a site's jobs from a directory, with no sudo",
     'siterun mailbox serve alpha',
   );
   const define = (name: string, summary: string, example: string): Command =>

@@ -12,7 +12,7 @@ export function addRun(program: Command): void {
     .argument('<jobfile>', 'YAML or JSON; - reads standard input')
     .option(
       '--artifact <path>',
-      "the folder, tar or tar.gz file for the job's artifact or import step",
+      "the directory, tar or tar.gz file for the job's artifact or import step",
     )
     .addOption(junitOption())
     .addOption(outputOption())

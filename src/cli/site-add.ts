@@ -22,16 +22,16 @@ export function addSiteAdd(site: Command): void {
   defineOperatorCommand(
     site,
     'add',
-    'write and apply a policy for a folder, from what it finds there',
+    'write and apply a policy for a directory, from what it finds there',
     'sudo siterun site add alpha --root /var/www/alpha --caller jenkins --public-key alpha.key.pub',
   )
     .argument('<site>', 'a name for the site', parseSite)
-    .requiredOption('--root <folder>', "the site's folder", (word) =>
+    .requiredOption('--root <dir>', "the site's directory", (word) =>
       parserFor(root)(word && resolve(word)),
     )
     .requiredOption(
       '--caller <user>',
-      'the user or %group that may hand in jobs (repeatable)',
+      'the user or %group that may submit jobs (repeatable)',
       repeatable(parserFor(callers.items)),
     )
     .requiredOption(
@@ -52,20 +52,20 @@ export function addSiteAdd(site: Command): void {
     )
     .addOption(new Option('--profile <name>', 'the kind of application').choices(profile.enum))
     .option(
-      '--docroot <folder>',
-      'the folder that is served, relative to the code',
+      '--docroot <dir>',
+      'the directory that is served, relative to the code',
       pathFor(docroot),
     )
     .addOption(new Option('--layout <name>', 'how the code is kept').choices(layout.enum))
     .option('--git-url <url>', 'the repository to deploy from')
     .option(
-      '--git-directory <folder>',
-      'deploy only this folder of the repository',
+      '--git-directory <dir>',
+      'deploy only this directory of the repository',
       pathFor(git.properties.directory),
     )
     .option(
-      '--git-into <folder>',
-      'the folder of the site that the repository holds, such as wp-content',
+      '--git-into <dir>',
+      'the directory of the site that the repository holds, such as wp-content',
       pathFor(git.properties.into),
     )
     .addOption(

@@ -79,7 +79,7 @@ export function addSiteServe(site: Command): void {
       orElse('the largest request', 'maxUpload'),
       parserFor(keys.maxUpload),
     )
-    .option('--open-basedir <folder>', 'another directory that PHP may open (repeatable)', addPath)
+    .option('--open-basedir <dir>', 'another directory that PHP may open (repeatable)', addPath)
     .option('--sftp', 'add a chrooted, SFTP-only login')
     .option('--sftp-key <file>', 'a public key for that login (repeatable)', addFile)
     .option('--htaccess', "apache-fpm: read .htaccess files, which trusts the site's deployers")

@@ -53,20 +53,20 @@ export function policyText(site: string, plan: Plan): string {
   });
   document.commentBefore = [
     ` The policy of the site ${site}. It takes effect when it is saved, and holds no secret.`,
-    ` After a change of owner, root or callers, run: sudo siterun apply ${site}`,
+    ` After a change of owner, root, callers or serve, run: sudo siterun apply ${site}`,
   ].join('\n');
   const comments = {
     owner: 'every step runs as this user',
     group: 'the web server reads through this group',
     webUser: 'whom PHP runs as',
     profile: 'decides the modes, and where the web server may write',
-    docroot: 'the folder that is served',
+    docroot: 'the directory that is served',
     layout:
       plan.layout.value === 'releases'
         ? 'root holds releases/, shared/ and the link current'
         : 'root holds the code itself',
     database: "backups use the account in the application's own configuration",
-    callers: 'who may hand in a job through sudo',
+    callers: 'who may submit a job through sudo',
     'git.branches': 'what may be deployed',
     'git.directory': 'the part of the repository that is deployed',
     'git.into': 'where in the site the repository goes',

@@ -33,7 +33,6 @@ const KINDS = new Map<string, Kind>([
   ['envelope', 'file'],
   ['dir', 'directory'],
   ['directory', 'directory'],
-  ['folder', 'directory'],
   ['user', 'user'],
   ['group', 'group'],
 ]);
