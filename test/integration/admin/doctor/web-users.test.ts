@@ -45,3 +45,17 @@ test('a served site that is removed names the way to stop serving it, and can be
   const add = `siterun site add alpha --root ${alpha.root} --caller jenkins --public-key /root/alpha.pub`;
   expect(await server.sh(add)).toMatch(/^owner +alpha .*\ngroup +web-alpha /);
 });
+
+test("a served site's web configuration is not what its policy says", async () => {
+  const others = ['shared-web-user', 'health-missing'];
+  await alpha.serve('--with', 'nginx-fpm');
+  await server.sh(`sed -i 's/\\[alpha.test\\]/[alpha.test, other.test]/' ${alpha.policyFile}`);
+  await cure('serve-differs', 'warning', { others });
+  expect((await alpha.get('/', { origin: 'http://other.test' })).body).toBe('home of alpha at /');
+
+  // As when configuration management puts back the policy from before "site serve".
+  await alpha.setPolicy({});
+  const edit = '$a serve: { with: nginx-fpm, serverNames: [alpha.test] }';
+  await cure('serve-differs', 'error', { edit, others });
+  expect((await alpha.get('/')).body).toBe('home of alpha at /');
+});
