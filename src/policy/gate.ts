@@ -20,7 +20,7 @@ export interface Served {
   poolSize: number;
   busyStatus: number;
   retryAfter: number;
-  /** The first release did not write these three. */
+  /** Earlier releases did not write these three. */
   docroot?: string;
   webUser?: string;
   group?: string;

@@ -112,8 +112,9 @@ async function putInForce(subject: task.Subject, voice: Voice, leavesWeb: boolea
   const waits = waitsForDeploy(subject, voice);
   if (!leavesWeb && !waits) {
     await applyServing(subject, voice).catch((error: unknown) => {
-      // A job may have compiled the policy while the servers had its accounts.
-      if (compiling) fs.rmSync(compiledFile(site), { force: true });
+      // The hand-over's job may have compiled the policy, while the servers had its accounts.
+      if (compiling && !task.compiledPolicy(subject))
+        fs.rmSync(compiledFile(site), { force: true });
       asPolicysFault(error);
     });
   }

@@ -2,16 +2,25 @@
 import { existsSync } from 'node:fs';
 import { posix } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import { objectionToJobs } from '../../policy/compile/served.ts';
-import { readServed, servedFile } from '../../policy/gate.ts';
+import { isServed, objectionToJobs } from '../../policy/compile/served.ts';
+import { readServed } from '../../policy/gate.ts';
 import { servedPathOf } from '../../policy/layout.ts';
 import type { Policy } from '../../policy/policy.schema.ts';
 import type { Serve } from '../../policy/serve.schema.ts';
+import { SiterunError } from '../../protocol/errors.ts';
 import { siterun } from '../command-line.ts';
 import type { Difference } from '../difference.ts';
-import { differencesOf, fileDifferences, lapsesOf, reloadsFor } from '../serve/differences.ts';
+import { isRunning, startCommand } from '../serve/daemons.ts';
+import {
+  differencesOf,
+  fileDifferences,
+  lapsesOf,
+  pathsOf,
+  reloadsFor,
+} from '../serve/differences.ts';
 import { familyInForce, isServedByPolicy, setServedByPolicy } from '../serve/in-force.ts';
 import { asKey, optionsOf } from '../serve/options.ts';
+import { daemonsWith, planFiles } from '../serve/plan.ts';
 import { resolveSite } from '../serve/resolve-site.ts';
 import { serve, stopServing, vettedFiles } from '../serve/serve.ts';
 import type { Site } from '../serve/serve.types.ts';
@@ -47,17 +56,15 @@ export function reasonToWait({
 export async function applyServing(subject: Subject, voice: Voice): Promise<void> {
   const { site: name, policy } = subject;
   if (policy.serve) {
-    let hasChanged = false;
-    const record: Voice['record'] = (change) => {
-      hasChanged = true;
-      voice.record({ ...change, message: `${name}: ${change.message}` });
-    };
     const site = await resolveByPolicy(subject, policy.serve);
-    await serve(site, withRecord(voice, record)).finally(() => {
-      if (hasChanged) setServedByPolicy(name, true);
+    await assertMoveKeepsItUp(site);
+    const isRecorded = (): boolean => readServed(name)?.webUser !== undefined;
+    const wasRecorded = isRecorded();
+    await serve(site, namingSite(name, voice)).finally(() => {
+      if (!wasRecorded && isRecorded()) setServedByPolicy(name, true);
     });
   } else if (isServedByPolicy(name)) {
-    await stopServing({ name, family: familyInForce(name) }, voice);
+    await stopServing({ name, family: familyInForce(name) }, namingSite(name, voice));
     voice.say(`${name}: its policy has no "serve", so it is no longer served`);
   } else assertMayStayServed(subject, voice);
 }
@@ -67,6 +74,7 @@ export async function checkServing(subject: Subject, voice: Voice): Promise<Diff
   const { site: name, policy } = subject;
   if (policy.serve) {
     const site = await resolveByPolicy(subject, policy.serve);
+    await assertMoveKeepsItUp(site);
     const differences = differencesOf(site, vettedFiles(site, voice.warn));
     if (differences.length === 0) return lapsesOf(site);
     return [...differences, ...(await reloadsFor(site, differences))];
@@ -80,18 +88,38 @@ export async function checkServing(subject: Subject, voice: Voice): Promise<Diff
   return [...removals, ...(await reloadsFor(site, removals))];
 }
 
-const withRecord = (voice: Voice, record: Voice['record']): Voice => ({
-  ...voice,
-  record,
-  did(message) {
+/** `apply` reports the changes of all sites in one list. */
+function namingSite(name: string, voice: Voice): Voice {
+  const record: Voice['record'] = (change) =>
+    voice.record({ ...change, message: `${name}: ${change.message}` });
+  const did = (message: string): void => {
     record({ message });
     voice.say(message);
-  },
-});
+  };
+  return { ...voice, record, did };
+}
+
+/** A slip in `with` or `phpVersion` must not move a live site to a server that is stopped. */
+async function assertMoveKeepsItUp(site: Site): Promise<void> {
+  const removed = fileDifferences(site, planFiles(site)).filter(({ verb }) => verb === 'remove');
+  const left: string[] = [];
+  for (const daemon of daemonsWith(pathsOf(removed), site.name, site.family)) {
+    if (daemon.name !== 'sshd' && (await isRunning(daemon))) left.push(daemon.unit);
+  }
+  if (left.length === 0) return;
+  for (const daemon of [site.front, site.fpm]) {
+    if (!daemon || (await isRunning(daemon))) continue;
+    throw new SiterunError(
+      'SERVE_FAILED',
+      `The policy moves ${site.name} from ${left.join(' and ')} to ${daemon.unit}, which is not running. It is served as before.`,
+      `Correct "serve", or first run: ${startCommand(daemon)}`,
+    );
+  }
+}
 
 /** A site that `site serve` set up is never taken down because its policy has lost the keys. */
 function assertMayStayServed({ site, policy }: Subject, { warn }: Voice): void {
-  if (!existsSync(servedFile(site))) return;
+  if (!isServed(site)) return;
   const fault = objectionToJobs(site, policy);
   if (fault) throw fault;
   warn(withoutKeys(site));

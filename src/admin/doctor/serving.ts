@@ -1,7 +1,5 @@
 // Names the sites whose web configuration is not what their policies say.
-import { existsSync } from 'node:fs';
-import { objectionToJobs } from '../../policy/compile/served.ts';
-import { servedFile } from '../../policy/gate.ts';
+import { isServed, objectionToJobs } from '../../policy/compile/served.ts';
 import type { Policy } from '../../policy/policy.schema.ts';
 import type { Serve } from '../../policy/serve.schema.ts';
 import { messageOf } from '../../protocol/errors.ts';
@@ -20,7 +18,7 @@ export async function* checkServing({ sites, allSites }: Host): AsyncGenerator<F
   const all = new Map(allSites.map(({ name, policy }) => [name, policy]));
   for (const site of sites) {
     const { name, policy } = site;
-    if (!policy.serve && !existsSync(servedFile(name))) continue;
+    if (!policy.serve && !isServed(name)) continue;
     const clash = objectionToJobs(name, policy);
     const fault = policy.serve ? await driftOf(site, policy.serve, all) : lackOfKeys(name);
     if (!fault) continue;

@@ -1,4 +1,5 @@
 import { readdirSync } from 'node:fs';
+import { isServed } from '../../policy/compile/served.ts';
 import { findUser, groupsOf } from '../../system/accounts.ts';
 import { readOrEmpty } from '../../system/files.ts';
 import { policyFile } from '../../system/paths.ts';
@@ -46,7 +47,8 @@ export function* checkSharedWebUsers({ allSites }: Host): Generator<Finding> {
 }
 
 function isolate({ name, policy }: Site, mode: string): string[] {
-  if (policy.application.phpRunsAsOwner)
+  // A guessed name must not replace the ones that a served site has.
+  if (policy.application.phpRunsAsOwner || isServed(name))
     return [editFile(policyFile(name)), siterun('apply', name)];
   const uri = policy.drush.uri ?? '';
   const serverName =

@@ -58,7 +58,7 @@ export async function activate(site: Site, changed: Changed, voice: Voice): Prom
   // The front comes last. So if it lacks this configuration, an earlier run may have been cut short.
   const isUnfinished = !wrote(front.placeFor(name).file) && !(await frontAnswers(site));
   if (fpm) {
-    // A reload of PHP-FPM cuts off the neighbours' requests.
+    // A reload of PHP-FPM holds up the neighbours' requests, and cuts off the slow ones.
     const isDue = wrote(fpm.placeFor(name).file) || !(await accepts(socketOf(site, fpm)));
     if (await reloadIf(isDue, fpm)) await awaitPool(site);
   }

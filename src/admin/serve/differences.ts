@@ -24,6 +24,9 @@ import { membershipChanges } from './web-account.ts';
 /** With `path`, it is about that file. */
 export type WebDifference = Difference & { path?: string };
 
+export const pathsOf = (differences: WebDifference[]): string[] =>
+  differences.flatMap(({ path }) => path ?? []);
+
 const when = (holds: unknown, difference: Difference): Difference[] => (holds ? [difference] : []);
 
 export function differencesOf(site: Site, files: PlannedFile[]): WebDifference[] {
@@ -98,9 +101,8 @@ export async function reloadsFor(
   { name, family }: { name: string; family: Family },
   differences: WebDifference[],
 ): Promise<Difference[]> {
-  const paths = differences.flatMap(({ path }) => path ?? []);
   const reloads: Difference[] = [];
-  for (const daemon of daemonsWith(paths, name, family)) {
+  for (const daemon of daemonsWith(pathsOf(differences), name, family)) {
     if (await isRunning(daemon)) reloads.push({ verb: 'reload', what: daemon.unit });
   }
   return reloads;

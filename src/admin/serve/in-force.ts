@@ -42,8 +42,8 @@ export function formerAccountsOf(
 }
 
 /**
- * Only then does a policy without `serve` end the serving. Keys that `site serve` wrote may have
- * been overwritten by a tool that has never heard of them.
+ * Whether `apply` first served the site, from keys that it found in the file. Only then does a policy
+ * without them end that. Keys that a command wrote may have been overwritten by a tool that lacks them.
  */
 export const isServedByPolicy = (site: string): boolean => existsSync(placesOf(site).byPolicy);
 

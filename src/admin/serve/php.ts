@@ -1,11 +1,17 @@
 // PHP's settings for a site, and the PHP-FPM pool that holds them.
 import { createHash } from 'node:crypto';
+import { dirname } from 'node:path';
 import { gateFolder, gateScript } from '../../policy/gate.ts';
 import { toBytes } from '../../protocol/quantities.ts';
+import { readOrEmpty } from '../../system/files.ts';
 import { assertPlainPath, fileText, quote } from './config-text.ts';
+import { namesIn } from './layout.ts';
 import { placesOf } from './places.ts';
 import type { Fpm, Site } from './serve.types.ts';
 import { REQUEST_SECONDS } from './web-limits.ts';
+
+// New requests queue meanwhile. It must be less than wait.ts gives a pool to open.
+const GRACE_SECONDS = 10;
 
 /** Whoever can connect to a pool runs code as its user. */
 const clientOf = (site: Site): string => (site.backend ? site.webUser : site.frontUser);
@@ -60,10 +66,24 @@ function valuesFor(site: Site): [string, string][] {
 const leavesLinksToPhp = ({ policy, options }: Site): boolean =>
   policy.layout === 'releases' && options.with !== 'nginx-fpm';
 
+/** Whether the host's own configuration says how long a reload waits for running requests. */
+function setsGracePeriod(fpm: Fpm, site: string): boolean {
+  const pools = dirname(fpm.placeFor(site).file);
+  const others = namesIn(pools).filter((name) => /^(?!siterun-).*\.conf$/.test(name));
+  const files = [fpm.config, ...others.map((name) => `${pools}/${name}`)];
+  return files.some((file) => /^\s*process_control_timeout\s*=/m.test(readOrEmpty(file)));
+}
+
 export function poolFile(site: Site, fpm: Fpm): string {
   const { name, webUser, group, limits } = site;
   // PHP-FPM takes only ";" for a comment.
   return fileText(name, [
+    !setsGracePeriod(fpm, name) && [
+      '[global]',
+      "; Without this, a reload for one site cuts off every pool's requests.",
+      `process_control_timeout = ${GRACE_SECONDS}s`,
+      '',
+    ],
     `[siterun-${name}]`,
     `user = "${webUser}"`,
     `group = "${group}"`,

@@ -1,7 +1,6 @@
 // `site add` for a site that has a policy. It never edits that policy.
-import { existsSync } from 'node:fs';
 import { hostsDefaults, loadPolicy } from '../../policy/compile/load.ts';
-import { servedFile } from '../../policy/gate.ts';
+import { isServed } from '../../policy/compile/served.ts';
 import type { Policy } from '../../policy/policy.schema.ts';
 import { messageOf, SiterunError } from '../../protocol/errors.ts';
 import { policyFile } from '../../system/paths.ts';
@@ -23,7 +22,7 @@ export async function addAgain(site: string, options: AddOptions, voice: Voice):
   const first = readAddRecord(site);
   const mismatches = mismatchesOf(request, policy, {
     first,
-    isServed: existsSync(servedFile(site)),
+    isServed: isServed(site),
     defaults: hostsDefaults().defaults,
   });
   if (mismatches.length > 0) throw refusal(site, mismatches);

@@ -53,6 +53,8 @@ export async function savePolicy(
     if (before?.serve && !after.serve) setServedByPolicy(site, true);
     const leavesWeb = before !== undefined && areAlikeToWeb(before, after);
     await applySaved(site, voice, { leavesWeb });
+    // Like those of "site serve", these keys are lost if a tool puts back its own copy of the file.
+    if (after.serve && !before?.serve) setServedByPolicy(site, false);
   } catch (error) {
     if (former) replaceFile(real, former, mode);
     else fs.rmSync(file);

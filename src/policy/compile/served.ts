@@ -1,19 +1,33 @@
 // A job gives the site's files to the policy's group. If PHP runs with another, the site goes down.
-import { statSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { SiterunError, tolerate } from '../../protocol/errors.ts';
 import { findGroup, findUser } from '../../system/accounts.ts';
 import { policyFile, STATE } from '../../system/paths.ts';
 import { webUserOf } from '../accounts.ts';
-import { readServed } from '../gate.ts';
+import { readServed, servedFile } from '../gate.ts';
 import type { Policy } from '../policy.schema.ts';
 import type { WebAccounts } from './web-accounts.ts';
 
-/** Whom a served site's PHP runs as. The first release did not record that, so its sessions tell. */
+/** The first release kept no record of a served site, only one of these virtual hosts. */
+export function isServed(site: string): boolean {
+  const virtualHosts = [
+    `/etc/nginx/sites-available/siterun-${site}.conf`,
+    `/etc/nginx/conf.d/siterun-${site}.conf`,
+    `/etc/apache2/sites-available/siterun-${site}.conf`,
+    `/etc/httpd/conf.d/zz-siterun-${site}.conf`,
+  ];
+  if (existsSync(servedFile(site))) return true;
+  return existsSync(sessionsOf(site)) && virtualHosts.some(existsSync);
+}
+
+const sessionsOf = (site: string): string => `${STATE}/web/${site}/sessions`;
+
+/** Whom a served site's PHP runs as. Earlier releases did not record that, so its sessions tell. */
 export function accountsInForce(site: string): (WebAccounts & { isGuess?: true }) | undefined {
   const served = readServed(site);
-  if (!served) return undefined;
-  if (served.webUser && served.group) return { webUser: served.webUser, group: served.group };
-  const user = tolerate(() => findUser(statSync(`${STATE}/web/${site}/sessions`).uid));
+  if (served?.webUser && served.group) return { webUser: served.webUser, group: served.group };
+  if (!isServed(site)) return undefined;
+  const user = tolerate(() => findUser(statSync(sessionsOf(site)).uid));
   const group = user && findGroup(user.gid);
   return group && { webUser: user.name, group: group.name, isGuess: true };
 }

@@ -184,6 +184,24 @@ describe('a served site', () => {
     await job;
   });
 
+  test("does not cut off a neighbour's request when its pool changes", async () => {
+    const neighbour = await servedSite('neighbour');
+    const release = await neighbour.hold(1);
+    await site.setServe({ maxUpload: '7M' });
+    expect(messagesOf(await changes(['apply', 'shop']))).toContain('Reloaded php8.4-fpm');
+    expect(await release()).toEqual(['released']);
+    expect(await site.php("ini_get('post_max_size')")).toBe(String(7 * 2 ** 20));
+  });
+
+  test('is not moved to a server that is stopped', async () => {
+    await server.sh('apache2ctl -k stop; while pgrep -x apache2; do sleep 0.1; done');
+    await site.setServe({ with: 'apache-fpm', port: 8080 });
+    const { error } = await changesNothing(['apply', 'shop'], { exitCode: 78 });
+    expect(error.message).toContain('from nginx to apache2, which is not running');
+    expect((await site.get('/')).status).toBe(200);
+    await start(server, 'apache');
+  });
+
   test('moves to another mode and web user, with SFTP, and back', async () => {
     const sftpKeys = [makeKey().publicKey];
     const keys = { with: 'apache-proxy', front: 'nginx', webUser: 'php', sftp: true, sftpKeys };
@@ -226,6 +244,7 @@ describe('after "site serve"', () => {
   });
 
   test('an older copy of the policy takes the site down neither by apply nor by a job', async () => {
+    await changes(['site', 'set', 'flags', 'serve.maxUpload=200M']);
     await site.setPolicy({});
     const remedy = /PHP as web-flags:web-flags, but its policy says www-data[^]*Add "serve"/;
     expect((await site.run([FIX])).error.message).toMatch(remedy);
@@ -236,9 +255,12 @@ describe('after "site serve"', () => {
     expect(await site.php("file_put_contents('files/a.txt', 'new')")).toBe(3);
   });
 
-  test('a site that the first release served deploys as before, and gets its keys', async () => {
+  test.each([
+    ['no record', 'rm'],
+    ['a record without accounts', `sed -i 's/,"docroot".*}/}/'`],
+  ])('a site that an earlier release served, with %s, works and gets its keys', async (_, age) => {
     await site.setPolicy({ group: 'web-flags', webUser: 'web-flags' });
-    await server.sh(`sed -i 's/,"docroot".*}/}/' /etc/siterun/web/flags/served`);
+    await server.sh(`${age} /etc/siterun/web/flags/served`);
     expect((await run(['apply', 'flags'])).said).toContain('its policy has no "serve"');
     await site.ok([FIX]);
     expect(await findingsOf(site)).toMatchObject([{ id: 'serve-differs', severity: 'warning' }]);

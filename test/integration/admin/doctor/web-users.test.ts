@@ -48,6 +48,7 @@ test('a served site that is removed names the way to stop serving it, and can be
 
 test("a served site's web configuration is not what its policy says", async () => {
   const others = ['shared-web-user', 'health-missing'];
+  await server.sh('siterun site set alpha docroot=web');
   await alpha.serve('--with', 'nginx-fpm');
   await server.sh(`sed -i 's/\\[alpha.test\\]/[alpha.test, other.test]/' ${alpha.policyFile}`);
   await cure('serve-differs', 'warning', { others });
