@@ -9,6 +9,12 @@ import { asUser, PATH, shortcutsFor } from './shortcuts.ts';
 
 export const projectFolder = join(import.meta.dirname, '../..');
 
+/** As on Ubuntu 25.10. The links are in /usr/bin, where a fixed PATH finds them. */
+const USE_RUST_TOOLS = `
+ln -sf sudo-rs /usr/bin/sudo
+ln -sf ../bin/visudo-rs /usr/sbin/visudo
+cp --symbolic-link --remove-destination /usr/lib/cargo/bin/coreutils/* /usr/bin`;
+
 async function removeTraces(name) {
   await removeCgroups(name);
   rmSync(join(cacheFolder, name), { recursive: true, force: true });
@@ -27,7 +33,8 @@ export async function removeDeadHosts() {
 /**
  * Starts a host with this checkout mounted read-only at /opt/siterun, and `shared` at /mnt/shared.
  * With `node: 'debian'`, it keeps the image's own Node. With `beside`, it shares that other host's
- * network, which is a loopback device and no more.
+ * network, which is a loopback device and no more. With `tools: 'rust'`, its sudo is sudo-rs and its
+ * coreutils are Rust's; SITERUN_TEST_TOOLS=rust makes that the default for Debian 13.
  */
 export async function startHost({
   cgroups = 'native',
@@ -36,6 +43,7 @@ export async function startHost({
   shared = '',
   image = DEBIAN_13,
   node = 'quick',
+  tools = image === DEBIAN_13 ? process.env.SITERUN_TEST_TOOLS : undefined,
   name = 'web1',
   beside = undefined,
 } = {}) {
@@ -98,6 +106,7 @@ export async function startHost({
   }
 
   const host = { run, ...shortcutsFor(run), stop, network: `/proc/${pid}/ns/net` };
+  if (tools === 'rust') await host.sh(USE_RUST_TOOLS);
   if (init === 'systemd') await host.until('systemctl is-active throwaway.target');
   return host;
 }
