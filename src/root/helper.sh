@@ -27,5 +27,9 @@ if ! node=$(roots_own $libexec/node); then
   refuse FILE_UNTRUSTED "Someone other than root can change the Node behind $libexec/node. Install the package nodejs, then run: sudo siterun install --node /usr/bin/node"
 fi
 
-run_in_own_session env -i SUDO_UID="${SUDO_UID-}" SUDO_USER="${SUDO_USER-}" SUDO_COMMAND="${SUDO_COMMAND-}" \
+# The first shell empties the environment, the second sets three variables, and each becomes the next.
+# "env -i" will not do: Rust's can stay on as Node's parent, where it would swallow a request to stop.
+run_in_own_session /bin/bash --norc -p -c 'exec -c "$@"' bash \
+  /bin/sh -c 'export "$1" "$2" "$3"; shift 3; exec "$@"' sh \
+  SUDO_UID="${SUDO_UID-}" SUDO_USER="${SUDO_USER-}" SUDO_COMMAND="${SUDO_COMMAND-}" \
   "$node" --max-semi-space-size=4 $libexec/start.cjs helper.cjs "$@"

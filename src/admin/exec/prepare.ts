@@ -4,9 +4,13 @@ import { homeIn, PASSWORD_FILES, sshFilesOf, variablesOf } from '../../policy/va
 import { findUser } from '../../system/accounts.ts';
 import { workFolder } from '../../system/paths.ts';
 
+/** Rust's "env -i" can stay on as the program's parent, and Ctrl-C would then end the session. */
+const WITH_NO_VARIABLES = ['bash', '--norc', '-p', '-c', 'exec -c "$@"', 'bash'];
+
 /** It does for one program what src/worker/context.ts does for a job. */
 const SCRIPT = `site=$1 root=$2 layout=$3 gid=$4 home=$5 tmp=$6 php=$7 real_home=$8
 shift 8
+export PATH=/usr/bin:/bin
 
 refuse() {
   echo "siterun: $1 Run: sudo siterun apply $site" >&2
@@ -61,17 +65,7 @@ export function preparedCommand(command: string[], setting: Setting): PreparedCo
   const variables = variablesOf(policy, { site, id }, { home, tmp });
   if (process.stdout.isTTY && process.env.TERM) variables.TERM ??= process.env.TERM;
   return {
-    command: [
-      'env',
-      '-i',
-      'PATH=/usr/bin:/bin',
-      'sh',
-      '-c',
-      SCRIPT,
-      'siterun',
-      ...facts,
-      ...command,
-    ],
+    command: [...WITH_NO_VARIABLES, 'sh', '-c', SCRIPT, 'siterun', ...facts, ...command],
     variables: [
       ...Object.entries(sshFilesOf(policy, tmp, realHome)).map(([path, text]) =>
         toFile(`${tmp}/${path}`, text),
