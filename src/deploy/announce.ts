@@ -11,8 +11,6 @@ import type { Context } from '../worker/context.ts';
 import { tryProgram } from '../worker/programs.ts';
 import { asStepError } from '../worker/step-error.ts';
 
-const TIMED_OUT = 124;
-
 /** A deploy, a rollback or a restore that has ended. */
 export interface Ended {
   type: string;
@@ -70,11 +68,13 @@ async function tell(name: string, input: string, site: Context): Promise<void> {
   const code = { ...site, root: hasRelease ? current : site.siteRoot };
   const command = site.policy.commands[name] ?? [];
   const limit = ['timeout', '--kill-after=5', String(SECONDS_FOR_EACH_ANNOUNCEMENT)];
+  const startedAt = performance.now();
   const ending = await tryProgram([...limit, ...command], code, { input });
   if (ending.exitCode === 0) return;
-  const how =
-    ending.exitCode === TIMED_OUT
-      ? `did not end within ${SECONDS_FOR_EACH_ANNOUNCEMENT} s`
-      : describeEnding(ending);
+  // GNU's timeout and Rust's say so with different statuses.
+  const hasTimedOut = performance.now() - startedAt >= SECONDS_FOR_EACH_ANNOUNCEMENT * 1000;
+  const how = hasTimedOut
+    ? `did not end within ${SECONDS_FOR_EACH_ANNOUNCEMENT} s`
+    : describeEnding(ending);
   throw new Error(`The command "${name}" ${how}. Mend what its output names.`);
 }

@@ -100,8 +100,9 @@ async function checkSshd(site: Site, warn: Say): Promise<void> {
 
 /** A folder above the site may have been open to the former web group alone. */
 async function checkWayIn(site: Site): Promise<void> {
+  // The kernel judges, ACLs and all. Rust's "test -x" goes by the mode alone.
   const reaches = async (path: string): Promise<boolean> =>
-    (await attempt(asWebUser(site, ['test', '-x', path]))).ok;
+    (await attempt(asWebUser(site, ['sh', '-c', 'cd -P -- "$1"', 'sh', path]))).ok;
   if (await reaches(dirname(site.root))) return;
   for (const folder of parentsOf(site.root).slice(1)) {
     if (await reaches(folder)) continue;

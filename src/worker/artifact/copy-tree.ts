@@ -26,17 +26,34 @@ interface Copy {
   exclude: string[];
 }
 
+interface Entry {
+  path: SitePath;
+  kind: 'folder' | 'link' | 'file';
+}
+
 /** Returns how many entries it made. */
 async function copyTree({ from, to, exclude }: Copy, context: Context): Promise<number> {
   const entries = [...entriesOf(from, '', matcher(exclude))];
-  for (const path of entries.slice(0, NAMES_SHOWN)) context.channel.say(`write  ${readable(path)}`);
-  for (const folder of entries.filter(isFolder)) fs.mkdirSync(onDisk(to, folder), 0o755);
+  const pathsOf = (wanted: Entry['kind']): SitePath[] =>
+    entries.filter(({ kind }) => kind === wanted).map(({ path }) => path);
+  for (const { path } of entries.slice(0, NAMES_SHOWN))
+    context.channel.say(`write  ${readable(path)}`);
+  for (const folder of pathsOf('folder')) fs.mkdirSync(onDisk(to, folder), 0o755);
 
-  const filesAndLinks = entries.filter((path) => !isFolder(path));
+  // Rust's cp cannot copy a link to a directory by its name.
+  for (const link of pathsOf('link')) {
+    fs.symlinkSync(fs.readlinkSync(onDisk(from, link), 'buffer'), onDisk(to, link));
+  }
+
   const result = await capture(
     [...IN_BATCHES, 'cp', '--no-dereference', '--parents', `--target-directory=${to}`, '--'],
     { ...context, root: from },
-    { input: filesAndLinks.map((path) => `${path}\0`).join(''), check: false },
+    {
+      input: pathsOf('file')
+        .map((path) => `${path}\0`)
+        .join(''),
+      check: false,
+    },
   );
   if (result.exitCode === 0) return entries.length;
   const cause = `Copying the artifact ${describeEnding(result)}: ${result.stderr}`;
@@ -73,18 +90,16 @@ export async function moveArtifactInto(release: Context): Promise<void> {
   fs.rmdirSync(incoming);
 }
 
-const isFolder = (path: SitePath): boolean => path.endsWith('/');
-
 /** A folder's path ends in a slash, and comes before what it holds. */
-function* entriesOf(tree: string, folder: SitePath, excluded: RegExp): Generator<SitePath> {
+function* entriesOf(tree: string, folder: SitePath, excluded: RegExp): Generator<Entry> {
   // Node's types do not know that these names are bytes.
   const options = { encoding: 'buffer' as BufferEncoding, withFileTypes: true } as const;
   for (const entry of fs.readdirSync(onDisk(tree, folder), options)) {
     const path = folder + Buffer.from(entry.name).toString('latin1');
     if (excluded.test(path)) continue;
     if (entry.isDirectory()) {
-      yield `${path}/`;
+      yield { path: `${path}/`, kind: 'folder' };
       yield* entriesOf(tree, `${path}/`, excluded);
-    } else yield path;
+    } else yield { path, kind: entry.isSymbolicLink() ? 'link' : 'file' };
   }
 }
