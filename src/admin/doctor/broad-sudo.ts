@@ -3,12 +3,21 @@ import { tolerate } from '../../protocol/errors.ts';
 import { firstWeakSpot } from '../weak-spot.ts';
 import { HELPER } from './alike-sites.ts';
 import { unnamedAmong } from './alike-users.ts';
+import { asWritten } from './as-written.ts';
 import type { Finding, Host } from './finding.ts';
 import { isInstalled } from './programs.ts';
 import { rolesIn, weigh, type Role } from './roles.ts';
 import { sideBySide } from './side-by-side.ts';
-import { grantsIn, listRights } from './sudo-listing.ts';
-import { commandsOf, isAlias, placeOf, rulesFor, withdraw } from './sudoers-lines.ts';
+import { isSudoRs } from './sudo-kind.ts';
+import {
+  grantsIn,
+  hasNoRights,
+  hasRights,
+  hidesAllRights,
+  listRights,
+  type Grant,
+} from './sudo-listing.ts';
+import { commandsOf, isAlias, placeOf, rulesFor, sudoersLines, withdraw } from './sudoers-lines.ts';
 import { readSudoersText } from './sudoers-text.ts';
 
 /** Programs that run other programs, or write or hand over any file. */
@@ -25,18 +34,22 @@ const OPEN_ENDED = new RegExp(
 /** Rights with which an account can do, without a key or a policy, what siterun guards. */
 export async function* checkBroadSudo(host: Host): AsyncGenerator<Finding> {
   if (!isInstalled('sudo')) return;
+  if (await hidesAllRights()) {
+    host.skip(
+      "any account's sudo rights, since sudo-rs may list none while root has no rule. With visudo, add the line: root ALL=(ALL:ALL) ALL",
+    );
+    return;
+  }
   const owners = host.allSites.map(({ policy }) => policy.owner);
   const keptGroups = host.allSites.flatMap(({ policy }) => policy.callers);
   const roles = await mayHaveRights(rolesIn(host));
-  for await (const [role, { stdout, stderr }] of sideBySide(roles, ({ user }) =>
-    listRights(user),
-  )) {
+  for await (const [role, answer] of sideBySide(roles, ({ user }) => listRights(user))) {
     const { user } = role;
-    if (!/may run the following|is not allowed to run/.test(stdout + stderr)) {
-      host.skip(`the sudo rights of ${user}, which sudo does not list (${stderr.trim()})`);
+    if (!hasRights(answer) && !hasNoRights(answer)) {
+      host.skip(`the sudo rights of ${user}, which sudo does not list (${answer.stderr.trim()})`);
     }
     const targets = ['ALL', 'root', '#0', ...owners.filter((owner) => owner !== user)];
-    for (const { runAs, commands } of grantsIn(stdout)) {
+    for (const { runAs, commands } of grantsOf(user, answer.stdout, host)) {
       const target = runAs.find((name) => targets.includes(name));
       const command = commands.find(isOpenEnded);
       if (target === undefined || command === undefined) continue;
@@ -58,6 +71,17 @@ export async function* checkBroadSudo(host: Host): AsyncGenerator<Finding> {
   }
 }
 
+function grantsOf(user: string, listing: string, { skip }: Host): Grant[] {
+  const listed = grantsIn(listing);
+  if (listed.length === 0 || !isSudoRs()) return listed;
+  const [lines, rules] = [sudoersLines(), rulesFor(user)];
+  const grants = listed.map((grant) => asWritten(grant, lines, rules));
+  if (grants.some(({ isPartial }) => isPartial)) {
+    skip(`some sudo rights of ${user}, whose rules have an alias with no definition to be found`);
+  }
+  return grants;
+}
+
 /** If sudo gives no right to one user whom sudoers does not name, it gives none to any such user. */
 async function mayHaveRights(roles: Role[]): Promise<Role[]> {
   const users = roles.map(({ user }) => user);
@@ -65,8 +89,7 @@ async function mayHaveRights(roles: Role[]): Promise<Role[]> {
   const unnamed = new Set(tolerate(() => unnamedAmong(users, readSudoersText())));
   const [first] = unnamed;
   if (first === undefined || unnamed.size === 1) return roles;
-  const { stdout, stderr } = await listRights(first);
-  const hasNone = (stdout + stderr).includes('is not allowed to run sudo');
+  const hasNone = hasNoRights(await listRights(first));
   return hasNone ? roles.filter(({ user }) => !unnamed.has(user)) : roles;
 }
 

@@ -21,6 +21,8 @@ import {
 } from './sudoers-lines.ts';
 
 const MAX_MEMBERS = 20;
+/** As sudo and sudo-rs word it. */
+const CANNOT_EXECUTE = /unable to execute|command not found|cannot execute|invalid command/;
 
 /** Several checks ask this for each site, and each answer goes through all of the host's users. */
 const knownMembersOf = remembering(membersOf);
@@ -80,7 +82,7 @@ function explainRefusal(
       'sudo demands a terminal (requiretty), which an agent does not have. The cure lifts that for the helper alone.';
     return { id: 'requiretty', message, cure: exemptHelper('requiretty') };
   }
-  if (/expired|account validation/i.test(said)) {
+  if (/expired|account validation|token manipulation/i.test(said)) {
     const message = `sudo refuses ${user}, whose account or password has expired. If it should still deploy, lift that.`;
     const today = new Date().toISOString().slice(0, 10);
     const cure = [
@@ -89,7 +91,7 @@ function explainRefusal(
     return { id: 'caller-expired', message, cure };
   }
   const refusal = `${user} cannot start the helper for ${site} (${said.slice(0, 300)}).`;
-  if (!/^(sudo|Sorry)/m.test(said) || /unable to execute|command not found/.test(said)) {
+  if (!/^(sudo|Sorry)/m.test(said) || CANNOT_EXECUTE.test(said)) {
     if (
       sudoersLines().some(({ text }) => /^Defaults.*[ ,]noexec\b/.test(text)) &&
       said.includes('Permission denied')

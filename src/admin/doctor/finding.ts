@@ -1,5 +1,7 @@
+import { existsSync } from 'node:fs';
 import type { Accounts, HostSettings, Policy } from '../../policy/policy.schema.ts';
-import { shellLine } from '../command-line.ts';
+import { asRoot, shellLine } from '../command-line.ts';
+import { hasSudoedit } from './sudo-kind.ts';
 
 /** These names are public, like error codes. */
 export const FINDINGS = [
@@ -79,6 +81,9 @@ export interface Host {
 export type Check = (host: Host) => Iterable<Finding> | AsyncIterable<Finding>;
 
 /** The cure where only a person can know what is right. */
-export const editFile = (path: string): string => shellLine('sudoedit', path);
+export function editFile(path: string): string {
+  if (hasSudoedit()) return shellLine('sudoedit', path);
+  return asRoot(existsSync('/usr/bin/sensible-editor') ? 'sensible-editor' : 'vi', path);
+}
 
 export const namesOf = (sites: Site[]): string => sites.map(({ name }) => name).join(', ');

@@ -10,6 +10,7 @@ import {
   STATE,
 } from '../../system/paths.ts';
 import { isWeak } from '../../system/root-owned.ts';
+import { isMissing } from '../../system/tenant-tree.ts';
 import { JOINED_RULES, ownRuleFile, sitesWithRules, SUDOERS_FOLDER } from '../apply/rule-files.ts';
 import { asRoot, siterun } from '../command-line.ts';
 import { CLI, LOGROTATE } from '../files.ts';
@@ -61,10 +62,7 @@ export function* checkInstallation(): Generator<Finding> {
   if (logs?.isDirectory() && isWeak(logs)) spots.push(LOGS);
   if (logs && !logs.isDirectory()) {
     const message = `${LOGS} is a link or a file, so no job starts through sudo. To keep the logs on another disk, mount it there.`;
-    const cure = [
-      asRoot('mv', '--backup=numbered', '-T', LOGS, `${LOGS}.moved`),
-      siterun('install'),
-    ];
+    const cure = [asRoot('mv', '-T', LOGS, freeName(`${LOGS}.moved`)), siterun('install')];
     yield { id: 'untrusted-file', ...host, message, cure };
   }
   for (const spot of new Set(spots)) if (spot && spot !== OPERATOR_KEY) yield untrusted(spot, []);
@@ -103,4 +101,11 @@ function entriesOf(folder: string): string[] {
 export function reinstall(): string {
   if (__dirname !== LIBEXEC) return asRoot(join(dirname(__dirname), 'bin/siterun'), 'install');
   return `${asRoot()} "$(npm prefix --global)/bin/siterun" install`.trim();
+}
+
+/** Rust's mv will not replace a link to a directory, even with --backup. */
+function freeName(path: string): string {
+  let name = path;
+  for (let number = 2; !isMissing(name); number++) name = `${path}.${number}`;
+  return name;
 }

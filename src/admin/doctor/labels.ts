@@ -9,6 +9,8 @@ const MAX_ENTRIES = 5000;
 const BATCH = 200;
 /** Enough to notice uploads that were moved in, and so kept their label. */
 const UPLOADS_A_FOLDER = 20;
+/** Its one group is the type. */
+const CONTEXT = /^\w+:\w+:(\w+)/;
 
 export interface Label {
   path: string;
@@ -19,11 +21,18 @@ export interface Label {
 
 type Sample = Omit<Label, 'type'>;
 
-/** The SELinux types of the top of a site: the folders that lead to its uploads and secrets, and what they hold. */
-export function sampleLabels(tree: TenantTree, area: Area): Label[] {
+/**
+ * The SELinux types of the top of a site: the folders that lead to its uploads and secrets, and what
+ * they hold. Undefined if the host's stat knows nothing of labels.
+ */
+export function sampleLabels(tree: TenantTree, area: Area): Label[] | undefined {
   const samples = chooseSamples(tree, area);
   const labels: Label[] = [];
-  while (samples.length > 0) labels.push(...readLabels(tree, samples.splice(0, BATCH)));
+  while (samples.length > 0) {
+    const batch = readLabels(tree, samples.splice(0, BATCH));
+    if (!batch) return undefined;
+    labels.push(...batch);
+  }
   return labels;
 }
 
@@ -50,7 +59,7 @@ function chooseSamples(tree: TenantTree, { writable, landmarks, skip }: Area): S
 }
 
 /** Node cannot read extended attributes. stat reaches each pinned inode through its descriptor. */
-function readLabels(tree: TenantTree, samples: Sample[]): Label[] {
+function readLabels(tree: TenantTree, samples: Sample[]): Label[] | undefined {
   const pinned = samples.flatMap((sample) => {
     const fd = tree.pin(sample.path);
     return fd === undefined ? [] : [{ fd, ...sample }];
@@ -60,11 +69,13 @@ function readLabels(tree: TenantTree, samples: Sample[]): Label[] {
     if (plain.length === 0) return [];
     const paths = plain.map(({ fd }) => `/proc/${process.pid}/fd/${fd}`);
     const stat = ['stat', '--dereference', '--printf=%C\\0', ...paths];
-    const { stdout, error } = runBlocking(stat, { seconds: 30 });
+    const { status, stdout, error } = runBlocking(stat, { seconds: 30 });
     const contexts = error ? [] : stdout.split('\0').slice(0, -1);
     if (contexts.length !== plain.length) throw error ?? new Error('stat cannot read the labels');
+    // GNU's stat fails for a file with no label. Rust's can succeed without having looked.
+    if (status === 0 && !contexts.some((context) => CONTEXT.test(context))) return undefined;
     return plain.map(({ path, writable }, index) => {
-      const type = /^\w+:\w+:(\w+)/.exec(contexts[index] ?? '')?.[1] ?? 'unlabeled_t';
+      const type = CONTEXT.exec(contexts[index] ?? '')?.[1] ?? 'unlabeled_t';
       return { path, writable, type };
     });
   } finally {

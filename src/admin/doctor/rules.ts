@@ -7,7 +7,9 @@ import { asRoot, asUser, shellLine, siterun } from '../command-line.ts';
 import { rootCanMake } from '../files.ts';
 import { gapsOf } from '../site/state.ts';
 import type { Finding, Host } from './finding.ts';
-import { SUDOERS, sudoersLines } from './sudoers-lines.ts';
+import { mainSudoers, sudoersLines } from './sudoers-lines.ts';
+
+const WEAK_INCLUDE = / (\/\S+) (must be owned by root|cannot be (?:group|world)-writable)$/;
 
 export async function* checkSudoers(): AsyncGenerator<Finding> {
   const host = { severity: 'error', sites: [] as string[] } as const;
@@ -24,10 +26,11 @@ export async function* checkSudoers(): AsyncGenerator<Finding> {
   const sites = sitesWithRules();
   const read = new Set(sudoersLines().map(({ file }) => file));
   const isRead = (site: string): boolean => rulesOf(site).some(({ file }) => read.has(file));
-  if (existsSync(SUDOERS) && sites.length > 0 && !sites.some(isRead)) {
-    const message = `${SUDOERS} does not include ${SUDOERS_FOLDER}, so sudo reads none of siterun's rules. The cure puts every file there in force: look at them first.`;
+  const main = mainSudoers();
+  if (existsSync(main) && sites.length > 0 && !sites.some(isRead)) {
+    const message = `${main} does not include ${SUDOERS_FOLDER}, so sudo reads none of siterun's rules. The cure puts every file there in force: look at them first.`;
     const line = shellLine('printf', '\\n%s\\n', `#includedir ${SUDOERS_FOLDER}`);
-    const cure = [`${line} | ${asRoot('tee', '-a', SUDOERS)}`, asRoot('visudo', '-c')];
+    const cure = [`${line} | ${asRoot('tee', '-a', main)}`, asRoot('visudo', '-c')];
     yield { id: 'sudoers-not-included', ...host, message, cure };
   }
 
@@ -67,6 +70,10 @@ function mendSudoers(faults: string[]): string[] {
     if (file === undefined) return [];
     if (problem.startsWith('bad permissions')) return [asRoot('chmod', '440', file)];
     if (problem.startsWith('wrong owner')) return [asRoot('chown', 'root:root', file)];
+    // sudo-rs blames the line that includes such a file.
+    const [, included = '', fault] = WEAK_INCLUDE.exec(problem) ?? [];
+    if (fault === 'must be owned by root') return [asRoot('chown', 'root:root', included)];
+    if (fault !== undefined) return [asRoot('chmod', 'go-w', included)];
     return [asRoot('visudo', '-f', file)];
   });
   return cures.length > 0 ? [...new Set(cures)] : [asRoot('visudo')];

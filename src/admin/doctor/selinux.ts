@@ -27,6 +27,10 @@ export function* checkLabels({ sites, skip }: Host): Generator<Finding> {
       labels: sampleLabels(tree, area),
     }));
     if (!seen) continue;
+    if (!seen.labels) {
+      skip(`the SELinux labels in ${area.folder}, which this host's stat cannot read`);
+      continue;
+    }
     const labels = seen.labels.filter(({ type }) => !MOUNTED.test(type));
     if (labels.length < seen.labels.length)
       skip(`whether SELinux lets the web server use the network mount in ${area.folder}`);

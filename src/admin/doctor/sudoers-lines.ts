@@ -5,8 +5,11 @@ import { findUser, groupsOf } from '../../system/accounts.ts';
 import { asRoot } from '../command-line.ts';
 import { isWrittenBySiterun } from '../files.ts';
 import { remembering } from './remembering.ts';
+import { isSudoRs } from './sudo-kind.ts';
 
 export const SUDOERS = '/etc/sudoers';
+/** Where it exists, sudo-rs reads this in place of /etc/sudoers. */
+export const OTHER_SUDOERS = '/etc/sudoers-rs';
 export const MAX_DEPTH = 8;
 
 export interface SudoersLine {
@@ -16,8 +19,11 @@ export interface SudoersLine {
   text: string;
 }
 
+export const mainSudoers = (): string =>
+  existsSync(OTHER_SUDOERS) && isSudoRs() ? OTHER_SUDOERS : SUDOERS;
+
 /** Every line that sudo reads, in its order, with continuations joined. */
-export function sudoersLines(file = SUDOERS, depth = 0): SudoersLine[] {
+export function sudoersLines(file = mainSudoers(), depth = 0): SudoersLine[] {
   if (depth > MAX_DEPTH || !statSync(file, { throwIfNoEntry: false })?.isFile()) return [];
   let number = 1;
   return readFileSync(file, 'utf8')

@@ -3,10 +3,8 @@
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import { tolerate } from '../../protocol/errors.ts';
 import { readOrEmpty } from '../../system/files.ts';
-import { includedBy, MAX_DEPTH, SUDOERS } from './sudoers-lines.ts';
+import { includedBy, MAX_DEPTH, OTHER_SUDOERS, SUDOERS } from './sudoers-lines.ts';
 
-/** sudo-rs reads this in place of /etc/sudoers. */
-const OTHER_SUDOERS = '/etc/sudoers-rs';
 const USUAL_PLUGIN = /^\s*Plugin\s+sudoers_\w+\s+sudoers\.so\s*$/;
 const INCLUDE = /^\s*[#@]include/;
 /** With no escape, and no %h for the host's name. */
