@@ -66,7 +66,7 @@ function trialsFor({ sites, helperTrusted, skip }: Host): CallersTrial[] {
     const file = ruleFile(name);
     const ready = isRuleCurrent(name, policy.callers) && read.has(file) && !firstWeakSpot(file);
     if (!canTry || !ready) {
-      skip(`whether the rule of ${name} works, until the errors above are cured`);
+      skip(`whether the rule of ${name} works, until the errors above are fixed`);
       return [];
     }
     return callersOf(site, skip).map((user) => ({ user, site: name, callers: policy.callers }));
@@ -79,7 +79,7 @@ function explainRefusal(
 ): Pick<Finding, 'id' | 'message' | 'cure'> {
   if (said.includes('must have a tty')) {
     const message =
-      'sudo demands a terminal (requiretty), which an agent does not have. The cure lifts that for the helper alone.';
+      'sudo demands a terminal (requiretty), which an agent does not have. The fix lifts that for the helper alone.';
     return { id: 'requiretty', message, cure: exemptHelper('requiretty') };
   }
   if (/expired|account validation|token manipulation/i.test(said)) {
@@ -96,7 +96,7 @@ function explainRefusal(
       sudoersLines().some(({ text }) => /^Defaults.*[ ,]noexec\b/.test(text)) &&
       said.includes('Permission denied')
     ) {
-      const message = `${refusal} Under sudo's noexec it can start no program. The cure lifts that for the helper alone.`;
+      const message = `${refusal} Under sudo's noexec it can start no program. The fix lifts that for the helper alone.`;
       return { id: 'rule-refused', message, cure: exemptHelper('noexec') };
     }
     const message = `${refusal} sudo allows it, but it does not run.`;

@@ -41,7 +41,7 @@ function checkHealth({ name, policy }: Site, tree: TenantTree, code: string): Fi
     .map(([key, value]) => `deploy.health.${key}=${String(value)}`);
   const advice = address
     ? ''
-    : ' Serve it with "site serve", or give the cure the address and deploy.health.host of its virtual host.';
+    : ' Serve it with "site serve", or give the fix the address and deploy.health.host of its virtual host.';
   const message = `${name} has no health check, so a deploy succeeds even if the site then answers 500.${advice}`;
   const cure = [siterun('site', 'set', name, ...keys)];
   return [{ id: 'health-missing', severity: 'warning', sites: [name], message, cure }];

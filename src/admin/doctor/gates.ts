@@ -62,7 +62,7 @@ function faultOfConfiguration({ name, policy }: Site): Fault {
     'If "site serve" set it up, run that again with the same flags.',
     `In a PHP-FPM pool of its own, add the line: php_admin_value[auto_prepend_file] = ${script}`,
     `(with mod_php, in its virtual host: php_admin_value auto_prepend_file ${script}).`,
-    'The cure does the same for this site alone in any pool.',
+    'The fix does the same for this site alone in any pool.',
   ].join(' ');
   const apply = siterun('apply', name);
   const root = realRootOf(policy.root);

@@ -47,7 +47,7 @@ export async function* checkHostKeys({ sites, skip }: Host): AsyncGenerator<Find
       id: 'host-key-unknown',
       severity: 'error',
       sites: [site.name],
-      message: `${owner} knows no ssh key of ${route.entry}, and a job accepts no new one. Compare the fingerprints that the cure prints with those that the host's operator gives.`,
+      message: `${owner} knows no ssh key of ${route.entry}, and a job accepts no new one. Compare the fingerprints that the fix prints with those that the host's operator gives.`,
       cure: await learn(route, target, site),
     };
   }

@@ -15,6 +15,7 @@ import { JOINED_RULES, ownRuleFile, sitesWithRules, SUDOERS_FOLDER } from '../ap
 import { asRoot, siterun } from '../command-line.ts';
 import { CLI, LOGROTATE } from '../files.ts';
 import { BUNDLES } from '../install/bundles.ts';
+import { PACKAGE_COMMAND, packageRemover } from '../install/system-package.ts';
 import { WEB_CONFIG } from '../serve/places.ts';
 import { firstWeakSpot } from '../weak-spot.ts';
 import type { Finding } from './finding.ts';
@@ -78,7 +79,7 @@ export function* checkInstallation(): Generator<Finding> {
   }
 
   if (!firstWeakSpot(STATE) && firstWeakSpot(COMPILED)) {
-    const message = `Someone other than root can change ${COMPILED}, so no job starts through sudo. The next job after the cure makes it anew.`;
+    const message = `Someone other than root can change ${COMPILED}, so no job starts through sudo. The next job after the fix makes it anew.`;
     yield { id: 'untrusted-file', ...host, message, cure: [asRoot('rm', '-r', COMPILED)] };
   }
 
@@ -99,6 +100,7 @@ function entriesOf(folder: string): string[] {
 
 /** The installed command copies from its own folder, so only the package can bring a program back. */
 export function reinstall(): string {
+  if (packageRemover()) return asRoot(PACKAGE_COMMAND, 'install');
   if (__dirname !== LIBEXEC) return asRoot(join(dirname(__dirname), 'bin/siterun'), 'install');
   return `${asRoot()} "$(npm prefix --global)/bin/siterun" install`.trim();
 }

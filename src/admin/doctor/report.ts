@@ -24,7 +24,7 @@ function describe({ severity, id, sites, message, cure }: Finding): string[] {
   return [
     `${severity} ${id}${sites.length > 0 ? ` (${sites.join(', ')})` : ''}`,
     `  ${oneLine(message)}`,
-    '  Cure:',
+    '  Fix:',
     ...cure.map((command) => `    ${command}`),
     '',
   ];

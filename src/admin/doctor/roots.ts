@@ -105,7 +105,7 @@ export async function* checkRoots({ sites, skip }: Host): AsyncGenerator<Finding
       if (closed === undefined) continue;
       const opening = openUp(closed, entry);
       const advice = opening
-        ? 'The cure lets it pass through that folder, but not list it.'
+        ? 'The fix lets it pass through that folder, but not list it.'
         : 'Move the site, and correct its root.';
       const message = `The ${part} ${user} cannot get to ${policy.root}, because ${closed} is closed to it. ${advice}`;
       yield {

@@ -28,7 +28,7 @@ export async function* checkSudoers(): AsyncGenerator<Finding> {
   const isRead = (site: string): boolean => rulesOf(site).some(({ file }) => read.has(file));
   const main = mainSudoers();
   if (existsSync(main) && sites.length > 0 && !sites.some(isRead)) {
-    const message = `${main} does not include ${SUDOERS_FOLDER}, so sudo reads none of siterun's rules. The cure puts every file there in force: look at them first.`;
+    const message = `${main} does not include ${SUDOERS_FOLDER}, so sudo reads none of siterun's rules. The fix puts every file there in force: look at them first.`;
     const line = shellLine('printf', '\\n%s\\n', `#includedir ${SUDOERS_FOLDER}`);
     const cure = [`${line} | ${asRoot('tee', '-a', main)}`, asRoot('visudo', '-c')];
     yield { id: 'sudoers-not-included', ...host, message, cure };
@@ -51,7 +51,7 @@ export function* checkApplied({ sites }: Host): Generator<Finding> {
     const apply = siterun('apply', name);
     const file = ruleFile(name);
     if (isForeignRule(file)) {
-      const message = `siterun did not write ${file}, and will not replace it. The cure renames it so that sudo passes over it.`;
+      const message = `siterun did not write ${file}, and will not replace it. The fix renames it so that sudo passes over it.`;
       const cure = [asRoot('mv', '--backup=numbered', file, `${file}.foreign`), apply];
       yield { id: 'rule-foreign', ...about, message, cure };
       continue;

@@ -32,7 +32,7 @@ function lackOfKeys(name: string): Fault {
   const apply = siterun('apply', name);
   if (!isServedByPolicy(name))
     return { message: withoutKeys(name), cure: [editFile(policyFile(name)), apply] };
-  const message = `${name} is still served, although "serve" has been taken out of its policy. The remedy stops that.`;
+  const message = `${name} is still served, although "serve" has been taken out of its policy. The fix stops that.`;
   return { message, cure: [apply] };
 }
 

@@ -33,7 +33,7 @@ export function* checkSharedWebUsers({ allSites }: Host): Generator<Finding> {
     const cause = `The PHP of ${namesOf(sites)} runs as ${user}, who can read the secrets and write the uploads of ${victims.join(' and of ')}.`;
     const advice =
       grouped.length > 0
-        ? 'The cure sets up a PHP pool and a virtual host for each: check its server name and mode first, and add --print to see the files.'
+        ? 'The fix sets up a PHP pool and a virtual host for each: check its server name and mode first, and add --print to see the files.'
         : 'Give each an owner of its own, outside the groups of other sites.';
     const mode = likelyMode();
     yield {

@@ -91,7 +91,10 @@ export function folderDifferences(site: Site): Difference[] {
   });
   const isGateRight = hasAccounts && isGateFolderCurrent(name, { uid, gid, webUid });
   return [
-    ...when(!areFoldersRight, { verb: 'make', what: `PHP's folders in ${placesOf(name).state}` }),
+    ...when(!areFoldersRight, {
+      verb: 'make',
+      what: `PHP's directories in ${placesOf(name).state}`,
+    }),
     ...when(!isGateRight, { verb: 'make', what: `${gateFolder(name)} for ${site.webUser}` }),
   ];
 }

@@ -179,7 +179,7 @@ function makeFolders(site: Site, { onFailure, did }: Attempt): void {
   for (const [folder, user] of privateFoldersOf(site))
     makePrivateFolder(folder, uidOf(user), onFailure);
   admitWebUser(site, onFailure);
-  did(`Made the folders for the sessions, uploads and request gate of ${site.webUser}`);
+  did(`Made the directories for the sessions, uploads and request gate of ${site.webUser}`);
 }
 
 /** A run that ended halfway would leave unchecked files for the next reload to find. */
