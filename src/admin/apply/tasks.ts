@@ -145,7 +145,8 @@ export const gate: Task = ({ site, policy, all }) => {
 export const compiledPolicy: Task = ({ site, policy, settings, sources }) => {
   const present = tolerate(() => readRootOwnedFile(compiledFile(site)))?.toString() ?? '';
   if (present === storedText({ policy, settings }, sources)) return undefined;
-  const asYaml = (one: Policy): string => withoutUrlSecrets(stringify(writtenPartOf(one)));
+  const asYaml = (one: Policy): string =>
+    withoutUrlSecrets(stringify(writtenPartOf(one), { sortMapEntries: true }));
   const former = (parseJson(present) as Partial<StoredSite> | null | undefined)?.compiled?.policy;
   return {
     verb: 'write',
