@@ -104,5 +104,5 @@ async function awaitFront(site: Site): Promise<void> {
     `If other virtual hosts name an address, give it with ${options.spell('address')}.`,
   ];
   const cause = `${front.unit} was reloaded, but does not answer for the site on ${place}.`;
-  throw new SiterunError('SERVE_FAILED', cause, ...cures, 'The files stay in place.');
+  throw new SiterunError('SERVE_FAILED', cause, ...cures, 'Then run this again.');
 }

@@ -12,16 +12,17 @@ import {
   differencesOf,
   fileDifferences,
   folderDifferences,
+  pathsOf,
   type WebDifference,
 } from './differences.ts';
 import { admitWebUser } from './gate.ts';
 import { handOver, needsHandOver } from './hand-over.ts';
 import { setServedByPolicy } from './in-force.ts';
-import { privateFoldersOf } from './places.ts';
+import { placesOf, privateFoldersOf } from './places.ts';
 import { daemonsWith, planFiles, stalePlaces } from './plan.ts';
 import { portSuffix } from './ports.ts';
 import { assertHostIsReady, enableModules } from './prerequisites.ts';
-import type { Family, PlannedFile, Site } from './serve.types.ts';
+import type { Daemon, Family, PlannedFile, Site } from './serve.types.ts';
 import { makeLogin } from './sftp.ts';
 import { checkTls } from './tls.ts';
 import { allOrNothing, type Attempt, type OnFailure } from './undo.ts';
@@ -42,6 +43,12 @@ export function vettedFiles(site: Site, warn: Voice['warn']): PlannedFile[] {
   return files;
 }
 
+interface Work {
+  files: PlannedFile[];
+  differences: WebDifference[];
+  alsoDo?: AlsoDo;
+}
+
 export async function serve(site: Site, voice: Voice, alsoDo?: AlsoDo): Promise<void> {
   const files = vettedFiles(site, voice.warn);
   const differences = differencesOf(site, files);
@@ -49,55 +56,67 @@ export async function serve(site: Site, voice: Voice, alsoDo?: AlsoDo): Promise<
     if (alsoDo) await allOrNothing(voice, (attempt) => Promise.resolve(alsoDo(attempt)));
     return putInService(site, { written: [], removed: [] }, voice);
   }
-  return withSignalsHeld(() => change(site, { files, differences, alsoDo }, voice));
-}
 
-async function change(
-  site: Site,
-  {
-    files,
-    differences,
-    alsoDo,
-  }: { files: PlannedFile[]; differences: WebDifference[]; alsoDo?: AlsoDo },
-  voice: Voice,
-): Promise<void> {
-  const disturbsJobs = differences.some((one) => !isHarmlessToJobs(site, one));
-  if (disturbsJobs) keepJobsOut(site.name, CHANGE);
+  if (differences.some((one) => !isHarmlessToJobs(site, one))) keepJobsOut(site.name, CHANGE);
   // Before the reloads, since it may name the cure for one that fails.
   for (const line of await adviceFor(site)) voice.warn(line);
+  const change = isUndoneByReloading(site, differences) ? changeOrGoBack : changeForGood;
+  await withSignalsHeld(() => change(site, { files, differences, alsoDo }, voice));
+}
 
+/** Not so once the site's files have a new group, or its own Apache or SFTP mount has changed. */
+function isUndoneByReloading(site: Site, differences: WebDifference[]): boolean {
+  const { backendConfig, backendUnit, mountUnit } = placesOf(site.name);
+  const paths = pathsOf(differences);
+  const startsOrStops = [backendConfig, backendUnit, mountUnit].some((one) => paths.includes(one));
+  return !startsOrStops && !needsHandOver(site);
+}
+
+/** If a server does not come to answer with the new files, it gets the former ones back. */
+async function changeOrGoBack(site: Site, work: Work, voice: Voice): Promise<void> {
+  let reloaded: Daemon[] = [];
+  async function change(attempt: Attempt): Promise<void> {
+    // The first to be recorded, and so the last to be done.
+    attempt.onFailure(async () => {
+      for (const daemon of reloaded) await reload(daemon);
+    });
+    const changed = await setUp(site, work, attempt, voice.warn);
+    reloaded = daemonsWith([...changed.written, ...changed.removed], site.name, site.family);
+    await putInService(site, changed, voice);
+  }
+  const note = (): string | undefined =>
+    reloaded.length > 0 ? 'Each server that runs was reloaded with them.' : undefined;
+  await allOrNothing(voice, change, note);
+}
+
+/** It can go back only until the servers have checked the new files, and the hand-over has begun. */
+async function changeForGood(site: Site, work: Work, voice: Voice): Promise<void> {
+  const mustHandOver = needsHandOver(site);
   let isClosed = false;
+  let unfinished: Error | undefined;
+  async function change(attempt: Attempt): Promise<Changed> {
+    attempt.onFailure(() => isClosed && reload(site.front));
+    const close = async (): Promise<void> => {
+      isClosed = await closeFront(site, attempt.onFailure, voice.did);
+    };
+    const changed = await setUp(site, work, attempt, voice.warn);
+    // The hand-over runs a job itself.
+    letJobsIn(site.name);
+    if (mustHandOver) unfinished = await handOver(site, { ...voice, did: attempt.did }, close);
+    return changed;
+  }
   const note = (): string | undefined =>
     isClosed
       ? `${site.front.unit} was reloaded, so enable the site's former virtual host again if you had disabled one.`
       : undefined;
-  const { changed, unfinished } = await allOrNothing(
-    voice,
-    async (attempt) => {
-      // The first to be recorded, and so the last to be done.
-      attempt.onFailure(() => isClosed && reload(site.front));
-      const close = async (): Promise<void> => {
-        isClosed = await closeFront(site, attempt.onFailure, voice.did);
-      };
-      const mustHandOver = needsHandOver(site);
-      const changed = await setUp(site, files, attempt, voice.warn);
-      alsoDo?.(attempt);
-      // The hand-over runs a job itself.
-      letJobsIn(site.name);
-      if (!mustHandOver) return { changed };
-      return { changed, unfinished: await handOver(site, { ...voice, did: attempt.did }, close) };
-    },
-    note,
-  );
-  // Its workers get their groups and modules only as they start.
-  const frontIsStale = differences.some(({ path }) => path === undefined);
-  await putInService(site, { ...changed, frontIsStale }, voice, unfinished);
+  const changed = await allOrNothing(voice, change, note);
+  await putInService(site, changed, voice, unfinished);
 }
 
 /** The accounts, the folders and the files, until each server has checked them. */
 async function setUp(
   site: Site,
-  files: PlannedFile[],
+  { files, differences, alsoDo }: Work,
   attempt: Attempt,
   warn: Voice['warn'],
 ): Promise<Changed> {
@@ -109,7 +128,9 @@ async function setUp(
   const changed = await replaceFiles(site, files, onFailure);
   await checkSite(site, warn);
   report(changed, did);
-  return changed;
+  alsoDo?.(attempt);
+  // The front's workers get their groups and modules only as they start.
+  return { ...changed, frontIsStale: differences.some(({ path }) => path === undefined) };
 }
 
 async function putInService(
@@ -153,9 +174,9 @@ export async function stopServing(
   return wasServed;
 }
 
-/** The front server reloads without dropping a request, and each request reads the gate anew. */
+/** The front server reloads without dropping a request, and the gate and the SFTP keys are read at each use. */
 const isHarmlessToJobs = ({ name, front }: Site, { path }: WebDifference): boolean =>
-  path === gateScript(name) || path === front.placeFor(name).file;
+  [gateScript(name), front.placeFor(name).file, placesOf(name).sftpKeys].includes(path ?? '');
 
 async function replaceFiles(
   { name, family }: Pick<Site, 'name' | 'family'>,

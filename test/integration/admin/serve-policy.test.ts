@@ -202,6 +202,14 @@ describe('a served site', () => {
     await start(server, 'apache');
   });
 
+  test('goes back to its server when the new one does not come to answer', async () => {
+    await site.setServe({ with: 'apache-fpm', port: 8081 });
+    const { error } = await run(['apply', 'shop']);
+    expect(error.message).toMatch(/"Listen 8081"[^]*The files are as they were/);
+    await expect.poll(() => whoRunsPhp(site), { timeout: 15_000 }).toBe('web-shop');
+    expect(await server.sh("find /etc/apache2 -name '*shop*'")).toBe('');
+  });
+
   test('moves to another mode and web user, with SFTP, and back', async () => {
     const sftpKeys = [makeKey().publicKey];
     const keys = { with: 'apache-proxy', front: 'nginx', webUser: 'php', sftp: true, sftpKeys };
