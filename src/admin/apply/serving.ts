@@ -128,30 +128,15 @@ function assertMayStayServed({ site, policy }: Subject, { warn }: Voice): void {
 export const withoutKeys = (site: string): string =>
   `${site} is served, but its policy has no "serve", so apply leaves its web configuration alone. Add those keys, or have "site serve" write them by running it again with the same flags. To stop serving it: ${siterun('site', 'serve', site, '--remove')}`;
 
-/** The keys that no web server's file is made from. */
-const APART_FROM_WEB = [
-  'callers',
-  'keys',
-  'git',
-  'ssh',
-  'rsync',
-  'artifact',
-  'drush',
-  'composer',
-  'commands',
-  'reload',
-  'env',
-  'passEnv',
-  'database',
-  'backups',
-  'copy',
-  'mailbox',
-  'sudo',
-  'refusals',
-];
-
+/** Whether the web servers' files would be the same under both. */
 export function areAlikeToWeb(one: Policy, other: Policy): boolean {
-  const partOf = (policy: Policy): unknown =>
-    Object.fromEntries(Object.entries(policy).filter(([key]) => !APART_FROM_WEB.includes(key)));
-  return isDeepStrictEqual(partOf(one), partOf(other));
+  return isDeepStrictEqual(webInputsOf(one), webInputsOf(other));
+}
+
+function webInputsOf(policy: Policy): unknown[] {
+  const { serve, owner, group, webUser, root, docroot, layout, profile, php } = policy;
+  const { application, permissions, limits, deploy } = policy;
+  const accounts = [owner, group, webUser];
+  const paths = [root, docroot, layout, application, permissions, deploy.shared, deploy.sharedAs];
+  return [serve, profile, php, accounts, paths, { ...limits, timeout: null, recovery: null }];
 }

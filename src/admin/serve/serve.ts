@@ -39,7 +39,8 @@ export function vettedFiles(site: Site, warn: Voice['warn']): PlannedFile[] {
   const files = planFiles(site);
   assertHostIsReady(site);
   checkTls(site, warn);
-  files.forEach(assertOursToWrite);
+  // Only siterun has any business with the gate's script, so a damaged one is written anew.
+  files.filter(({ path }) => path !== gateScript(site.name)).forEach(assertOursToWrite);
   return files;
 }
 
