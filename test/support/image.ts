@@ -10,7 +10,7 @@ export const cacheFolder = join(process.env.XDG_CACHE_HOME ?? join(homedir(), '.
 
 const BASICS = 'nodejs npm sudo git rsync acl keyutils tini procps iproute2 login';
 
-export const DEBIAN_13 = imageOf('trixie', '1.8 GB', [
+export const DEBIAN_13 = imageOf('trixie', '2 GB', [
   BASICS,
   'sudo-rs openssh-server logrotate openssl ca-certificates curl python3-cryptography systemd dbus',
   'nginx-light php-fpm php-cli php-mysql composer mariadb-server wordpress',
