@@ -48,7 +48,9 @@ export async function testEachStop(layout) {
       if (!result) return;
       expect(detailsOf(result).state).toMatch(isFinished ? /live/ : /undone|untouched/);
       expect(result.error.message).toContain(result.steps[0].summary);
-      expect(result.warnings).toEqual([]);
+      // Each undo keeps the data that it replaced, and at full length those backups add up.
+      const warnings = result.warnings.filter((line) => !line.includes('backups are kept because'));
+      expect(warnings).toEqual([]);
     },
   );
 }

@@ -176,7 +176,9 @@ test('TERM to sudo reaches the helper, which has nothing of its caller', async (
 
 test('under exec, a program outlives a Ctrl-C that it handles', async () => {
   await sudoers('dev', 'dev ALL=(root) NOPASSWD: ALL');
-  const program = 'trap "echo caught" INT; id -un; read a; read a; echo "got $a"; exit 42';
+  // A shell can miss a signal that comes just as a read begins, so it reads only afterwards.
+  const program =
+    'trap c=1 INT; id -un; until [ "$c" ]; do sleep 0.1; done; echo caught; read a; echo "got $a"; exit 42';
   const script = `sudo siterun exec alpha -- sh -c '${program}'; echo status $?`;
   const steps = ['see:alpha', 'type:\x03', 'see:caught', 'type:more\n'];
   const terminal = ['python3', '/opt/siterun/test/fixtures/terminal.py', script, ...steps];
