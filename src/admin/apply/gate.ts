@@ -9,6 +9,7 @@ import type { Accounts, Policy } from '../../policy/policy.schema.ts';
 import { errnoOf } from '../../protocol/errors.ts';
 import { WEB_ACCOUNTS } from '../../system/accounts.ts';
 import { aclOf, isSameAcl, setAcl } from '../../system/acl.ts';
+import { masked, PERMISSION_BITS } from '../../system/modes.ts';
 import { shipped } from '../../system/shipped.ts';
 import { realRootOf } from '../../system/tenant-tree.ts';
 import { makeOwnersFolder, makeRootFolder, replaceFile } from '../files.ts';
@@ -62,7 +63,7 @@ export function isGateFolderCurrent(site: string, { uid, gid, webUid }: GateAcco
   const stats = fs.lstatSync(folder, { throwIfNoEntry: false });
   if (stats?.uid !== uid || !fs.lstatSync(lock, { throwIfNoEntry: false })) return false;
   if (stats.gid === 0) return isSameAcl(aclOf(folder), aclFor(webUid));
-  return stats.gid === gid && (stats.mode & 0o777) === 0o710;
+  return stats.gid === gid && masked(stats.mode, PERMISSION_BITS) === 0o710;
 }
 
 export function makeGateFolder(site: string, { uid, gid, webUid }: GateAccounts): void {

@@ -11,16 +11,10 @@ import { SiterunError } from '../../protocol/errors.ts';
 import { siterun } from '../command-line.ts';
 import type { Difference } from '../difference.ts';
 import { isRunning, startCommand } from '../serve/daemons.ts';
-import {
-  differencesOf,
-  fileDifferences,
-  lapsesOf,
-  pathsOf,
-  reloadsFor,
-} from '../serve/differences.ts';
+import { differencesOf, fileDifferences, lapsesOf, reloadsFor } from '../serve/differences.ts';
 import { familyInForce, isServedByPolicy, setServedByPolicy } from '../serve/in-force.ts';
 import { asKey, optionsOf } from '../serve/options.ts';
-import { daemonsWith, planFiles } from '../serve/plan.ts';
+import { daemonsWith, planFiles, staleFiles } from '../serve/plan.ts';
 import { resolveSite } from '../serve/resolve-site.ts';
 import { serve, stopServing, vettedFiles } from '../serve/serve.ts';
 import type { Site } from '../serve/serve.types.ts';
@@ -101,9 +95,9 @@ function namingSite(name: string, voice: Voice): Voice {
 
 /** A slip in `with` or `phpVersion` must not move a live site to a server that is stopped. */
 async function assertMoveKeepsItUp(site: Site): Promise<void> {
-  const removed = fileDifferences(site, planFiles(site)).filter(({ verb }) => verb === 'remove');
+  const removed = staleFiles(site.name, site.family, planFiles(site));
   const left: string[] = [];
-  for (const daemon of daemonsWith(pathsOf(removed), site.name, site.family)) {
+  for (const daemon of daemonsWith(removed, site.name, site.family)) {
     if (daemon.name !== 'sshd' && (await isRunning(daemon))) left.push(daemon.unit);
   }
   if (left.length === 0) return;

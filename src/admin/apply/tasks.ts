@@ -16,7 +16,7 @@ import type { Accounts, Policy } from '../../policy/policy.schema.ts';
 import { rootsStore } from '../../policy/root-files.ts';
 import { tolerate } from '../../protocol/errors.ts';
 import { parseJson } from '../../protocol/validation.ts';
-import { findGroup, findUser, primaryGidOf, uidOf } from '../../system/accounts.ts';
+import { findUser, gidOf, primaryGidOf, uidOf } from '../../system/accounts.ts';
 import { readOrEmpty } from '../../system/files.ts';
 import { compiledFile, policyFile, workFolder } from '../../system/paths.ts';
 import { readRootOwnedFile } from '../../system/root-owned.ts';
@@ -83,10 +83,10 @@ export const root: Task = ({ site, policy }) => {
   const make = (say: Say): void => {
     const { phpRunsAsOwner } = policy.application;
     // Serving gives the root its group, which may not exist yet.
-    const group = phpRunsAsOwner || policy.serve ? undefined : findGroup(policy.group);
+    const gid = phpRunsAsOwner || policy.serve ? primaryGidOf(policy.owner) : gidOf(policy.group);
     makeRootFolder(dirname(policy.root), 0o755);
     fs.mkdirSync(policy.root, { mode: 0o700 });
-    fs.chownSync(policy.root, uidOf(policy.owner), group?.gid ?? primaryGidOf(policy.owner));
+    fs.chownSync(policy.root, uidOf(policy.owner), gid);
     fs.chmodSync(policy.root, phpRunsAsOwner ? 0o755 : 0o2750);
     say(`${site}: made ${policy.root}`);
   };

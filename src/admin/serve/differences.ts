@@ -6,14 +6,13 @@ import { findGroup, findUser } from '../../system/accounts.ts';
 import { readOrEmpty } from '../../system/files.ts';
 import { isGateFolderCurrent } from '../apply/gate.ts';
 import type { Difference } from '../difference.ts';
-import { isWrittenBySiterun } from '../files.ts';
 import { unifiedDiff } from '../text-diff.ts';
 import { backendRuns } from './backend-service.ts';
 import { isRunning } from './daemons.ts';
 import { needsHandOver } from './hand-over.ts';
 import { socketOf } from './php.ts';
 import { placesOf, privateFoldersOf } from './places.ts';
-import { daemonsWith, stalePlaces } from './plan.ts';
+import { daemonsWith, staleFiles } from './plan.ts';
 import { accepts } from './ports.ts';
 import { missingModules } from './prerequisites.ts';
 import type { Family, PlannedFile, Site } from './serve.types.ts';
@@ -47,18 +46,18 @@ export function fileDifferences(
   { name, family }: { name: string; family: Family },
   files: PlannedFile[],
 ): WebDifference[] {
-  const stale = stalePlaces(name, family, files).filter(({ path }) => isWrittenBySiterun(path));
-  const differences = stale.map(({ path }): WebDifference => ({
+  const differences = staleFiles(name, family, files).map((path): WebDifference => ({
     verb: 'remove',
     what: path,
     path,
   }));
   for (const { path, content, link } of files) {
     const present = readOrEmpty(path);
-    // The gate's script is siterun's own code, and long.
-    const diff = path === gateScript(name) ? undefined : unifiedDiff(path, present, content);
-    if (present !== content) differences.push({ verb: 'write', what: path, path, diff });
-    else if (link && !lstatSync(link, { throwIfNoEntry: false }))
+    if (present !== content) {
+      // The gate's script is siterun's own code, and long.
+      const diff = path === gateScript(name) ? undefined : unifiedDiff(path, present, content);
+      differences.push({ verb: 'write', what: path, path, diff });
+    } else if (link && !lstatSync(link, { throwIfNoEntry: false }))
       differences.push({ verb: 'make', what: `the link ${link}`, path });
   }
   return differences;

@@ -4,23 +4,18 @@ import { accountsInForce } from '../../policy/compile/served.ts';
 import { isSharedAccount, type WebAccounts } from '../../policy/compile/web-accounts.ts';
 import { tolerate } from '../../protocol/errors.ts';
 import { findGroup, findUser } from '../../system/accounts.ts';
-import { isWrittenBySiterun, replaceFile } from '../files.ts';
+import { replaceFile } from '../files.ts';
 import { fileText } from './config-text.ts';
 import { detectFamily } from './layout.ts';
 import { asKey } from './options.ts';
 import { placesOf } from './places.ts';
-import { everyPlace } from './plan.ts';
+import { staleFiles } from './plan.ts';
 import type { Family } from './serve.types.ts';
-
-/** Each file of the site's that the web servers have from siterun, in one family's layout. */
-const filesInForce = (site: string, family: Family): string[] =>
-  everyPlace(site, family)
-    .map(({ path }) => path)
-    .filter(isWrittenBySiterun);
 
 /** The layout that the site was served in, for when its policy no longer says. */
 export function familyInForce(site: string): Family {
-  const [debian, rhel] = [filesInForce(site, 'debian').length, filesInForce(site, 'rhel').length];
+  const debian = staleFiles(site, 'debian', []).length;
+  const rhel = staleFiles(site, 'rhel', []).length;
   if (debian !== rhel) return debian > rhel ? 'debian' : 'rhel';
   return tolerate(() => detectFamily(asKey)) ?? 'debian';
 }
@@ -53,7 +48,9 @@ export function setServedByPolicy(site: string, isSo: boolean): void {
   else if (existsSync(config) && !existsSync(byPolicy))
     replaceFile(
       byPolicy,
-      fileText(site, ['# Without "serve" there, that stops serving it.']),
+      fileText(site, [
+        '# While this file exists, taking "serve" out of the policy stops serving the site.',
+      ]),
       0o644,
     );
 }

@@ -1,6 +1,7 @@
 // Which files a site gets, and which it may have from an earlier run.
 import { basename, dirname } from 'node:path';
 import { servedFile } from '../../policy/gate.ts';
+import { isWrittenBySiterun } from '../files.ts';
 import { apacheFrontFile } from './apache-front.ts';
 import { backendConfig, backendUnit } from './backend-files.ts';
 import { gateFiles } from './gate.ts';
@@ -50,7 +51,7 @@ export function planFiles(site: Site): PlannedFile[] {
 }
 
 /** The gate's script is not among them: a virtual host of the operator's may name it too. */
-export function everyPlace(site: string, family: Family): Place[] {
+function everyPlace(site: string, family: Family): Place[] {
   const { backendConfig, backendUnit, counter, sftpKeys, mountUnit } = placesOf(site);
   return [
     ...allDaemons(family).map((daemon) => placeIn(daemon, site)),
@@ -61,6 +62,12 @@ export function everyPlace(site: string, family: Family): Place[] {
 
 export const stalePlaces = (site: string, family: Family, files: PlannedFile[]): Place[] =>
   everyPlace(site, family).filter(({ path }) => !files.some((file) => file.path === path));
+
+/** The files that siterun has written for the site, apart from these. */
+export const staleFiles = (site: string, family: Family, files: PlannedFile[]): string[] =>
+  stalePlaces(site, family, files)
+    .map(({ path }) => path)
+    .filter(isWrittenBySiterun);
 
 export function daemonsWith(paths: string[], site: string, family: Family): Daemon[] {
   return allDaemons(family).filter((daemon) => paths.includes(daemon.placeFor(site).file));

@@ -8,18 +8,12 @@ import { adviceFor } from './advice.ts';
 import { checkSite, checkSyntax } from './checks.ts';
 import { closeFront } from './close-front.ts';
 import { reload } from './daemons.ts';
-import {
-  differencesOf,
-  fileDifferences,
-  folderDifferences,
-  pathsOf,
-  type WebDifference,
-} from './differences.ts';
+import { differencesOf, folderDifferences, pathsOf, type WebDifference } from './differences.ts';
 import { admitWebUser } from './gate.ts';
 import { handOver, needsHandOver } from './hand-over.ts';
 import { setServedByPolicy } from './in-force.ts';
 import { placesOf, privateFoldersOf } from './places.ts';
-import { daemonsWith, planFiles, stalePlaces } from './plan.ts';
+import { daemonsWith, planFiles, staleFiles, stalePlaces } from './plan.ts';
 import { portSuffix } from './ports.ts';
 import { assertHostIsReady, enableModules } from './prerequisites.ts';
 import type { Daemon, Family, PlannedFile, Site } from './serve.types.ts';
@@ -160,7 +154,7 @@ export async function stopServing(
   voice: Voice,
   alsoDo?: AlsoDo,
 ): Promise<boolean> {
-  const wasServed = fileDifferences(site, []).length > 0;
+  const wasServed = staleFiles(site.name, site.family, []).length > 0;
   if (wasServed) keepJobsOut(site.name, CHANGE);
   await withSignalsHeld(async () => {
     const changed = await allOrNothing(voice, async (attempt) => {

@@ -13,8 +13,8 @@ export const keysInForce = (site: string): string[] =>
 /** With no keys given, the file stays as it is. */
 export function keysFile(site: string, keys: string[] | undefined): string {
   const present = readOrEmpty(placesOf(site).sftpKeys);
-  if (present && (keys ?? keysInForce(site)).join('\n') === keysInForce(site).join('\n'))
-    return present;
+  const hasThem = keys === undefined || keys.join('\n') === keyLinesOf(present).join('\n');
+  if (present && hasThem) return present;
   const header = `# Written by siterun for the site ${site}. One key a line. The policy's serve.sftpKeys replaces them all.`;
   return `${[header, ...(keys ?? [])].join('\n')}\n`;
 }

@@ -1,12 +1,11 @@
 // The user that a site's PHP runs as, and the group through which it and the front server read.
-import { parseDocument } from 'yaml';
 import { webUserOf } from '../../policy/accounts.ts';
 import { isSharedAccount, webNameOf, type WebAccounts } from '../../policy/compile/web-accounts.ts';
 import { readPolicySource } from '../../policy/root-files.ts';
 import { SiterunError } from '../../protocol/errors.ts';
-import { decodeText } from '../../protocol/plain-text.ts';
 import { findGroup, findUser, membersOf, WEB_ACCOUNTS } from '../../system/accounts.ts';
 import type { Say } from '../files.ts';
+import { parsePolicyDocument } from '../site/policy-changes.ts';
 import { addUserCommand, loginOf } from './accounts.ts';
 import { attempt, demand } from './programs.ts';
 import type { Request, Site } from './serve.types.ts';
@@ -16,10 +15,8 @@ const commentFor = (site: string): string => `siterun web user of ${site}`;
 
 /** As they stand in the file, before `serve` has had its say. */
 export function writtenAccountsOf(site: string): Partial<WebAccounts> {
-  const text = decodeText(readPolicySource(site).bytes);
-  const { webUser, group } = parseDocument(text, {
-    schema: 'failsafe',
-  }).toJS() as Partial<WebAccounts>;
+  const document = parsePolicyDocument(readPolicySource(site).bytes);
+  const { webUser, group } = document.toJS() as Partial<WebAccounts>;
   return { webUser, group };
 }
 

@@ -18,12 +18,12 @@ function answerTo(request: CompilerRequest): CompilerAnswer {
     policy: decode(request.policy),
     settings: decode(request.settings),
   };
-  // Only root runs reloads, and only root can read the other sites' policies.
   const isRoot = process.geteuid?.() === 0;
+  // Only root runs reloads, and only root can read the other sites' policies.
   const others = (): Policy[] => (isRoot ? [...allPolicies(policyNames()).values()] : []);
   try {
     const compiled = compileSite(sources, others);
-    // Nor can anyone else give files to another group.
+    // A mailbox's job runs as the owner, who cannot give the site's files to another group.
     const objection = isRoot && objectionToJobs(request.site, compiled.policy);
     if (objection) throw objection;
     return { build: SITERUN_BUILD, compiled };
