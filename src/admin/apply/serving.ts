@@ -105,7 +105,7 @@ async function assertMoveKeepsItUp(site: Site): Promise<void> {
     if (!daemon || (await isRunning(daemon))) continue;
     throw new SiterunError(
       'SERVE_FAILED',
-      `The policy moves ${site.name} from ${left.join(' and ')} to ${daemon.unit}, which is not running. It is served as before.`,
+      `The policy moves ${site.name} from ${left.join(' and ')} to ${daemon.unit}, which is not running. Its web configuration was not changed.`,
       `Correct "serve", or first run: ${startCommand(daemon)}`,
     );
   }

@@ -76,7 +76,9 @@ async function changeOrGoBack(site: Site, work: Work, voice: Voice): Promise<voi
       for (const daemon of reloaded) await reload(daemon);
     });
     const changed = await setUp(site, work, attempt, voice.warn);
-    reloaded = daemonsWith([...changed.written, ...changed.removed], site.name, site.family);
+    // The front may be reloaded although its own file has not changed.
+    const paths = [...changed.written, ...changed.removed, site.front.placeFor(site.name).file];
+    reloaded = daemonsWith(paths, site.name, site.family);
     await putInService(site, changed, voice);
   }
   const note = (): string | undefined =>
